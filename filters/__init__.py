@@ -1,0 +1,16 @@
+"""Corridor's filters, as a library. The names below are its whole public interface."""
+
+from filters.errors import ConfigError, SampleError, SnapshotError
+from filters.results import Estimate, Estimates
+from filters.streaming import Filter, create_filter, restore_filter
+
+__all__ = [
+    "ConfigError",
+    "Estimate",
+    "Estimates",
+    "Filter",
+    "SampleError",
+    "SnapshotError",
+    "create_filter",
+    "restore_filter",
+]

@@ -1,0 +1,108 @@
+"""Runs a method over rows. The library's `Filter` and the service's sessions are both thin layers on this."""
+
+import itertools
+from collections.abc import Mapping
+from typing import Any, Self
+
+import numpy as np
+
+from filters import snapshot
+from filters.config import Config, parse_config
+from filters.errors import SnapshotError
+from filters.intake import Intake
+from filters.problem import resolve
+from filters.results import Fields
+from filters.rows import DT, PREDICTED, RESET, STATUS, WARMUP, Array
+
+Checkpoint = tuple[int, list[float], dict[str, bytes]]
+
+_CHUNK = 1024
+
+
+class Engine:
+    """A sample goes through `intake`, which may refuse it, and its row then through `run`, which does not."""
+
+    def __init__(self, config: Mapping[str, Any] | Config) -> None:
+        self.config = parse_config(config)
+        self.problem = resolve(self.config)
+        self.method = method = self.config.filter.build(self.problem)
+        self.intake = Intake(self.problem)
+        self.fields = Fields(self.problem.n, method.has_std, method.has_conflicts, method.has_guaranteed)
+        self.step = 0
+
+    def run_one(self, row: list[float], details: list[dict[str, Any]] | None = None) -> Array:
+        """The table out for one row in. `details` gains an entry."""
+        rows, out = np.array((row,)), np.empty((1, self.fields.width))
+        if row[DT] == row[DT]:
+            self._advance(rows, out)
+        else:
+            self.method = self.config.filter.build(self.problem)
+            rows[0, DT] = 0.0
+            self._advance(rows, out)
+            out[0, STATUS] = RESET
+        if details is not None:
+            details.append(self.method.details())
+        return out
+
+    def run(self, rows: Array, details: list[dict[str, Any]] | None = None) -> Array:
+        """The table out. `details` gains an entry for each row."""
+        out = np.empty((len(rows), self.fields.width))
+        singles = range(len(rows)) if details is not None else np.flatnonzero(np.isnan(rows[:, DT])).tolist()
+        start = 0
+        for stop in [*singles, len(rows)]:
+            if stop > start:
+                self._advance(rows[start:stop], out[start:stop])
+            if stop < len(rows):
+                out[stop] = self.run_one(rows[stop].tolist(), details)
+            start = stop + 1
+        return out
+
+    def run_lists(self, rows: list[list[float]], details: list[dict[str, Any]] | None = None) -> Array:
+        """`run` for rows of which only some may bring matrices."""
+        if len(rows) == 1:
+            return self.run_one(rows[0], details)
+        return np.concatenate([self.run(np.array(list(alike)), details) for _, alike in itertools.groupby(rows, len)])
+
+    def forecast(self, horizon: float, u: Any = None) -> tuple[float, Array]:
+        """The time and the row out after `horizon` seconds, or steps, without a measurement. Changes nothing."""
+        t, rows = self.intake.ahead(horizon, u)
+        twin = self.config.filter.build(self.problem)
+        for name, array in twin.state.items():
+            array[...] = self.method.state[name]
+        out = np.empty((1, self.fields.width))
+        for row, repeats in rows:
+            for done in range(0, repeats, _CHUNK):
+                table = np.tile(row, (min(_CHUNK, repeats - done), 1))
+                out = np.empty((len(table), self.fields.width))
+                twin.run(table, out)
+        out[-1, STATUS] = PREDICTED
+        return t, out[-1].copy()
+
+    def checkpoint(self) -> Checkpoint:
+        """A copy of all that changes, cheap enough to take before every frame."""
+        return self.step, self.intake.save(), {name: array.tobytes() for name, array in self.method.state.items()}
+
+    def rewind(self, checkpoint: Checkpoint) -> None:
+        self.step, intake, saved = checkpoint
+        state = self.method.state
+        if {name: len(data) for name, data in saved.items()} != {name: a.nbytes for name, a in state.items()}:
+            raise SnapshotError("the snapshot's state does not fit its configuration")
+        self.intake.load(intake)
+        for name, array in state.items():
+            array[...] = np.frombuffer(saved[name], array.dtype).reshape(array.shape)
+
+    def snapshot(self) -> bytes:
+        return snapshot.encode(self.config.filled(), *self.checkpoint())
+
+    @classmethod
+    def restore(cls, data: bytes) -> Self:
+        saved = snapshot.decode(data)
+        engine = cls(saved.config)
+        engine.rewind((saved.step, saved.intake, saved.state))
+        return engine
+
+    def _advance(self, rows: Array, out: Array) -> None:
+        self.method.run(rows, out)
+        self.step += len(rows)
+        if self.intake.lags:
+            out[self.intake.only_regressors(rows), STATUS] = WARMUP

@@ -1,0 +1,38 @@
+"""What a filtering method has to provide. Validation, time, snapshots and forecasts are done for it."""
+
+from abc import ABC, abstractmethod
+from typing import Any, ClassVar
+
+from numpy.typing import NDArray
+
+from filters.problem import Problem
+from filters.rows import Array
+from filters.schema import Section
+
+
+class Method(ABC):
+    """A deterministic recursion over the rows of `filters.rows`."""
+
+    has_std: ClassVar[bool] = False  # its rows out end in std
+    has_conflicts: ClassVar[bool] = False
+    has_guaranteed: ClassVar[bool] = False  # its rows out end in the plain guaranteed bounds
+
+    # All that changes from one sample to the next. The arrays keep their shapes and are changed in place: a
+    # snapshot is restored by copying into them. Their names and meanings are part of the stored format.
+    state: dict[str, NDArray[Any]]
+
+    @abstractmethod
+    def run(self, rows: Array, out: Array) -> None:
+        """Take each row and fill every column of its row in `out`. Refuses nothing, and leaves `rows` as it is."""
+
+    @abstractmethod
+    def details(self) -> dict[str, Any]:
+        """More about the latest step, from `state` alone, as plain numbers and lists."""
+
+
+class Options(Section, ABC):
+    """The `filter` object of a configuration. A subclass has a literal `type`, and is listed in `registry`."""
+
+    @abstractmethod
+    def build(self, problem: Problem) -> Method:
+        """A method that has seen no sample. Raises ConfigError if it does not fit the problem. Compiles nothing."""

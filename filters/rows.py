@@ -1,0 +1,55 @@
+"""The two tables that every method works on: a row in for each sample, and a row out.
+
+With n states, m channels, p inputs and q disturbances, a row in holds
+
+    T, DT, DT_ERROR, y[m], std[m], lower[m], upper[m], u[p]
+
+`y` is NaN for a missing channel. `std` is this sample's own, or NaN. `lower` and `upper` limit the error of `y`,
+are already rounded outward, and are infinite where no bound is known. A wider table goes on with this step's
+matrices, row by row: C[m, n] alone (the regressors), or C[m, n], A[n, n], B[n, p], G[n, q].
+
+A row out holds
+
+    STATUS, WORTH, ANOMALY, CONFLICTS, estimate[n], lower[n], upper[n], extra
+
+`extra` is std[n] for a statistical method, and the guaranteed lower[n], upper[n] for an adaptive guaranteed one
+(NaN during a conflict). An unknown estimate is NaN, and its bounds and std are infinite.
+"""
+
+import numpy as np
+from numpy.typing import NDArray
+
+Array = NDArray[np.float64]
+
+T = 0
+DT = 1  # seconds since the previous sample; 0 at the first one, before which no prediction runs
+DT_ERROR = 2  # how far DT may be from the difference of the decimals that the user typed
+Y = 3
+
+STATUS = 0
+WORTH = 1  # what the bounds are worth
+ANOMALY = 2  # NaN with no measurement
+CONFLICTS = 3
+ESTIMATE = 4
+
+STATUSES = ("ok", "warmup", "predicted", "outlier", "reset")
+OK, WARMUP, PREDICTED, OUTLIER, RESET = range(5)
+
+WORTHS = ("guaranteed", "confidence", "heuristic")
+GUARANTEED, CONFIDENCE, HEURISTIC = range(3)
+
+
+class Columns:
+    """Where each part of a row in starts."""
+
+    def __init__(self, n: int, m: int, p: int, q: int) -> None:
+        self.y = Y
+        self.std = Y + m
+        self.lower = Y + 2 * m
+        self.upper = Y + 3 * m
+        self.u = Y + 4 * m
+        self.C = self.u + p  # also the width of a row that brings no matrices
+        self.A = self.C + m * n
+        self.B = self.A + n * n
+        self.G = self.B + n * p
+        self.end = self.G + n * q

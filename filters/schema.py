@@ -1,0 +1,159 @@
+"""The keys of a configuration, apart from each filter's own. `problem` checks that they fit together."""
+
+import difflib
+from typing import Annotated, Any, Literal
+
+from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, field_validator, model_validator
+from pydantic_core import PydanticCustomError
+
+MAX_STATES = 256
+TEN_YEARS = 3652.5 * 86400
+
+
+def _plain(value: Any) -> Any:
+    """Lets library users pass NumPy arrays and tuples."""
+    if isinstance(value, list | tuple):
+        return [_plain(item) for item in value]
+    return value.tolist() if hasattr(value, "tolist") else value
+
+
+Size = Annotated[int, Field(ge=1, le=MAX_STATES)]
+Positive = Annotated[float, Field(gt=0)]
+Numbers = Annotated[float | list[float], BeforeValidator(_plain)]
+SomeNumbers = Annotated[float | list[float | None], BeforeValidator(_plain)]
+Matrix = Annotated[float | list[float] | list[list[float]], BeforeValidator(_plain)]
+Names = Annotated[list[Annotated[str, Field(min_length=1, max_length=128)]], BeforeValidator(_plain)]
+
+
+class Section(BaseModel):
+    """One object of a configuration. It refuses an unknown key and names the nearest known one."""
+
+    model_config = ConfigDict(extra="forbid", strict=True, frozen=True, allow_inf_nan=False)
+
+    @model_validator(mode="before")
+    @classmethod
+    def _known_keys(cls, data: Any) -> Any:
+        for key in data if isinstance(data, dict) else ():
+            if key not in cls.model_fields:
+                text = f"unknown key; {suggest(str(key), list(cls.model_fields))}"
+                raise PydanticCustomError("unknown_key", "{text}", {"key": ascii(key).strip("'")[:64], "text": text})
+        return data
+
+    def filled(self) -> dict[str, Any]:
+        """Plain JSON with the defaults filled in. A null stays only where it differs from leaving the key out."""
+        fields = type(self).model_fields
+        return {
+            key: value.filled() if isinstance(value, Section) else _plain(value)
+            for key, value in self
+            if value is not None or fields[key].default is not None
+        }
+
+
+def suggest(word: str, known: list[str]) -> str:
+    by_lower = {key.lower(): key for key in known}
+    nearest = difflib.get_close_matches(word[:64].lower(), by_lower, n=1, cutoff=0)[0]
+    return f"did you mean '{by_lower[nearest]}'? Known: {', '.join(known)}"
+
+
+class KinematicModel(Section):
+    """Measured values that stand still, wander, move or accelerate."""
+
+    type: Literal["constant", "level", "velocity", "acceleration"] = "level"
+    channels: Size = 1
+    names: Names | None = Field(None, description="One for each channel, or for each state")
+    period: Positive | None = Field(None, description="360 for a heading in degrees")
+
+
+class MatrixModel(Section):
+    """x' = A x + B u + G w once a sample (`linear`), or dx/dt likewise (`continuous`), with y = C x + v."""
+
+    type: Literal["linear", "continuous"]
+    A: Matrix
+    C: Matrix
+    B: Matrix | None = None
+    G: Matrix | None = Field(None, description="Default: the identity")
+    names: Names | None = None
+
+
+class RegressionModel(Section):
+    """y = x·θ + v, where each sample brings its x."""
+
+    type: Literal["regression"]
+    regressors: Size
+    names: Names | None = None
+
+
+class AutoregressionModel(Section):
+    """y_k = a_1 y_(k-1) + … + v."""
+
+    type: Literal["autoregression"]
+    order: Size
+    names: Names | None = None
+
+
+Model = KinematicModel | MatrixModel | RegressionModel | AutoregressionModel
+
+
+class Sensor(Section):
+    """The measurement error v: a number, or one for each channel."""
+
+    mean: Numbers | None = Field(None, description="A known offset; it centres std, cov and bound")
+    std: Numbers | None = None
+    cov: Matrix | None = None
+    bound: Numbers | None = None
+    lower: Numbers | None = None
+    upper: Numbers | None = None
+
+
+class Disturbance(Sensor):
+    """The process input w."""
+
+    constant: bool = Field(False, description="Estimate w as an unknown constant, after the other states")
+
+
+class Prior(Section):
+    """The state at the first sample. A null in a list assumes nothing of that state."""
+
+    mean: Numbers | None = None
+    std: SomeNumbers | None = None
+    cov: Matrix | None = None
+    cov_max: Matrix | None = Field(None, description="An upper limit on a covariance that is not known")
+    lower: SomeNumbers | None = None
+    upper: SomeNumbers | None = None
+
+
+class Setup(Section):
+    """All of a configuration but the choice of filter."""
+
+    id: str | None = Field(None, json_schema_extra={"pattern": r"^[A-Za-z0-9_.-]{1,64}$"})
+    model: Model = Field(KinematicModel(), discriminator="type")
+    sensor: Sensor = Sensor()
+    disturbance: Disturbance = Disturbance()
+    prior: Prior = Prior()
+    confidence: float = Field(0.99, gt=0, lt=1, description="Level of statistical bounds")
+    dt: float = Field(1.0, gt=0, le=1e12, description="Seconds between samples that carry no t")
+    clock: Literal["sample", "server"] = "sample"
+    max_gap: float = Field(TEN_YEARS, gt=0, description="Longest step of t that is accepted, in seconds")
+    on_clock_jump: Literal["refuse", "reset"] = "refuse"
+
+    @field_validator("id")
+    @classmethod
+    def _usable_id(cls, value: str | None) -> str | None:
+        if value is not None and not is_id(value):
+            raise ValueError("use 1 to 64 of the characters A-Z a-z 0-9 _ . - and not only dots")
+        return value
+
+    @field_validator("disturbance", mode="before")
+    @classmethod
+    def _no_disturbance(cls, value: Any) -> Any:
+        return {"std": 0.0, "bound": 0.0} if type(value) in (int, float) and value == 0 else value
+
+    @field_validator("model", mode="before")
+    @classmethod
+    def _level_by_default(cls, value: Any) -> Any:
+        return {"type": "level", **value} if isinstance(value, dict) and "A" not in value else value
+
+
+def is_id(text: str) -> bool:
+    allowed = all(letter.isalnum() or letter in "_.-" for letter in text)
+    return len(text) <= 64 and text.isascii() and allowed and bool(text.strip("."))
