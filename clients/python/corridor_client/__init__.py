@@ -1,0 +1,31 @@
+"""Clients for Corridor. They reconnect and resend by themselves, so each sample counts exactly once."""
+
+from corridor_client._async import AsyncClient, AsyncSession
+from corridor_client._errors import (
+    AuthError,
+    CorridorError,
+    GapError,
+    NotFoundError,
+    RequestError,
+    SampleError,
+    UnavailableError,
+)
+from corridor_client._messages import Estimate, Sample, SessionInfo
+from corridor_client._sync import Client, Session
+
+__all__ = [
+    "AsyncClient",
+    "AsyncSession",
+    "AuthError",
+    "Client",
+    "CorridorError",
+    "Estimate",
+    "GapError",
+    "NotFoundError",
+    "RequestError",
+    "Sample",
+    "SampleError",
+    "Session",
+    "SessionInfo",
+    "UnavailableError",
+]

@@ -1,0 +1,257 @@
+"""The client for asyncio."""
+
+import asyncio
+import json
+import time
+import uuid
+from collections.abc import AsyncGenerator, AsyncIterable, AsyncIterator, Callable, Iterable, Mapping, Sequence
+from ssl import SSLContext
+from typing import Any, Self
+from urllib.parse import quote
+
+from corridor_client._errors import GapError, TransientError
+from corridor_client._link import Link
+from corridor_client._messages import Estimate, Sample, SessionInfo, sample_fields
+from corridor_client._outbox import Outcome
+from corridor_client._replies import OnError, Run, accepted, all_accepted, resolver
+from corridor_client._server import Backoff, Server
+
+OnGap = Callable[[GapError], object] | None
+Samples = Iterable[Sample] | AsyncIterable[Sample]
+
+DEFAULT_URL = "http://127.0.0.1:8000"
+_KEPT_REPLIES = 10_000
+_STEADY_SECONDS = 2.0  # a socket that lasted this long was accepted, although it may have carried nothing
+
+
+class AsyncClient:
+    """A Corridor server, for asyncio. It takes the arguments of `Client`."""
+
+    def __init__(
+        self,
+        url: str = DEFAULT_URL,
+        *,
+        token: str | None = None,
+        connect_timeout: float = 3.0,
+        retry_for: float | None = 300.0,
+        buffer: int = 2000,
+        ssl: SSLContext | None = None,
+    ) -> None:
+        if not 1 <= buffer <= _KEPT_REPLIES:
+            raise ValueError(f"buffer must be 1 to {_KEPT_REPLIES}, the replies that a server keeps for resending")
+        self._server = Server(url, token, connect_timeout, retry_for, ssl)
+        self._buffer = buffer
+        self._links: set[Link] = set()
+
+    async def create(
+        self, config: Mapping[str, Any] | None = None, *, producer: str | None = None, details: bool = False
+    ) -> "AsyncSession":
+        """Creates a session, or finds the one with this `id` and the same configuration."""
+        config = dict(config or {})
+        if config.get("id") is None:
+            config["id"] = uuid.uuid4().hex[:12]  # chosen here, so that a repeated request makes no second session
+        session = self.session(config["id"], producer=producer, details=details)
+        await self._server.request("PUT", session._path, config)
+        return session
+
+    def session(self, id: str, *, producer: str | None = None, details: bool = False) -> "AsyncSession":
+        """A session that exists. Nothing is asked of the server yet."""
+        return AsyncSession(self, id, producer, details)
+
+    async def sessions(self) -> list[SessionInfo]:
+        """Every session, by id."""
+        found: list[SessionInfo] = []
+        after = None
+        while True:
+            page = await self._server.request("GET", "", after=after, limit=1000)
+            found += map(SessionInfo, page["sessions"])
+            if (after := page["next"]) is None:
+                return found
+
+    async def close(self) -> None:
+        """Waits for the replies that are due, then closes every socket."""
+        await self._close(wait=True)
+
+    async def __aenter__(self) -> Self:
+        return self
+
+    async def __aexit__(self, kind: type[BaseException] | None, *_: object) -> None:
+        await self._close(wait=waits_after(kind))
+
+    async def _close(self, wait: bool) -> None:
+        try:
+            if wait:
+                await asyncio.gather(*(link.flush() for link in list(self._links)))
+        finally:
+            self._server.closed = True
+            await asyncio.gather(*(link.close() for link in list(self._links)))
+
+
+class AsyncSession:
+    """One session, and one producer of samples for it. Its methods mean what those of `Session` do."""
+
+    def __init__(self, client: AsyncClient, id: str, producer: str | None, details: bool) -> None:
+        if not isinstance(id, str) or not id.strip("."):
+            raise ValueError(f"a session's id is text such as 'scale', not {id!r}")
+        self.id = id
+        self._path = f"/{quote(id, safe='')}"
+        self._server = client._server
+        self._buffer = client._buffer
+        self._details = details
+        self._link = Link(client._server, self._path, producer, details, client._links)
+        self._room = asyncio.Semaphore(client._buffer)
+
+    async def send(self, y: Sample, **fields: Any) -> Estimate:
+        """Sends one sample and waits for its estimate."""
+        return await (await self.submit(y, **fields))
+
+    async def submit(self, y: Sample, **fields: Any) -> asyncio.Future[Estimate]:
+        """Queues one sample, waiting only while the buffer is full."""
+        future: asyncio.Future[Estimate] = asyncio.get_running_loop().create_future()
+        await self._put(sample_fields(y, fields), Run(resolver(future)))
+        return future
+
+    async def send_many(self, samples: Samples, *, on_error: OnError = None) -> list[Estimate]:
+        """Sends every sample, pipelined in batches. Without `on_error`, it then raises the first refusal."""
+        outcomes: list[Outcome] = []
+        await self._feed(_each(samples), Run(outcomes.append))
+        return all_accepted(outcomes, on_error)
+
+    async def stream(self, samples: Samples, *, on_error: OnError = None) -> AsyncGenerator[Estimate, None]:
+        """Sends a source of any length and yields each estimate as it comes."""
+        outcomes: asyncio.Queue[Outcome | None] = asyncio.Queue()
+        unread = asyncio.Semaphore(self._buffer)
+
+        async def paced() -> AsyncIterator[Sample]:
+            async for sample in _each(samples):
+                await unread.acquire()
+                yield sample
+
+        feeder = asyncio.create_task(self._feed(paced(), Run(outcomes.put_nowait)))
+        feeder.add_done_callback(lambda _: outcomes.put_nowait(None))
+        try:
+            while (outcome := await outcomes.get()) is not None:
+                unread.release()
+                if estimate := accepted(outcome, on_error):
+                    yield estimate
+            await feeder
+        finally:
+            feeder.cancel()
+
+    async def flush(self) -> None:
+        """Waits until every sample queued so far has its outcome."""
+        await self._link.flush()
+
+    async def watch(self, after: int | None = None, *, on_gap: OnGap = None) -> AsyncGenerator[Estimate, None]:
+        """Yields every estimate after that step (default: from the start of the loop), with no gap and no repeat."""
+        last = (await self.info()).step if after is None else after
+        backoff = Backoff(self._server)
+        while True:
+            opened = None
+            try:
+                async with self._server.socket(f"{self._path}/watch", after=last, details=self._details) as socket:
+                    opened = time.monotonic()
+                    while True:
+                        message = json.loads(await socket.recv())
+                        self._server.check_open()
+                        backoff.succeeded()
+                        if message["type"] == "gap":
+                            last = _pass_gap(message, on_gap)
+                        elif message["type"] == "estimate":
+                            last = message["step"]
+                            yield Estimate(message)
+            except TransientError as error:
+                if opened and time.monotonic() - opened > _STEADY_SECONDS:
+                    backoff.succeeded()
+                await backoff.wait(error)
+
+    async def history(self, after: int | None = None, *, on_gap: OnGap = None) -> AsyncGenerator[Estimate, None]:
+        """Yields the stored estimates after that step (default: all that are kept)."""
+        while True:
+            page = await self._server.request("GET", f"{self._path}/estimates", after=after)
+            if page.get("gap") and after is not None:
+                _pass_gap(page["gap"], on_gap)
+            for estimate in page["estimates"]:
+                yield Estimate(estimate)
+            if (after := page["next"]) is None:
+                return
+
+    async def info(self) -> SessionInfo:
+        """The configuration, the state names and the latest estimate."""
+        return SessionInfo(await self._server.request("GET", self._path, details=self._details))
+
+    async def forecast(self, horizon: float, u: float | Sequence[float] | None = None) -> Estimate:
+        """The estimate that many seconds (or steps) ahead, under the input `u`. It changes nothing."""
+        await self.flush()
+        return Estimate(await self._server.request("GET", f"{self._path}/forecast", horizon=horizon, u=u))
+
+    async def reset(self) -> None:
+        """Takes the filter back to its prior."""
+        await self.flush()
+        await self._server.request("POST", f"{self._path}/reset")
+
+    async def delete(self) -> None:
+        """Deletes the session and its history."""
+        await self.close()
+        await self._server.request("DELETE", self._path)
+
+    async def close(self) -> None:
+        """Waits for the replies that are due and frees the socket. Another sample opens a new one."""
+        await self.flush()
+        await self._link.close()
+
+    async def _feed(self, samples: AsyncIterator[Sample], run: Run) -> None:
+        try:
+            async for sample in samples:
+                await self._put(sample_fields(sample, {}), run)
+                if run.stopped:
+                    break
+        except Exception:  # the source failed; what it gave before is still delivered
+            await self.flush()
+            raise
+        await self.flush()
+
+    async def _put(self, fields: dict[str, Any], run: Run) -> None:
+        await self._room.acquire()
+        enqueue(self._link, fields, run, self._room.release, asyncio.get_running_loop())
+
+
+def enqueue(
+    link: Link, fields: dict[str, Any], run: Run, release: Callable[[], None], loop: asyncio.AbstractEventLoop
+) -> None:
+    """Fills a place in the buffer that the caller has acquired, and sees that it is released."""
+
+    def settle(outcome: Outcome) -> None:
+        run.settle(outcome)
+        release()
+
+    if run.stopped:
+        release()
+        return
+    try:
+        link.put(fields, settle, loop)
+    except Exception:
+        release()
+        raise
+
+
+def waits_after(kind: type[BaseException] | None) -> bool:
+    """Whether leaving a `with` block waits for replies. Ctrl-C and cancellation must not wait out an outage."""
+    return kind is None or issubclass(kind, Exception)
+
+
+async def _each(samples: Samples) -> AsyncIterator[Sample]:
+    if isinstance(samples, AsyncIterable):
+        async for sample in samples:
+            yield sample
+    else:
+        for sample in samples:
+            yield sample
+
+
+def _pass_gap(gap: dict[str, Any], on_gap: OnGap) -> int:
+    error = GapError(gap["message"], gap["after"], gap["first"])
+    if on_gap is None:
+        raise error
+    on_gap(error)
+    return error.first - 1

@@ -1,0 +1,93 @@
+"""Samples on their way out, and replies on their way in."""
+
+import inspect
+import json
+import math
+from collections.abc import Iterable, Mapping
+from datetime import datetime
+from typing import TYPE_CHECKING, Any, Literal, SupportsFloat, TypeAlias
+
+Measurement: TypeAlias = SupportsFloat | Iterable[SupportsFloat | None] | None
+Sample: TypeAlias = Measurement | Mapping[str, Any]
+"""A measurement (None or NaN where it is missing), or a mapping with `y` and any of `t`, `u`, `x`, `std` and so on."""
+
+
+class _Document(dict[str, Any]):
+    """The server's JSON object, whose declared keys are attributes too. One that does not apply is None."""
+
+    __slots__ = ()
+
+    if not TYPE_CHECKING:
+
+        def __init_subclass__(cls) -> None:
+            for key in inspect.get_annotations(cls):
+                setattr(cls, key, property(lambda self, key=key: self.get(key)))
+
+
+class Estimate(_Document):
+    """One step of a filter. A list has one value for each state, and None where that is unknown or unbounded."""
+
+    __slots__ = ()
+
+    step: int
+    t: float
+    estimate: list[float | None]
+    lower: list[float | None]
+    upper: list[float | None]
+    bounds: Literal["guaranteed", "confidence", "heuristic"]
+    status: Literal["ok", "warmup", "predicted", "outlier", "reset"]
+    anomaly: float | None
+    std: list[float | None] | None
+    guaranteed: dict[str, list[float | None]] | None
+    conflicts: int | None
+    details: dict[str, Any] | None
+    seq: int | None
+    duplicate: bool | None
+    y: list[float | None] | None
+
+
+class SessionInfo(_Document):
+    """A session as the server sees it. One that the server cannot open has only `id` and `error`."""
+
+    __slots__ = ()
+
+    id: str
+    config: dict[str, Any]
+    names: list[str]
+    channels: int
+    step: int
+    latest: dict[str, Any] | None
+    age: float | None
+    rate: float | None
+    error: str | None
+
+
+def plain(value: Any, missing: Any = "nan") -> Any:
+    """Strict JSON. What has no such form goes as text, so that the server refuses it alone and not its whole frame."""
+    if isinstance(value, float):
+        return value if math.isfinite(value) else missing if math.isnan(value) else str(value)
+    if value is None or isinstance(value, str | int):
+        return value
+    if isinstance(value, datetime):
+        return value.isoformat()
+    if isinstance(value, Mapping):
+        return {str(key): plain(item, missing) for key, item in value.items()}
+    if hasattr(value, "astype") and getattr(value.dtype, "kind", "") == "M":
+        return value.astype(str).tolist()  # tolist() alone gives a NumPy time as bare nanoseconds
+    if hasattr(value, "tolist"):
+        return plain(value.tolist(), missing)
+    if isinstance(value, Iterable) and not isinstance(value, bytes | bytearray):
+        return [plain(item, missing) for item in value]
+    return plain(float(value), missing) if hasattr(value, "__float__") else repr(value)
+
+
+def sample_fields(sample: Sample, extra: Mapping[str, Any]) -> dict[str, Any]:
+    given = {**sample, **extra} if isinstance(sample, Mapping) else {"y": sample, **extra}
+    return {
+        str(key): plain(value, None if key == "y" else "nan")
+        for key, value in given.items()
+        if value is not None or key == "y"
+    }
+
+
+encode = json.JSONEncoder(separators=(",", ":"), allow_nan=False).encode
