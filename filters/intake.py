@@ -62,8 +62,7 @@ class Intake:
 
     def ahead(self, horizon: float, u: Any) -> tuple[float, list[tuple[list[float], int]]]:
         """The time `horizon` seconds or steps on, and the rows that lead there, each with its number of repeats."""
-        problem, dt = self._problem, self._problem.setup.dt
-        in_steps = not problem.system.continuous and self._kind != "constant"
+        problem, dt, in_steps = self._problem, self._problem.setup.dt, self._problem.in_steps
         if not 0 <= horizon <= shapes.LARGEST or (in_steps and horizon != int(horizon)):
             unit = "a whole number of steps" if in_steps else "a number of seconds"
             raise SampleError("bad_horizon", f"horizon must be {unit}, 0 or more")

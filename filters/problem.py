@@ -42,6 +42,11 @@ class Problem:
     period: float | None  # of the first m states
     has_regressors: bool  # every row brings its own C
 
+    @property
+    def in_steps(self) -> bool:
+        """Whether the state moves once a sample, whatever the time."""
+        return not self.system.continuous and self.setup.model.type != "constant"
+
 
 def resolve(setup: schema.Setup) -> Problem:
     system = build_system(setup.model)

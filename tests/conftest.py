@@ -1,10 +1,9 @@
 import shutil
-from pathlib import Path
 
 import pytest
 from hypothesis import HealthCheck, settings
 
-ROOT = Path(__file__).parent.parent
+from tests.servers import ROOT, Server
 
 settings.register_profile("seeded", derandomize=True, deadline=None, suppress_health_check=list(HealthCheck))
 settings.load_profile("seeded")
@@ -27,3 +26,10 @@ def program():
         return shutil.which(name) or shutil.which(name, path="/usr/sbin") or pytest.skip(f"{name} is not installed")
 
     return find
+
+
+@pytest.fixture(scope="session")
+def server(tmp_path_factory):
+    """A real server with default settings, shared by all tests. Give each session an id of its own."""
+    with Server(tmp_path_factory.mktemp("data")) as running:
+        yield running

@@ -1,0 +1,18 @@
+"""The `corridor` command. A subcommand imports what is heavy only when it runs."""
+
+import typer
+
+from app.cli import serve
+
+commands = typer.Typer(
+    help="Real-time estimation with guaranteed bounds.",
+    no_args_is_help=True,
+    add_completion=False,
+    pretty_exceptions_enable=False,
+)
+commands.command()(serve.serve)
+commands.command()(serve.backup)
+
+
+def main() -> None:
+    commands(prog_name="corridor")

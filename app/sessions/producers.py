@@ -1,0 +1,63 @@
+"""Who has sent what: the bookkeeping that makes resending safe."""
+
+import bisect
+from array import array
+
+from app.sessions.stored import Entry, Progress
+from app.settings import Settings
+from app.wire.messages import Error
+
+# Far more than a client can have in flight.
+_MOST_OWED = 1 << 17
+
+
+class Producers:
+    def __init__(self, settings: Settings) -> None:
+        self._settings = settings
+        self.progress: dict[str, Progress] = {}  # the longest silent first
+        # The seqs that got `unavailable`, in order. Kept in memory only: samples in flight end with the process.
+        self.owed: dict[str, array[int]] = {}
+
+    def note(self, entry: Entry, step: int) -> None:
+        """Take in a stored entry, which ends at `step`."""
+        if entry.producer is None:
+            return
+        for back, sample in enumerate(reversed(entry.samples)):
+            if sample.seq is not None:
+                known = self.progress.pop(entry.producer, None)
+                if (
+                    known is None
+                    and len(self.progress) >= self._settings.max_producers
+                    and self._one_is_gone(entry.arrival)
+                ):
+                    del self.progress[next(iter(self.progress))]
+                self.progress[entry.producer] = Progress(sample.seq, step - back, entry.arrival)
+                return
+
+    def has_room_for(self, producer: str, now: float) -> bool:
+        return producer in self.progress or len(self.progress) < self._settings.max_producers or self._one_is_gone(now)
+
+    def owe(self, producer: str, seq: int) -> None:
+        if producer not in self.owed and len(self.owed) >= 2 * self._settings.max_producers:
+            del self.owed[next(iter(self.owed))]
+        owed = self.owed.setdefault(producer, array("q"))
+        at = bisect.bisect_left(owed, seq)
+        if at < _MOST_OWED and owed[at : at + 1].tolist() != [seq]:
+            owed.insert(at, seq)
+
+    def hold_back(self, producer: str, seq: int | None, last: float) -> Error | None:
+        """Refuses a sample that would overtake one that is still to be sent again."""
+        owed = self.owed[producer]
+        del owed[: bisect.bisect_right(owed, last)]
+        if owed and (seq is None or seq > owed[0]):
+            if seq is not None:
+                self.owe(producer, seq)
+            return Error("unavailable", f"seq {owed[0]} could not be stored; send it again, and then this one", seq)
+        if owed and seq == owed[0]:
+            del owed[0]
+        if not owed:
+            del self.owed[producer]
+        return None
+
+    def _one_is_gone(self, now: float) -> bool:
+        return now - next(iter(self.progress.values())).arrival >= self._settings.producer_timeout

@@ -1,0 +1,101 @@
+"""Gets a configuration's kernels ready without stalling the sessions that are running.
+
+Compiling holds the GIL for seconds, so a child process does it and fills numba's cache on disk. The server only
+loads from there. Run as a module, with configurations on standard input, this is that child.
+"""
+
+import asyncio
+import collections
+import contextlib
+import json
+import logging
+import os
+import sys
+import threading
+
+from numba.core import event
+
+from filters.config import Config
+from filters.engine import Engine
+
+log = logging.getLogger("corridor.kernels")
+
+_REMEMBERED = 1024
+_thread = threading.local()
+
+
+class _NotCached(Exception):
+    pass
+
+
+class _CacheOnly(event.Listener):  # type: ignore[misc]
+    def on_start(self, started: object) -> None:
+        if getattr(_thread, "cache_only", False):
+            raise _NotCached
+
+    def on_end(self, ended: object) -> None:
+        pass
+
+
+event.register("numba:compile", _CacheOnly())
+
+
+def exercise(config: Config | dict[str, object]) -> None:
+    """Call every kernel that a session with this configuration will."""
+    engine = Engine(config)
+    regressors = getattr(engine.config.model, "regressors", 0)
+    for _ in range(3):
+        engine.run_one(
+            engine.intake.row([0.0] * engine.problem.m, None, {"x": [1.0] * regressors} if regressors else None), []
+        )
+    engine.forecast(1)
+
+
+def _load(config: Config) -> bool:
+    _thread.cache_only = True
+    try:
+        exercise(config)
+    except _NotCached:
+        return False
+    finally:
+        _thread.cache_only = False
+    return True
+
+
+class Warmup:
+    def __init__(self) -> None:
+        self._ready: set[int] = set()
+        self._compiling: dict[type, asyncio.Lock] = collections.defaultdict(asyncio.Lock)
+
+    async def prepare(self, config: Config) -> None:
+        text = json.dumps(config.filled() | {"id": None})
+        if hash(text) in self._ready:
+            return
+        if not await asyncio.to_thread(_load, config):
+            async with self._compiling[type(config.filter)]:
+                if not await asyncio.to_thread(_load, config):
+                    log.info("compiling the kernels for a new kind of session; this happens once")
+                    await _compile_in_child(text)
+                    await asyncio.to_thread(exercise, config)  # compiles here after all if the child could not
+        if len(self._ready) >= _REMEMBERED:
+            self._ready.clear()
+        self._ready.add(hash(text))
+
+
+async def _compile_in_child(config: str) -> None:
+    environment = os.environ | {"PYTHONPATH": os.pathsep.join(sys.path)}
+    with contextlib.suppress(OSError):
+        child = await asyncio.create_subprocess_exec(
+            sys.executable, "-P", "-m", __name__, stdin=asyncio.subprocess.PIPE, env=environment
+        )
+        try:
+            await child.communicate(config.encode())
+        finally:
+            if child.returncode is None:
+                child.kill()
+
+
+if __name__ == "__main__":
+    with contextlib.suppress(KeyboardInterrupt):
+        for line in sys.stdin:
+            exercise(json.loads(line))

@@ -1,0 +1,94 @@
+"""The store's interface: for each session an origin, a log of records, and the latest snapshot."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable
+from typing import NamedTuple
+
+# Of everything that a store holds. A change needs a migration from each earlier version.
+FORMAT = 1
+
+
+class Origin(NamedTuple):
+    """What a session was created with. `key` is new each time, so it tells a re-created session from the old one."""
+
+    id: str
+    key: str
+    data: bytes
+
+
+class Record(NamedTuple):
+    """One entry of a log. `number` counts them from 1. `step` is the session's step after it; a reset adds none."""
+
+    number: int
+    step: int
+    data: bytes
+
+
+class Behind(Exception):
+    """Someone else has appended first. Catch up, and try again."""
+
+
+class Store(ABC):
+    """Any call may raise Unavailable. One that takes an origin raises NoSession once that session is deleted."""
+
+    shared = False  # whether other servers write to it too
+
+    def __init__(self) -> None:
+        # A shared store calls this with a session's id when another server may have changed or deleted it.
+        self.on_change: Callable[[str], None] = lambda session_id: None
+
+    @abstractmethod
+    async def create(self, origin: Origin) -> bool:
+        """False, and nothing changes, if the id is taken."""
+
+    @abstractmethod
+    async def find(self, session_id: str) -> Origin | None: ...
+
+    @abstractmethod
+    async def ids(self, after: str, limit: int) -> list[str]:
+        """The first ids that sort after `after`."""
+
+    @abstractmethod
+    async def count(self) -> int: ...
+
+    @abstractmethod
+    async def delete(self, origin: Origin) -> None: ...
+
+    @abstractmethod
+    async def append(self, origin: Origin, record: Record) -> None:
+        """Store the record if the log ends at `record.number - 1`, and raise Behind if it does not.
+
+        An empty log takes any number, so that a trimmed history can be imported. After Unavailable, a shared store
+        may hold the record after all.
+        """
+
+    @abstractmethod
+    async def read(self, origin: Origin, after_step: int, steps: int) -> list[Record]:
+        """Consecutive records, from the first kept one whose step is above `after_step`.
+
+        It may stop once they reach `steps` steps further, or earlier, but is empty only if there is none.
+        """
+
+    @abstractmethod
+    async def tail(self, origin: Origin, number: int, step: int) -> list[Record]:
+        """All kept records after the one with this number and step. A shared store answers with the latest truth."""
+
+    @abstractmethod
+    async def last(self, origin: Origin) -> Record | None: ...
+
+    @abstractmethod
+    async def save_snapshot(self, origin: Origin, snapshot: Record, drop_to_step: int) -> None:
+        """Keep the state after record `snapshot.number`, unless a later one is kept already.
+
+        Then drop the records whose step is `drop_to_step` or less, which is always below `snapshot.step`.
+        """
+
+    @abstractmethod
+    async def load_snapshot(self, origin: Origin) -> Record | None: ...
+
+    @abstractmethod
+    async def ready(self) -> bool:
+        """Whether a write would succeed now. Never raises."""
+
+    @abstractmethod
+    async def close(self) -> None: ...

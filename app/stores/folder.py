@@ -1,0 +1,74 @@
+"""The data folder: its lock, and its database with the right layout and version."""
+
+import sqlite3
+from contextlib import closing
+from pathlib import Path
+
+from app.errors import StartError
+from app.stores.base import FORMAT
+
+DATABASE = "corridor.db"
+
+_LAYOUT = f"""
+BEGIN;
+CREATE TABLE sessions (row INTEGER PRIMARY KEY, id TEXT NOT NULL UNIQUE, key TEXT NOT NULL, data BLOB NOT NULL);
+CREATE TABLE snapshots (session INTEGER PRIMARY KEY, number INTEGER, step INTEGER, data BLOB);
+CREATE TABLE records (session INTEGER, number INTEGER, step INTEGER, data BLOB);
+CREATE INDEX records_by_step ON records (session, step, number);
+CREATE TABLE probe (row INTEGER PRIMARY KEY, data BLOB);
+PRAGMA user_version = {FORMAT};
+COMMIT;
+"""
+
+
+def lock(folder: Path) -> sqlite3.Connection:
+    """Held until it is closed or the process ends. SQLite's own locking makes this the same on every system."""
+    try:
+        folder.mkdir(parents=True, exist_ok=True)
+        held = sqlite3.connect(folder / "lock", timeout=1, isolation_level=None, check_same_thread=False)
+        held.executescript("PRAGMA journal_mode = OFF; BEGIN EXCLUSIVE")
+    except (OSError, sqlite3.Error) as error:
+        if getattr(error, "sqlite_errorcode", None) == sqlite3.SQLITE_BUSY:
+            raise StartError(f"another Corridor is using the data folder {folder}; stop it, or change --data") from None
+        raise StartError(f"cannot write to the data folder {folder} ({error}); mend that, or change --data") from None
+    return held
+
+
+def connect(folder: Path, survive_power_loss: bool) -> sqlite3.Connection:
+    path = folder / DATABASE
+    try:
+        # A short timeout: while another program holds the database, samples are refused and the server goes on.
+        db = sqlite3.connect(path, timeout=0.05, isolation_level=None, check_same_thread=False)
+        version = db.execute("PRAGMA user_version").fetchone()[0]
+        if version > FORMAT:
+            db.close()
+            raise StartError(
+                f"{path} has format version {version}, newer than this release's {FORMAT}; upgrade Corridor"
+            )
+        db.execute("PRAGMA journal_mode = WAL")
+        db.execute(f"PRAGMA synchronous = {'FULL' if survive_power_loss else 'NORMAL'}")
+        db.execute(f"PRAGMA fullfsync = {int(survive_power_loss)}")  # a plain fsync is not enough on macOS
+        db.execute("PRAGMA secure_delete = OFF")  # some builds would write every trimmed page again
+        db.execute(f"PRAGMA journal_size_limit = {16 << 20}")
+        if version == 0:
+            db.executescript(_LAYOUT)
+    except sqlite3.Error as error:
+        raise StartError(f"cannot open {path} ({error}); restore it from a backup, or change --data") from None
+    return db
+
+
+def back_up(folder: Path, target: Path) -> None:
+    """Make `target` a data folder with all that `folder` holds at one moment. A server may be running on `folder`."""
+    source, copy = folder / DATABASE, target / DATABASE
+    if not source.is_file():
+        raise StartError(f"there is no {source}; name the server's folder with --data")
+    if any(target.glob(f"{DATABASE}*")):
+        raise StartError(f"{target} already holds a database; name a new folder")
+    unfinished = target / "unfinished.db"
+    try:
+        target.mkdir(parents=True, exist_ok=True)
+        with closing(sqlite3.connect(source)) as db, closing(sqlite3.connect(unfinished)) as other:
+            db.backup(other)
+        unfinished.rename(copy)
+    except (OSError, sqlite3.Error) as error:
+        raise StartError(f"cannot copy {source} to {target} ({error})") from None

@@ -1,0 +1,229 @@
+"""The default store: one SQLite file, owned by one server."""
+
+import asyncio
+import contextlib
+import logging
+import sqlite3
+from collections.abc import Callable, Iterator
+from concurrent.futures import ThreadPoolExecutor
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any, TypeVar
+
+from app.errors import Damaged, NoSession, Problem, Unavailable
+from app.stores import folder
+from app.stores.base import Behind, Origin, Record, Store
+
+log = logging.getLogger("corridor.store")
+
+R = TypeVar("R")
+_Pending = tuple[Origin, Record, asyncio.Future[None]]
+
+# The cast keeps a damaged row from failing as text before its checksum is tried.
+_RECORDS = "SELECT number, step, CAST(data AS BLOB) FROM records WHERE session = ?"
+_INSERT = "INSERT INTO records VALUES (?, ?, ?, ?)"
+
+
+@dataclass(slots=True)
+class _Log:
+    row: int
+    number: int  # of its last record
+
+
+class SQLiteStore(Store):
+    def __init__(self, data: Path, survive_power_loss: bool = False) -> None:
+        super().__init__()
+        self._lock = folder.lock(data)
+        try:
+            self._db = folder.connect(data, survive_power_loss)
+        except BaseException:
+            self._lock.close()
+            raise
+        # A commit that does not wait for the disk is quicker than a hop to a thread and back.
+        self._thread = ThreadPoolExecutor(1, "store") if survive_power_loss else None
+        self._logs: dict[str, _Log] = {}
+        self._pending: list[_Pending] = []
+        self._writer: asyncio.Task[None] | None = None
+        self._failing = False
+
+    async def create(self, origin: Origin) -> bool:
+        def insert() -> bool:
+            with self._writing():
+                return self._db.execute("INSERT OR IGNORE INTO sessions VALUES (NULL, ?, ?, ?)", origin).rowcount == 1
+
+        return await self._call(insert)
+
+    async def find(self, session_id: str) -> Origin | None:
+        found = await self._query("SELECT id, key, CAST(data AS BLOB) FROM sessions WHERE id = ?", session_id)
+        return Origin(*found[0]) if found else None
+
+    async def ids(self, after: str, limit: int) -> list[str]:
+        found = await self._query("SELECT id FROM sessions WHERE id > ? ORDER BY id LIMIT ?", after, limit)
+        return [row[0] for row in found]
+
+    async def count(self) -> int:
+        return int((await self._query("SELECT count(*) FROM sessions"))[0][0])
+
+    async def delete(self, origin: Origin) -> None:
+        def remove() -> None:
+            row = self._log(origin).row
+            with self._writing():
+                self._db.execute("DELETE FROM records WHERE session = ?", (row,))
+                self._db.execute("DELETE FROM snapshots WHERE session = ?", (row,))
+                self._db.execute("DELETE FROM sessions WHERE row = ?", (row,))
+            del self._logs[origin.key]
+
+        await self._call(remove)
+
+    async def append(self, origin: Origin, record: Record) -> None:
+        # Appends that arrive in one turn of the loop, or during one wait for the disk, share a commit.
+        loop = asyncio.get_running_loop()
+        stored = loop.create_future()
+        self._pending.append((origin, record, stored))
+        if len(self._pending) == 1 and self._thread is None:
+            loop.call_soon(self._write_now)
+        elif self._thread is not None and (self._writer is None or self._writer.done()):
+            self._writer = loop.create_task(self._write_in_thread())
+        await stored
+
+    async def read(self, origin: Origin, after_step: int, steps: int) -> list[Record]:
+        def select() -> list[Record]:
+            records: list[Record] = []
+            query = f"{_RECORDS} AND step > ? ORDER BY step, number"
+            with contextlib.closing(self._db.execute(query, (self._log(origin).row, after_step))) as cursor:
+                for found in cursor:
+                    records.append(Record(*found))
+                    if records[-1].step >= after_step + steps:
+                        break
+            return records
+
+        return await self._call(select)
+
+    async def tail(self, origin: Origin, number: int, step: int) -> list[Record]:
+        return await self._records(
+            origin, f"{_RECORDS} AND step >= ? AND number > ? ORDER BY step, number", step, number
+        )
+
+    async def last(self, origin: Origin) -> Record | None:
+        return next(iter(await self._records(origin, f"{_RECORDS} ORDER BY step DESC, number DESC LIMIT 1")), None)
+
+    async def save_snapshot(self, origin: Origin, snapshot: Record, drop_to_step: int) -> None:
+        def save() -> None:
+            row = self._log(origin).row
+            with self._writing():
+                self._db.execute("DELETE FROM snapshots WHERE session = ? AND number <= ?", (row, snapshot.number))
+                self._db.execute("INSERT OR IGNORE INTO snapshots VALUES (?, ?, ?, ?)", (row, *snapshot))
+                self._db.execute("DELETE FROM records WHERE session = ? AND step <= ?", (row, drop_to_step))
+
+        await self._call(save)
+
+    async def load_snapshot(self, origin: Origin) -> Record | None:
+        return next(iter(await self._records(origin, _RECORDS.replace("records", "snapshots"))), None)
+
+    async def ready(self) -> bool:
+        def probe() -> None:
+            with self._writing():
+                self._db.execute("REPLACE INTO probe VALUES (1, randomblob(65536))")
+
+        if self._failing:
+            with contextlib.suppress(Problem):
+                await self._call(probe)
+        return not self._failing
+
+    async def close(self) -> None:
+        if self._thread is not None:
+            self._thread.shutdown()
+        self._db.close()
+        self._lock.close()
+
+    def _write_now(self) -> None:
+        group, self._pending = self._pending, []
+        _settle(group, self._write(group))
+
+    async def _write_in_thread(self) -> None:
+        while self._pending:
+            group, self._pending = self._pending, []
+            _settle(group, await self._call(lambda: self._write(group)))  # noqa: B023
+
+    def _write(self, group: list[_Pending]) -> list[Exception | None]:
+        """One commit for all. If anything is amiss each goes alone, so that one session cannot fail the others."""
+        moved: list[tuple[_Log, int]] = []
+        try:
+            rows = []
+            for origin, record, _ in group:
+                known = self._log(origin)
+                if known.number and record.number != known.number + 1:
+                    raise Behind
+                moved.append((known, known.number))
+                known.number = record.number
+                rows.append((known.row, *record))
+            if len(rows) == 1 and not self._failing:
+                self._db.execute(_INSERT, rows[0])
+            else:
+                with self._writing():
+                    self._db.executemany(_INSERT, rows)
+        except Exception as error:
+            for known, number in reversed(moved):
+                known.number = number
+            if len(group) > 1:
+                return [self._write([one])[0] for one in group]
+            return [self._explain(error) if isinstance(error, sqlite3.Error) else error]
+        return [None] * len(group)
+
+    def _log(self, origin: Origin) -> _Log:
+        if (known := self._logs.get(origin.key)) is None:
+            found = self._db.execute(
+                "SELECT row, (SELECT number FROM records WHERE session = row ORDER BY step DESC, number DESC LIMIT 1) "
+                "FROM sessions WHERE id = ? AND key = ?",
+                (origin.id, origin.key),
+            ).fetchone()
+            if found is None:
+                raise NoSession(origin.id)
+            known = self._logs[origin.key] = _Log(found[0], found[1] or 0)
+        return known
+
+    @contextlib.contextmanager
+    def _writing(self) -> Iterator[None]:
+        with self._db:
+            self._db.execute("BEGIN IMMEDIATE")
+            yield
+        if self._failing:
+            self._failing = False
+            log.warning("the store takes writes again")
+
+    async def _query(self, query: str, *values: object) -> list[Any]:
+        return await self._call(lambda: self._db.execute(query, values).fetchall())
+
+    async def _records(self, origin: Origin, query: str, *values: object) -> list[Record]:
+        return await self._call(
+            lambda: [Record(*row) for row in self._db.execute(query, (self._log(origin).row, *values))]
+        )
+
+    async def _call(self, work: Callable[[], R]) -> R:
+        def guarded() -> R:
+            try:
+                return work()
+            except sqlite3.Error as error:
+                raise self._explain(error) from error
+
+        if self._thread is None:
+            return guarded()
+        return await asyncio.get_running_loop().run_in_executor(self._thread, guarded)
+
+    def _explain(self, error: sqlite3.Error) -> Problem:
+        if getattr(error, "sqlite_errorcode", 0) & 0xFF == sqlite3.SQLITE_CORRUPT:
+            return Damaged(f"a part of the database is damaged ({error}); restore it from a backup")
+        if not self._failing:
+            self._failing = True
+            log.error("the store fails, and samples are refused until it recovers: %s", error)
+        return Unavailable(f"the store fails ({error})")
+
+
+def _settle(group: list[_Pending], outcomes: list[Exception | None]) -> None:
+    for (_, _, stored), error in zip(group, outcomes, strict=True):
+        if stored.cancelled():
+            continue
+        if error is None:
+            stored.set_result(None)
+        else:
+            stored.set_exception(error)

@@ -1,0 +1,63 @@
+"""TCP: the listening socket, and dropping clients that do not read."""
+
+import asyncio
+import contextlib
+import logging
+import socket
+import sys
+
+from uvicorn.protocols.websockets.websockets_sansio_impl import WebSocketsSansIOProtocol
+
+from app import metrics
+from app.errors import StartError
+from app.settings import Settings
+
+log = logging.getLogger("corridor.access")
+
+
+def listen(settings: Settings) -> socket.socket:
+    _allow_many_files()
+    try:
+        family = socket.AF_INET6 if ":" in settings.host else socket.AF_INET
+        listener = socket.create_server((settings.host, settings.port), family=family, backlog=2048)
+    except OSError as error:
+        where = f"{settings.host} port {settings.port}"
+        raise StartError(f"cannot listen on {where} ({error.strerror}); change --host or --port") from None
+    listener.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
+    if hasattr(socket, "TCP_USER_TIMEOUT"):  # accepted sockets inherit it; it also ends dead peers and HTTP clients
+        listener.setsockopt(socket.IPPROTO_TCP, socket.TCP_USER_TIMEOUT, int(min(settings.client_timeout, 1e6) * 2000))
+    return listener
+
+
+def impatient_protocol(timeout: float) -> type[asyncio.Protocol]:
+    """uvicorn's WebSocket protocol, which on its own waits for ever on a client that never reads."""
+
+    class Impatient(WebSocketsSansIOProtocol):
+        _patience: asyncio.TimerHandle | None = None
+
+        def pause_writing(self) -> None:
+            super().pause_writing()
+            self._patience = self.loop.call_later(timeout, self._drop)
+
+        def resume_writing(self) -> None:
+            super().resume_writing()
+            if self._patience is not None:
+                self._patience.cancel()
+
+        def _drop(self) -> None:
+            if self in self.connections:
+                log.warning("dropped %s, which has not read its replies for %g s", self.client, timeout)
+                metrics.REFUSALS.labels("too_slow").inc()
+                self.transport.abort()
+
+    return Impatient
+
+
+def _allow_many_files() -> None:
+    """The usual soft limit of 1,024 is below `max_connections`."""
+    if sys.platform != "win32":
+        import resource
+
+        soft, hard = resource.getrlimit(resource.RLIMIT_NOFILE)
+        with contextlib.suppress(ValueError, OSError):
+            resource.setrlimit(resource.RLIMIT_NOFILE, (max(soft, 65536 if hard < 0 else hard), hard))

@@ -1,0 +1,104 @@
+"""The routes that make, show and end sessions, and the probes."""
+
+import asyncio
+import contextlib
+from typing import Annotated
+
+import prometheus_client
+from fastapi import APIRouter, Query, Request, Response
+
+from app import metrics
+from app.errors import Damaged, NoSession, Unavailable
+from app.sessions import history
+from app.web.bodies import TheHub, json_response, read_config
+from app.web.openapi import CONFIG_BODY, SessionId, answers
+from app.wire.messages import DamagedSession, SessionInfo, SessionPage
+from filters import ConfigError
+
+sessions = APIRouter(prefix="/v1/sessions", tags=["Sessions"])
+probes = APIRouter(tags=["Operations"])
+
+
+@sessions.post("", status_code=201, responses=answers({201: SessionInfo}), openapi_extra=CONFIG_BODY)
+async def create_session(request: Request, hub: TheHub) -> Response:
+    """Create a session. The first one of its kind on a new installation waits while its filter is compiled."""
+    session_id, _ = await hub.create(await read_config(request, hub))
+    return json_response(await hub.describe(session_id), 201, {"Location": f"{sessions.prefix}/{session_id}"})
+
+
+@sessions.put("/{id}", responses=answers({200: SessionInfo, 201: SessionInfo}), openapi_extra=CONFIG_BODY)
+async def ensure_session(id: SessionId, request: Request, hub: TheHub) -> Response:
+    """Create a session, or find one with the same configuration."""
+    config = await read_config(request, hub)
+    if isinstance(config, dict):
+        if config.get("id") not in (None, id):
+            raise ConfigError("id", "differs from the id in the path; leave it out")
+        config["id"] = id
+    _, is_new = await hub.create(config, exist_ok=True)
+    return json_response(await hub.describe(id), 201 if is_new else 200)
+
+
+@sessions.get("", responses=answers({200: SessionPage}))
+async def list_sessions(hub: TheHub, after: str = "", limit: Annotated[int, Query(ge=1, le=1000)] = 100) -> Response:
+    """List sessions by id."""
+    ids = await hub.store.ids(after, limit + 1)
+    found: list[SessionInfo | DamagedSession] = []
+    for session_id in ids[:limit]:
+        try:
+            with contextlib.suppress(NoSession):
+                found.append(await hub.describe(session_id))
+        except Damaged as error:
+            found.append(DamagedSession(session_id, str(error)))
+        await asyncio.sleep(0)
+    return json_response(SessionPage(found, ids[limit - 1] if len(ids) > limit else None))
+
+
+@sessions.get("/{id}", responses=answers({200: SessionInfo}))
+async def get_session(id: SessionId, hub: TheHub, details: bool = False) -> Response:
+    """Show a session's configuration and its latest estimate."""
+    session = await hub.get(id)  # opening it shows whether it is damaged
+    if not details:
+        return json_response(await hub.describe(id))
+    async with session.current() as engine:
+        info = history.describe(session.origin, session.journal.last or await hub.store.last(session.origin))
+        if info.latest is not None:
+            info.latest.details = engine.method.details()
+    return json_response(info)
+
+
+@sessions.delete("/{id}", status_code=204, responses=answers({}))
+async def delete_session(id: SessionId, hub: TheHub) -> None:
+    """Delete a session with its history, and close its sockets."""
+    await hub.delete(id)
+
+
+@sessions.post("/{id}/reset", responses=answers({200: SessionInfo}))
+async def reset_session(id: SessionId, hub: TheHub) -> Response:
+    """Go back to the prior, with the clock and `conflicts`. `step` and each producer's `seq` go on."""
+    await (await hub.get(id)).reset()
+    return json_response(await hub.describe(id))
+
+
+@probes.get("/healthz")
+async def healthz() -> dict[str, str]:
+    """Answers as long as the process does."""
+    return {"status": "ok"}
+
+
+@probes.get("/readyz", responses=answers({}))
+async def readyz(hub: TheHub) -> dict[str, str]:
+    """503 while samples cannot be stored."""
+    if not await hub.store.ready():
+        raise Unavailable("the store takes no writes; the server's log has the cause")
+    return {"status": "ready"}
+
+
+@probes.get("/metrics", response_class=Response, responses=answers({}) | {200: {"content": {"text/plain": {}}}})
+async def get_metrics(hub: TheHub) -> Response:
+    """Metrics in Prometheus' text format."""
+    ready = await hub.store.ready()
+    metrics.STORE_READY.set(ready)
+    if ready:
+        with contextlib.suppress(Unavailable):
+            metrics.SESSIONS.set(await hub.store.count())
+    return Response(prometheus_client.generate_latest(), media_type="text/plain; version=0.0.4")

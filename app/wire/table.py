@@ -1,0 +1,37 @@
+"""Estimates as CSV."""
+
+import csv
+import io
+import math
+from collections.abc import Iterable, Sequence
+
+from app.wire.messages import Estimate
+
+
+def header(names: Sequence[str], channels: int) -> str:
+    measured = ["y"] if channels == 1 else [f"y{i + 1}" for i in range(channels)]
+    states = [f"{_as_text(name)}_{part}" for name in names for part in ("estimate", "lower", "upper")]
+    return _csv([["step", "t", *measured, *states, "bounds", "anomaly", "status"]])
+
+
+def lines(estimates: Iterable[Estimate], channels: int) -> str:
+    """A line for each estimate, which has its `y`. What is null in JSON is an empty cell."""
+    return _csv(_cells(estimate, channels) for estimate in estimates)
+
+
+def _cells(it: Estimate, channels: int) -> list[object]:
+    states = [value for triple in zip(it.estimate, it.lower, it.upper, strict=True) for value in triple]
+    cells = [it.step, it.t, *(it.y or [None] * channels), *states, it.bounds, it.anomaly, it.status]
+    return [None if isinstance(cell, float) and not math.isfinite(cell) else cell for cell in cells]
+
+
+def _as_text(name: str) -> str:
+    """A spreadsheet must not take a name for a formula, whichever separator it splits the line at."""
+    name = "".join(letter if letter.isprintable() and letter != ";" else " " for letter in name)
+    return f"'{name}" if name.lstrip().startswith(tuple("=+-@＝＋－＠")) else name
+
+
+def _csv(rows: Iterable[Sequence[object]]) -> str:
+    text = io.StringIO()
+    csv.writer(text, lineterminator="\n").writerows(rows)
+    return text.getvalue()
