@@ -1,0 +1,15 @@
+"""The way in which a file can be unusable."""
+
+
+class ReadError(Exception):
+    """Input that cannot be read without a guess. The message names the cause and the flag that settles it."""
+
+
+def listed(names: list[str], most: int = 12) -> str:
+    shown = ", ".join(map(quoted, names[:most]))
+    return shown if len(names) <= most else f"{shown} and {len(names) - most} more"
+
+
+def quoted(text: str) -> str:
+    """Short, and with control characters escaped, so that it is safe on a terminal."""
+    return repr(text if len(text) <= 70 else text[:67] + "...")
