@@ -2,7 +2,7 @@
 
 import typer
 
-from app.cli import serve
+from app.cli import demo, run, send, serve, watch
 
 commands = typer.Typer(
     help="Real-time estimation with guaranteed bounds.",
@@ -11,6 +11,10 @@ commands = typer.Typer(
     pretty_exceptions_enable=False,
 )
 commands.command()(serve.serve)
+commands.command()(run.run)
+commands.command()(send.send)
+commands.command()(watch.watch)
+commands.command()(demo.demo)
 commands.command()(serve.backup)
 
 

@@ -1,0 +1,94 @@
+"""A configuration from the command line, and its fit to a file's columns."""
+
+import json
+import re
+from pathlib import Path
+from typing import Any
+
+from app.cli.terminal import CommandError, counted
+from app.reading.errors import listed
+from app.reading.options import Needs
+from app.reading.reader import Reader
+
+Config = dict[str, Any]
+
+_KINEMATIC = ("constant", "level", "velocity", "acceleration")
+
+
+def load_config(given: str | None) -> Config:
+    """JSON itself, or a file of JSON or YAML."""
+    if given is None:
+        return {}
+    inline = given.lstrip().startswith(("{", "["))
+    where = "--config" if inline else given
+    try:
+        data = given.encode(errors="replace") if inline else Path(given).read_bytes()
+        config = _yaml(data) if not inline and given.lower().endswith((".yaml", ".yml")) else json.loads(data)
+    except OSError as error:
+        raise CommandError(f"--config {given}: {error.strerror}; give a file, or JSON in single quotes") from None
+    except (ValueError, RecursionError) as error:
+        raise CommandError(f'{where} cannot be read: {error}. JSON looks like {{"sensor": {{"std": 0.5}}}}') from None
+    if not isinstance(config, dict):
+        raise CommandError(f"{where} must hold one object, such as {{}}")
+    return config
+
+
+def _yaml(data: bytes) -> Any:
+    import yaml
+
+    class Loader(yaml.SafeLoader):
+        """Reads 1e-3 as a number, as JSON does and YAML 1.1 does not."""
+
+    Loader.add_implicit_resolver("tag:yaml.org,2002:float", re.compile(r"[-+]?[\d.]+[eE][-+]?\d+$"), "-+.0123456789")
+    try:
+        return yaml.load(data, Loader)
+    except yaml.YAMLError as error:
+        raise ValueError(" ".join(str(error).split())) from None
+
+
+def needs_of(config: Config) -> Needs:
+    """What a configuration, not yet checked, says that each sample holds."""
+    model = config.get("model")
+    if not isinstance(model, dict):
+        return Needs()
+    channels, regressors, C, B = (model.get(key) for key in ("channels", "regressors", "C", "B"))
+    if isinstance(C, list) and C and isinstance(C[0], list):
+        channels = len(C)
+    inputs = len(B[0]) if isinstance(B, list) and B and isinstance(B[0], list) else int(B is not None)
+    return Needs(channels if type(channels) is int else None, regressors if type(regressors) is int else 0, inputs)
+
+
+def sized_for(config: Config, reader: Reader) -> Config:
+    """With the counts of channels and regressors that it leaves out taken from the chosen columns."""
+    model = config.get("model", {"type": "regression"} if reader.count("x") else {})
+    if not isinstance(model, dict):
+        return config
+    if model.get("type") == "regression" and reader.count("x"):
+        return {**config, "model": {"regressors": reader.count("x"), **model}}
+    if model.get("type", "level") in _KINEMATIC and "A" not in model and len(reader.channels) > 1:
+        return {**config, "model": {"channels": len(reader.channels), **model}}
+    return config
+
+
+def check_fit(reader: Reader, config: Config, channels: int) -> None:
+    """Says once what would otherwise be said of every sample. `config` has its defaults filled in."""
+    if reader.has_whole_samples:
+        return
+    found, needs = len(reader.channels), needs_of(config)
+    if found != channels:
+        raise CommandError(
+            f"the model has {counted(channels, 'channel')}, but the file gives {found} ({listed(reader.channels)}); "
+            "give --column once for each channel"
+        )
+    if reader.count("x") != needs.regressors:
+        raise CommandError(
+            f"the model has {counted(needs.regressors, 'regressor')}, but the file gives {reader.count('x')}; "
+            "give --regressor once for each, and --intercept for a constant one"
+        )
+    if reader.count("u") and not needs.inputs:
+        raise CommandError("the model has no input; leave --input out, or give the model a B")
+    if needs.inputs and not reader.count("u"):
+        reader.tally.notes.append("the model's input was taken as zero; --input names a column for it")
+    for key in ("std", "bound"):
+        if reader.count(key) not in (0, 1, channels):
+            raise CommandError(f"give --{key} once, or once for each of the {counted(channels, 'channel')}")

@@ -1,0 +1,103 @@
+"""Sends a reader's samples to a session, and accounts for each reply."""
+
+import sys
+import time
+from collections import deque
+from collections.abc import Iterator
+from typing import Any
+
+from app.cli.configs import Config, check_fit, needs_of, sized_for
+from app.cli.flags import Format
+from app.cli.printing import Printer, Reply
+from app.cli.remote import as_estimate
+from app.cli.summary import Summary, progress
+from app.cli.terminal import say
+from app.reading.reader import Reader
+from app.reading.sampler import Numbered
+from app.wire.messages import Error, Estimate
+from corridor_client import Client, NotFoundError, Session, SessionInfo
+
+
+def existing(client: Client, name: str) -> SessionInfo | None:
+    try:
+        return client.session(name).info()
+    except NotFoundError:
+        return None
+
+
+def open_session(
+    client: Client, name: str, found: SessionInfo | None, given: Config | None, reader: Reader, quiet: bool
+) -> SessionInfo:
+    """Creates nothing that the file would not fit."""
+    if found is None or given is not None:
+        config = {**sized_for(given or {}, reader), "id": name}
+        check_fit(reader, config, needs_of(config).channels or len(reader.channels))
+        info = client.create(config).info()
+        if found is None and not quiet:
+            model, method = (info.config[key]["type"] for key in ("model", "filter"))
+            say(f"created session {name}: {model} model, {method} filter")
+        found = info
+    check_fit(reader, found.config, found.channels)
+    return found
+
+
+class Replay:
+    def __init__(self, reader: Reader, info: SessionInfo, form: Format | None, quiet: bool) -> None:
+        self._reader, self._quiet, self._dt = reader, quiet, info.config["dt"]
+        self.summary = Summary(reader, info.names)
+        if form is None and reader.source.live and sys.stdout.isatty() and not quiet:
+            form = Format.TABLE
+        self._printer = Printer(sys.stdout, form, info.names, info.channels) if form else None
+        self._unanswered: deque[Numbered] = deque()  # replies come in order
+
+    def run(self, session: Session, speed: float) -> None:
+        bar = not self._quiet and not (self._printer and sys.stdout.isatty())
+        replies = session.stream(self._samples(speed), on_error=lambda error: self._take(Error(error.code, str(error))))
+        try:
+            with progress(self._reader, bar) as advance:
+                for estimate in replies:
+                    self._take(as_estimate(estimate))
+                    advance()
+        except KeyboardInterrupt:
+            if self._unanswered:
+                say(f"stopped with the samples from line {self._unanswered[0][0]} on unanswered; some may be stored")
+            raise
+        finally:
+            self.summary.tell(self._quiet)
+
+    def _samples(self, speed: float) -> Iterator[dict[str, Any]]:
+        pace = _Pace(speed, self._dt)
+        for line, sample in self._reader:
+            sample.pop("seq", None)  # the client numbers the samples itself
+            if speed:
+                pace.wait_for(sample.get("t"))
+            self._unanswered.append((line, sample))
+            yield sample
+
+    def _take(self, reply: Reply) -> None:
+        line, sample = self._unanswered.popleft()
+        self.summary.add(line, reply)
+        if self._printer:
+            y = sample["y"]
+            measured = y if isinstance(y, list) or y is None else [y]
+            self._printer.write([reply], [measured] if isinstance(reply, Estimate) else [])
+
+
+class _Pace:
+    """Holds each sample until its recorded time has come, counted from the first so that delays do not add up."""
+
+    _LONGEST_GAP = 3652.5 * 86400  # beyond it a time is a mistake, which the server will refuse
+
+    def __init__(self, speed: float, dt: float) -> None:
+        self._speed, self._dt = speed, dt
+        self._due: float | None = None
+        self._last = 0.0
+
+    def wait_for(self, t: Any) -> None:
+        if not isinstance(t, float):
+            t = self._last + self._dt
+        if self._due is None:
+            self._due, self._last = time.monotonic(), t
+        elif 0 <= t - self._last <= self._LONGEST_GAP:
+            self._due, self._last = self._due + (t - self._last) / self._speed, t
+            time.sleep(min(max(0.0, self._due - time.monotonic()), self._LONGEST_GAP))

@@ -1,0 +1,102 @@
+"""`corridor run`."""
+
+import contextlib
+import sys
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Annotated, TextIO
+
+import typer
+
+from app.cli import flags
+from app.cli.flags import Format
+from app.cli.terminal import CommandError, plain_errors, say
+from app.reading.options import ReadOptions
+
+
+@flags.reads_a_file
+def run(
+    file: flags.File,
+    config: Annotated[str | None, flags.config_option("The session's configuration. Default: {}.")] = None,
+    form: Annotated[
+        Format | None, typer.Option("--format", help="Default: jsonl, or a short table on a terminal.")
+    ] = None,
+    output: Annotated[Path | None, typer.Option("--output", "-o", help="Write the estimates to this file.")] = None,
+    plot: Annotated[
+        Path | None,
+        typer.Option(metavar="OUT.png", help="Draw samples, estimate, bounds and outliers (png, svg, pdf)."),
+    ] = None,
+    details: flags.Details = False,
+    strict: flags.Strict = False,
+    quiet: flags.Quiet = False,
+    *,
+    reading: ReadOptions,
+) -> None:
+    """Filter a file, with no server.
+
+    Example: corridor run log.csv --column temperature --plot log.png -o estimates.csv
+    """
+    with plain_errors(), contextlib.ExitStack() as stack:
+        from app.cli.configs import load_config, needs_of
+        from app.cli.printing import Printer
+        from app.cli.summary import Summary, progress
+        from app.reading.reader import Reader
+
+        _check_targets(file, output, plot)
+        given = load_config(config)
+        reader = stack.enter_context(Reader(file, reading, needs_of(given)))
+        # NumPy and numba load only now, so that a mistake in a flag or in the file is answered at once.
+        from app.cli.offline import Batch, build_engine, filter_file
+        from app.cli.plot import Plot
+
+        engine = build_engine(given, reader)
+        names = list(engine.problem.system.names)
+        picture, summary = Plot(engine, reader) if plot else None, Summary(reader, names)
+        out = stack.enter_context(_opened(output))
+        abridged = form is None and out.isatty() and not reader.source.live
+        printer = Printer(out, form or _usual_format(out, output), names, engine.problem.m, abridged)
+
+        def deliver(batch: Batch) -> None:
+            printer.write(batch.replies, batch.measured)
+            for line, reply in zip(batch.lines, batch.replies, strict=True):
+                summary.add(line, reply)
+            if picture:
+                picture.add(batch)
+            advance()
+
+        try:
+            with progress(reader, wanted=not quiet and (abridged or not out.isatty())) as advance:
+                filter_file(reader, engine, details, deliver)
+        except KeyboardInterrupt:
+            if not reader.source.live:  # for a stream, it is the usual way to end
+                raise
+        printer.finish()
+        summary.tell(quiet)
+        if plot and picture and engine.step:
+            picture.save(plot)
+            if not quiet:
+                say(f"drew {plot}")
+        summary.conclude(strict)
+
+
+def _check_targets(file: str, output: Path | None, plot: Path | None) -> None:
+    if plot and plot.suffix.lower() not in (".png", ".svg", ".pdf", ".jpg", ".jpeg"):
+        raise CommandError(f"--plot {plot} must end in .png, .svg, .pdf or .jpg")
+    for flag, target in (("--output", output), ("--plot", plot)):
+        if target and (target.is_dir() or not target.parent.is_dir()):
+            raise CommandError(f"{flag} {target} must be a file in a folder that exists")
+        if target and target.exists() and Path(file).exists() and target.samefile(file):
+            raise CommandError(f"{flag} {target} is the file to read; give another name")
+
+
+def _usual_format(out: TextIO, output: Path | None) -> Format:
+    return Format.TABLE if out.isatty() else Format.CSV if output and output.suffix.lower() == ".csv" else Format.JSONL
+
+
+@contextlib.contextmanager
+def _opened(output: Path | None) -> Iterator[TextIO]:
+    if output is None or str(output) == "-":
+        yield sys.stdout
+    else:
+        with output.open("w", encoding="utf-8", newline="") as file:
+            yield file

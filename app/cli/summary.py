@@ -1,0 +1,88 @@
+"""The progress bar of a file, and the account that is given after it."""
+
+import contextlib
+import sys
+from collections import Counter
+from collections.abc import Callable, Iterator
+
+import typer
+
+from app.cli.printing import Reply, interval
+from app.cli.terminal import CommandError, Exit, counted, say
+from app.reading.errors import listed
+from app.reading.reader import Reader
+from app.wire.messages import Error, Estimate
+
+_SHOWN_REFUSALS = 3
+
+
+class Summary:
+    def __init__(self, reader: Reader, names: list[str]) -> None:
+        self._reader = reader
+        self._names = names
+        self._statuses: Counter[str] = Counter()
+        self._refusals: Counter[str] = Counter()
+        self._repeats = 0
+        self._last: Estimate | None = None
+        if reader.source.live:
+            reader.tally.warn = lambda text: say(f"warning: {text}")
+
+    def add(self, line: int, reply: Reply) -> None:
+        if isinstance(reply, Error):
+            self._refusals[reply.code] += 1
+            if self._refusals[reply.code] <= _SHOWN_REFUSALS:
+                say(f"warning: line {line} was refused ({reply.code}): {reply.message}")
+        else:
+            self._statuses[reply.status] += 1
+            self._repeats += reply.duplicate is True
+            self._last = reply
+
+    def tell(self, quiet: bool) -> None:
+        if not quiet:
+            say(describe(self._reader))
+            say(self._counts())
+            if last := self._last:
+                states = zip(self._names, last.estimate, last.lower, last.upper, strict=True)
+                say(
+                    f"last estimate ({last.bounds}): {', '.join(f'{name} {interval(*rest)}' for name, *rest in states)}"
+                )
+        for sentence in self._reader.tally.report():
+            say(sentence)
+        if self._refusals:
+            causes = ", ".join(f"{count:,} {code}" for code, count in self._refusals.items())
+            say(f"refused {counted(self._refusals.total(), 'sample')} ({causes})")
+
+    def conclude(self, strict: bool) -> None:
+        if self._last is None:
+            raise CommandError("no sample was accepted")
+        if strict and (self._refusals or self._reader.tally.lost):
+            raise typer.Exit(Exit.INCOMPLETE)
+
+    def _counts(self) -> str:
+        statuses = self._statuses
+        parts = [counted(statuses["outlier"], "outlier"), f"{statuses['predicted']:,} without a measurement"]
+        parts += [counted(statuses["reset"], "reset")] if statuses["reset"] else []
+        if self._last and isinstance(self._last.conflicts, int):
+            parts.append(counted(self._last.conflicts, "conflict"))
+        parts += [f"{self._repeats:,} stored before"] if self._repeats else []
+        return f"{counted(statuses.total(), 'sample')}: {', '.join(parts)}"
+
+
+def describe(reader: Reader) -> str:
+    time = f"the time from {listed(reader.time_columns)}" if reader.time_columns else "no time"
+    return f"{reader.source.name}: read column{'s' * (len(reader.channels) > 1)} {listed(reader.channels)}, with {time}"
+
+
+@contextlib.contextmanager
+def progress(reader: Reader, wanted: bool) -> Iterator[Callable[[], None]]:
+    """Gives a function that moves the bar to where the reader is. There is a bar only on a terminal."""
+    if not wanted or not sys.stderr.isatty():
+        yield lambda: None
+        return
+    from rich.console import Console
+    from rich.progress import BarColumn, Progress, TaskProgressColumn, TimeRemainingColumn
+
+    columns = BarColumn(), TaskProgressColumn(), TimeRemainingColumn()
+    with Progress(*columns, console=Console(stderr=True), transient=True, redirect_stdout=False) as bar:
+        task = bar.add_task("", total=reader.source.size)
+        yield lambda: bar.update(task, completed=reader.source.position)
