@@ -1,0 +1,221 @@
+"""Learning the noise from the stream.
+
+Each member scales its sensor variance so that its residuals are as large as it expects, and counts a sample as far
+as it is healthy. To learn a disturbance, the members hold a ladder of ratios of disturbance to sensor variance, and
+are weighted by how well they predict. The ratios are per typical interval, so no unit or sample rate is assumed.
+"""
+
+import math
+
+from filters.gaussian.belief import copy, widen
+from filters.gaussian.compiling import routine
+from filters.gaussian.records import FOLLOWER, RECENT, Record, Records, clamped
+from filters.rows import Array
+
+WARM = 8  # residuals that end the warm-up
+_MEMORY = 200.0  # samples over which a variance is averaged
+_SHORT_MEMORY = 12.0  # the same while it is changing
+_ROUGH = 4  # residuals whose plain mean square starts a variance that cannot be scaled exactly
+_SWITCH = 2e-3  # the chance per sample that the ratio moves one rung
+_JUMP = 1e-6  # that it moves to any other
+_PRECISION = 1e-13  # of a prediction, relative to its size
+
+
+@routine
+def density_of(plan: Record, block: Record, channels: Records, member: int) -> float:
+    """What multiplies the step's Q for one member."""
+    if not plan.learns_disturbance:
+        return float(plan.ratios[member])
+    density: float = plan.ratios[member] * channels[0].learned[member]
+    return clamped(density * block.boost) if member == 0 else density
+
+
+@routine
+def calibrate(block: Record, channels: Records, sources: Records) -> None:
+    """Notes the interval since the last measurement, and now and then sizes the disturbances to the typical one."""
+    if block.intervals < _ROUGH and block.waited < block.interval / 100:
+        block.intervals = 0
+    block.intervals += 1
+    waited = min(block.waited, 10 * block.interval) if block.intervals > 1 else block.waited
+    block.interval += (waited - block.interval) / min(block.intervals, _MEMORY)
+    if block.intervals == 1:
+        block.interval = waited
+    block.waited = 0.0
+    if block.intervals < RECENT or block.intervals % RECENT == 0:
+        for j in range(len(sources)):
+            source = sources[j]
+            relative = channels[source.channel].learned[block.typical] / channels[0].learned[block.typical]
+            source.share = clamped(relative / (source.reach * block.interval ** float(source.power)))
+        block.step_dt = math.nan
+
+
+@routine
+def inspect(plan: Record, channel: Record) -> None:
+    """What the values themselves tell: their last decimal place, and the smallest change between repeated ones."""
+    y = channel.y + channel.bias
+    while channel.resolution > _PRECISION * abs(y) > 0:
+        units = abs(y) / channel.resolution
+        if abs(units - math.floor(units + 0.5)) <= _PRECISION * units:
+            break
+        channel.resolution /= 10
+    channel.change = abs(y - channel.last)
+    if channel.change == channel.change:
+        channel.repeats += ((channel.change == 0) - channel.repeats) / min(channel.seen + 1.0, 30.0)
+    # A spike on a flat signal is no quantum.
+    if 0 < channel.change < channel.quantum and channel.change <= max(abs(y) / 20, 4 * channel.resolution):
+        channel.quantum = channel.change
+    channel.last = y
+    if channel.own and not channel.learning:  # the ladder stands on the best accuracy that was stated
+        if channel.variance > (_PRECISION * y) ** 2 * 2 or channel.seen == 0:
+            for k in range(plan.members):
+                channel.learned[k] = min(channel.learned[k], channel.variance) if channel.seen else channel.variance
+    elif channel.dof == 0:
+        for k in range(plan.members):
+            channel.learned[k] = _floor(channel)
+
+
+@routine
+def rounding_variance(channel: Record) -> float:
+    """The error that repeated values share, and that averaging therefore leaves."""
+    quantum: float = channel.quantum if channel.quantum < math.inf else channel.resolution
+    return float((channel.repeats * quantum) ** 2 / 12)
+
+
+@routine
+def _floor(channel: Record) -> float:
+    size = abs(channel.last) if channel.anomaly < 0.5 else 0.0
+    return clamped(max(max(channel.resolution, _PRECISION * size) ** 2 / 12, 2 * rounding_variance(channel)))
+
+
+@routine
+def learn(plan: Record, block: Record, channel: Record, beliefs: Array) -> bool:
+    """Learns from one judged channel. True if the members must start again, having begun on junk."""
+    healthy = 1 - channel.anomaly
+    expected = channel.expected[block.typical]
+    square = clamped(channel.residual[block.typical] ** 2 / expected)
+    channel.seen += 1
+    channel.trend += healthy * (min(square, 9.0) - channel.trend) / _SHORT_MEMORY
+    changing = channel.seen > 2 * RECENT and not 0.25 < channel.trend < 2.5
+    channel.dof = min(channel.dof + healthy, _SHORT_MEMORY if changing else _MEMORY)
+    if plan.members > 1:
+        _weigh_members(plan, block, channel, healthy)
+    growth = 1.0
+    if not channel.own:
+        growth = _scale_members(plan, block, channel, beliefs, healthy)
+    elif plan.learns_disturbance:  # only the top rung is free to rise, to a disturbance of any size
+        top = clamped(channel.residual[0] ** 2 / channel.expected[0])
+        block.boost = max(clamped(block.boost * (1 + healthy * (top - 1) / min(channel.dof, 30.0))), 1.0)
+    if channel.seen <= RECENT and channel.change**2 < expected * min(square, 1.0) / 100:
+        square = channel.change**2 / expected  # the last value predicts far better, so the mean is polluted
+    channel.recent[channel.filled % RECENT] = square
+    channel.filled += 1
+    for i in range(RECENT):
+        channel.recent[i] = clamped(channel.recent[i] / growth)
+    return _review(plan, block, channel, beliefs)
+
+
+@routine
+def _weigh_members(plan: Record, block: Record, channel: Record, healthy: float) -> None:
+    """Bayes' rule under Student's t with 15 degrees of freedom, as far as the sample is healthy."""
+    if channel.seen == 1 and not channel.own:  # the first residual only sets each member's scale
+        return
+    total = 0.0
+    for k in range(plan.members):
+        total += block.weights[k] * _likelihood(channel, k)
+    if 0 < total < math.inf:
+        for k in range(plan.members):
+            block.weights[k] *= 1 - healthy + healthy * _likelihood(channel, k) / total
+    below = above = 0.0
+    for k in range(plan.members):
+        weight = block.weights[k]
+        neighbours = (above if k else weight) + block.weights[min(k + 1, plan.members - 1)]
+        above = weight
+        block.weights[k] = (weight + _SWITCH * (neighbours - 2 * weight)) * (1 - plan.members * _JUMP) + _JUMP
+        if below < 0.5:
+            block.typical = k
+        below += block.weights[k]
+
+
+@routine
+def _likelihood(channel: Record, member: int) -> float:
+    precision = 1 / channel.expected[member]
+    base = 1 / (1 + min(clamped(channel.residual[member] ** 2 * precision), 1e20) / 13)
+    return float(base**8 * math.sqrt(precision))
+
+
+@routine
+def _scale_members(plan: Record, block: Record, channel: Record, beliefs: Array, healthy: float) -> float:
+    """A running mean of each member's squared residuals. Gives the factor by which the typical variance grew."""
+    floor, rough = _floor(channel), not plan.scalable and channel.seen <= _ROUGH
+    share, typical = healthy / channel.dof, 1.0
+    for k in range(plan.members):
+        old = channel.learned[k]
+        evidence = clamped(channel.residual[k] ** 2 * (1.0 if rough else old / channel.expected[k]))
+        channel.learned[k] = max(old * (1 - share) + evidence * share, floor)
+        growth = clamped(channel.learned[k] / old)
+        # Where the whole covariance is proportional to this variance, scaling it is as good as having known.
+        widening = growth if plan.scalable or (rough and growth > 1) else 1.0
+        widen(beliefs[k], widening)
+        if k == block.typical:
+            typical = growth
+            if block.following and not plan.keeps_prior:
+                widen(beliefs[plan.members + FOLLOWER], widening)
+    for k in range(block.typical + 1, plan.members):
+        # A smoother member that has fallen behind would otherwise never come back.
+        if block.weights[k] < 1e-3 and channel.learned[k] > 3 * channel.learned[k - 1]:
+            copy(beliefs, k - 1, k)
+            channel.learned[k] = channel.learned[k - 1]
+    return typical
+
+
+@routine
+def _review(plan: Record, block: Record, channel: Record, beliefs: Array) -> bool:
+    """Rescales at once when most recent residuals are far from their expected size, which a mean is slow to see."""
+    count, early = min(channel.filled, RECENT), channel.seen <= 2 * RECENT
+    large = small = 0
+    for i in range(count):
+        large += channel.recent[i] > 6
+        small += channel.recent[i] < 0.15
+    if count < 4 or (4 * large < 3 * max(count, 8 if early else RECENT) and 2 * small <= count):
+        return False
+    ratio = _trimmed_mean(channel, count)
+    if 2 * small > count:
+        ratio = max(ratio, _floor(channel) / channel.learned[block.typical])
+        if channel.own or ratio > ((0.02 if count < 10 else 0.15) if early else (0.05 if count == RECENT else 0.0)):
+            return False
+    if channel.own:
+        wanted = ratio * channel.expected[block.typical] / (plan.ratios[0] * channel.learned[0])
+        block.boost = max(block.boost, clamped(wanted))
+    for k in range(plan.members):
+        if not channel.own:
+            channel.learned[k] = max(clamped(channel.learned[k] * ratio), _floor(channel))
+        widen(beliefs[k], max(ratio, 1.0))
+    reconsider(plan, block)
+    channel.dof, channel.filled, channel.trend = min(channel.dof, float(_ROUGH)), 0, 1.0
+    for h in range(1, plan.hypotheses):
+        channel.counts[h] = 0.0
+    return bool(early and ratio < 1)
+
+
+@routine
+def _trimmed_mean(channel: Record, count: int) -> float:
+    """Of the recent squared residuals, without those beyond some 4σ of their median."""
+    median = math.inf
+    for i in range(count):
+        rank = 0
+        for j in range(count):
+            rank += channel.recent[j] <= channel.recent[i]
+        if 2 * rank > count:
+            median = min(median, channel.recent[i])
+    total = kept = 0.0
+    for i in range(count):
+        if channel.recent[i] <= 30 * median:
+            total, kept = total + channel.recent[i], kept + 1
+    return clamped(total / kept)
+
+
+@routine
+def reconsider(plan: Record, block: Record) -> None:
+    """After a surprise, every ratio gets a new chance."""
+    for k in range(plan.members):
+        block.weights[k] = (block.weights[k] + 1 / plan.members) / 2

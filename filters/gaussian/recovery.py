@@ -1,0 +1,80 @@
+"""Re-acquiring: a candidate that knows nothing follows the rejected samples, and takes over if they agree."""
+
+import math
+
+from filters.gaussian.belief import absorb, copy, forget
+from filters.gaussian.compiling import routine
+from filters.gaussian.records import CANDIDATE, Record, Records, variance_of
+from filters.rows import Array
+
+_GATE = 16.0  # the candidate rejects a residual beyond 4σ
+_NEARER = 3.0  # a candidate that misses, but is this much nearer than the filter, earns half
+_PATIENCE = 3  # accepted samples in a row that end a pursuit
+_CHECKS = 2  # samples that the candidate must have foretold, beyond those that it needed to start
+
+
+@routine
+def pursue(plan: Record, block: Record, channels: Records, beliefs: Array, step: Array, work: Array) -> bool:
+    """Gives the candidate this sample. True if it has earned the members' place."""
+    rejected = 0
+    for i in range(len(channels)):
+        rejected += channels[i].anomaly > 0.5
+    candidate = beliefs[plan.members + CANDIDATE]
+    if block.pursuing:
+        missed, checked, near = _follow(plan, block, channels, candidate, step, work)
+        if missed < rejected:
+            block.credit, block.checks, block.idle = block.credit + 1, block.checks + checked, 0
+        elif not rejected:
+            block.idle += 1
+            block.pursuing = not missed and block.idle < _PATIENCE
+        else:
+            block.pursuing = 0
+            block.credit, block.checks = (block.credit - 0.5, block.checks + 0.5) if near else (0.0, 0.0)
+    else:
+        block.credit = block.checks = 0.0
+    if not rejected:
+        return False
+    if not block.pursuing:
+        forget(candidate)
+        block.credit += _follow(plan, block, channels, candidate, step, work)[0] < rejected
+        block.pursuing, block.idle = 1, 0
+    # A filter that rests on few samples is outvoted sooner.
+    needed = min(plan.recover_after, block.age + _CHECKS)
+    return bool(block.credit >= needed and block.checks >= min(_CHECKS, needed - 1))
+
+
+@routine
+def _follow(
+    plan: Record, block: Record, channels: Records, candidate: Array, step: Array, work: Array
+) -> tuple[int, bool, bool]:
+    """How many channels the candidate missed, whether it foretold a rejected one, and whether its misses were near."""
+    missed, checked, near = 0, False, True
+    # Rejected channels go first, or the others would pull the candidate to where the filter is.
+    for turn in range(2 * len(channels)):
+        i = turn % len(channels)
+        channel = channels[i]
+        rejected = channel.anomaly > 0.5
+        if channel.present and rejected == (turn == i):
+            noise = variance_of(channel, block.typical)
+            residual, expected = absorb(candidate, step, plan.c_row + i, channel.y, noise, _GATE, work)
+            if residual * residual <= _GATE * expected:
+                checked |= rejected and expected < math.inf
+            else:
+                missed += 1
+                near &= rejected and _NEARER * abs(residual) < abs(channel.residual[block.typical])
+    return missed, checked, near
+
+
+@routine
+def take_over(plan: Record, block: Record, channels: Records, beliefs: Array) -> None:
+    for k in range(plan.members):
+        copy(beliefs, plan.members + CANDIDATE, k)
+    for i in range(len(channels)):
+        # Those samples were no faults after all.
+        channel, faults = channels[i], 1e-9
+        for h in range(1, plan.hypotheses):
+            faults += channel.counts[h]
+        for h in range(1, plan.hypotheses):
+            channel.counts[h] *= max(1 - block.credit * (channel.anomaly > 0.5) / faults, 0.0)
+        channel.anomaly = 0.0
+    block.age, block.pursuing = int(block.credit), 0

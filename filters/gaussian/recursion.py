@@ -1,0 +1,285 @@
+"""The kernel of both Gaussian filters: predict, read, judge and correct, learn, re-acquire, report."""
+
+import math
+
+from filters.gaussian import bank, learning, reading, recovery
+from filters.gaussian.belief import MEAN, D, absorb, copy, dot, forget, variance_at
+from filters.gaussian.compiling import program, routine
+from filters.gaussian.motion import discretise, predict
+from filters.gaussian.records import CANDIDATE, FOLLOWER, Record, Records, clamped, variance_of
+from filters.rows import (
+    ANOMALY,
+    CONFIDENCE,
+    CONFLICTS,
+    DT,
+    ESTIMATE,
+    OK,
+    OUTLIER,
+    PREDICTED,
+    RESET,
+    STATUS,
+    WARMUP,
+    WORTH,
+    Array,
+    Y,
+)
+
+_UNBOUNDED = 1e280  # a variance that may have been clamped
+
+
+@program
+def run(
+    plans: Records,
+    models: Array,
+    correlation: Array,
+    work: Array,
+    blocks: Records,
+    channels: Records,
+    sources: Records,
+    beliefs: Array,
+    steps: Array,
+    rows: Array,
+    out: Array,
+) -> None:
+    """`models` has a table for each block, or for each row where the rows bring their own matrices."""
+    plan, count = plans[0], len(blocks)
+    own_matrices = rows.shape[1] > plan.a_column
+    for k in range(len(rows)):
+        row, reply = rows[k], out[k]
+        measured = reset = warming = False
+        healthy = 1.0
+        for b in range(count):
+            block, mine, table, step = blocks[b], channels[b], beliefs[b], steps[b]
+            model = models[k if own_matrices else b]
+            present = _read(plan, mine, model, row, b, count, step)
+            if block.started and (own_matrices or not plan.static):
+                _advance(plan, block, mine, sources[b], table, model, row, present, step, work)
+            block.started, block.log_likelihood = 1, 0.0
+            if present:
+                _prepare(plan, block, mine, table, correlation, step, work)
+                reset |= _correct(plan, block, mine, table, step, work)
+            if plan.lags:
+                reading.note_lag(plan, block, mine[0], table[block.typical], step)
+            if not _finite(table):
+                _start_again(plan, block, mine, table, step, work)
+                reset = True
+            warming |= _report(plan, block, mine, table, b, count, reply) and present
+            measured |= present
+            for i in range(len(mine)):
+                healthy *= 1 - mine[i].anomaly
+                if plan.joint and mine[i].present:
+                    break
+        reply[STATUS] = _status(measured, reset, warming, healthy)
+        reply[WORTH], reply[CONFLICTS] = CONFIDENCE, 0.0
+        reply[ANOMALY] = 1 - healthy if measured else math.nan
+
+
+@routine
+def _status(measured: bool, reset: bool, warming: bool, healthy: float) -> int:
+    if not measured:
+        return PREDICTED
+    if reset:
+        return RESET
+    if healthy < 0.5:
+        return OUTLIER
+    return WARMUP if warming else OK
+
+
+@routine
+def _read(plan: Record, channels: Records, model: Array, row: Array, b: int, count: int, step: Array) -> bool:
+    """Loads the block's part of a row. True if that has a measurement."""
+    present = False
+    for i in range(len(channels)):
+        reading.read_channel(channels[i], row[Y + i * count + b], row[plan.std_column + i * count + b])
+        present |= channels[i].present != 0
+        for j in range(plan.n):
+            regressors = len(row) == plan.a_column
+            step[plan.c_row + i, j] = row[plan.c_column + j] if regressors else model[plan.c_row + i, j]
+    return present
+
+
+@routine
+def _advance(
+    plan: Record,
+    block: Record,
+    channels: Records,
+    sources: Records,
+    beliefs: Array,
+    model: Array,
+    row: Array,
+    present: bool,
+    step: Array,
+    work: Array,
+) -> None:
+    motion = model
+    if plan.continuous:
+        dt, motion = row[DT], step
+        if plan.learns_disturbance:
+            block.waited += dt
+            if present and block.waited > 0:
+                learning.calibrate(block, channels, sources)
+        if dt == 0:
+            return
+        if dt != block.step_dt:
+            discretise(plan, model, sources, dt, step, work)
+            block.step_dt = dt
+    for i in range(plan.n):
+        shift = motion[plan.n + plan.p, i]
+        for j in range(plan.p):
+            shift += motion[plan.n + j, i] * row[plan.u_column + j]
+        step[plan.shift_row, i] = shift
+    for k in range(plan.members + FOLLOWER + 1):
+        if k < plan.members or (block.pursuing if k == plan.members + CANDIDATE else block.following):
+            density = learning.density_of(plan, block, channels, k if k < plan.members else block.typical)
+            predict(plan, beliefs[k], motion, step, density, work)
+
+
+@routine
+def _prepare(
+    plan: Record, block: Record, channels: Records, beliefs: Array, correlation: Array, step: Array, work: Array
+) -> None:
+    shown = plan.members + FOLLOWER if block.following else block.typical
+    for i in range(len(channels)):
+        channel = channels[i]
+        if channel.present:
+            if plan.learns:
+                learning.inspect(plan, channel)
+            if plan.period:
+                reading.unwrap(plan, block, channel, i, beliefs)
+            channel.innovation = channel.y - dot(beliefs[shown], MEAN, step, plan.c_row + i, plan.n)
+    if plan.correlated:
+        reading.decorrelate(plan, channels, correlation, step, work)
+
+
+@routine
+def _correct(plan: Record, block: Record, channels: Records, beliefs: Array, step: Array, work: Array) -> bool:
+    """True if the reported belief dropped its past."""
+    if block.following and plan.follows:
+        _absorb_all(plan, block, channels, beliefs[plan.members + FOLLOWER], plan.keeps_prior, step, work)
+    if plan.lags:
+        reading.clean_lags(plan, channels[0], beliefs[block.typical], step)
+    if plan.joint:
+        bank.correct_together(plan, block, channels, beliefs, step, work)
+    else:
+        for i in range(len(channels)):
+            if channels[i].present:
+                bank.correct_channel(plan, block, channels[i], beliefs, step, plan.c_row + i, work)
+    block.total_log_likelihood += block.log_likelihood
+    doubted = False
+    for i in range(len(channels)):
+        doubted |= channels[i].anomaly > 0.5
+    block.age += not doubted
+    reset = False
+    if plan.recover_after and (doubted or block.pursuing):
+        reset = recovery.pursue(plan, block, channels, beliefs, step, work)
+    if reset:
+        recovery.take_over(plan, block, channels, beliefs)
+        learning.reconsider(plan, block)
+    elif plan.learns:
+        reset = _learn(plan, block, channels, beliefs, step, work)
+    if reset:
+        block.following = plan.follows
+    return reset and not plan.follows
+
+
+@routine
+def _learn(plan: Record, block: Record, channels: Records, beliefs: Array, step: Array, work: Array) -> bool:
+    """True if the members started again."""
+    if block.following and not plan.follows:
+        _absorb_all(plan, block, channels, beliefs[plan.members + FOLLOWER], 1, step, work)
+    again, warm = False, True
+    for i in range(len(channels)):
+        if channels[i].judged:
+            again |= learning.learn(plan, block, channels[i], beliefs)
+        warm &= channels[i].seen >= learning.WARM or not channels[i].learning
+    if again:
+        for k in range(plan.members):
+            forget(beliefs[k])
+            _absorb_all(plan, block, channels, beliefs[k], 0, step, work)
+        block.age, block.pursuing = 1, 0
+    elif warm and block.following and not plan.follows:  # the noise is known well enough to weigh the prior
+        for k in range(plan.members):
+            copy(beliefs, plan.members + FOLLOWER, k)
+        block.following = 0
+    return again
+
+
+@routine
+def _absorb_all(
+    plan: Record, block: Record, channels: Records, belief: Array, wary: int, step: Array, work: Array
+) -> None:
+    """Kalman's update by each channel not judged faulty. A `wary` belief errs on the side of too much noise."""
+    for i in range(len(channels)):
+        channel, c = channels[i], plan.c_row + i
+        if channel.present and channel.anomaly <= 0.5:
+            noise = variance_of(channel, block.typical)
+            if wary and not channel.own and channel.seen < learning.WARM:
+                noise = noise * (1 + 3 / channel.seen) if channel.seen else max(noise, channel.innovation**2)
+            absorb(belief, step, c, channel.y, clamped(noise), math.inf, work)
+
+
+@routine
+def _finite(beliefs: Array) -> bool:
+    zero = 0.0
+    for k in range(beliefs.shape[0]):
+        for i in range(beliefs.shape[2]):
+            zero += 0 * beliefs[k, MEAN, i] + 0 * beliefs[k, D, i]
+    return zero == 0
+
+
+@routine
+def _start_again(plan: Record, block: Record, channels: Records, beliefs: Array, step: Array, work: Array) -> None:
+    """After an overflow: keeps this sample alone, or nothing if that overflows too."""
+    for i in range(len(channels)):
+        channels[i].anomaly = 0.0
+    for k in range(len(beliefs)):
+        forget(beliefs[k])
+        _absorb_all(plan, block, channels, beliefs[k], 0, step, work)
+    if not _finite(beliefs):
+        for k in range(len(beliefs)):
+            forget(beliefs[k])
+    block.age, block.pursuing = 1, 0
+
+
+@routine
+def _report(plan: Record, block: Record, channels: Records, beliefs: Array, b: int, count: int, reply: Array) -> bool:
+    """Writes the block's states. True while one of them, or the noise, is not known."""
+    quantile, warming, unscaled = plan.quantile[0], False, False
+    if plan.learns:
+        quantile, warming, unscaled = _student(plan, channels)
+    first, members = (plan.members + FOLLOWER, 1) if block.following else (0, plan.members)
+    states = plan.n * count
+    for i in range(plan.n):
+        mean, variance = beliefs[first, MEAN, i], variance_at(beliefs[first], i)
+        if members > 1 and variance == variance:
+            centre, mean, variance = beliefs[block.typical, MEAN, i], 0.0, 0.0
+            for k in range(members):
+                offset = beliefs[k, MEAN, i] - centre
+                mean += block.weights[k] * offset
+                variance += block.weights[k] * (variance_at(beliefs[k], i) + offset * offset)
+            mean, variance = centre + mean, clamped(variance - mean * mean)
+        if i < plan.values:
+            variance += learning.rounding_variance(channels[i]) if channels[i].learning else 0.0
+            mean = mean % plan.period % plan.period if plan.period else mean
+        known = variance == variance and abs(mean) < math.inf
+        std = math.sqrt(variance) if known and variance < _UNBOUNDED and not unscaled else math.inf
+        at = ESTIMATE + i * count + b
+        reply[at], reply[at + 3 * states] = mean if known else math.nan, std
+        centre = mean if known else 0.0
+        reply[at + states], reply[at + 2 * states] = centre - quantile * std, centre + quantile * std
+        warming |= not known
+    return warming
+
+
+@routine
+def _student(plan: Record, channels: Records) -> tuple[float, bool, bool]:
+    """The quantile for learned noise, whether it is still warming up, and whether even its scale is unknown."""
+    dof, warming, unscaled = math.inf, False, False
+    for i in range(len(channels)):
+        channel = channels[i]
+        if channel.learning:
+            dof = min(dof, max(channel.dof, 4.0))
+            unscaled |= channel.seen < learning.WARM
+        warming |= channel.seen < learning.WARM and channel.present and (channel.learning or plan.learns_disturbance)
+    series = plan.quantile
+    return series[0] + (series[1] + (series[2] + series[3] / dof) / dof) / dof, warming or unscaled, unscaled
