@@ -62,6 +62,7 @@ export interface SessionInfo {
   age: number | null;
   /** Recent samples a second. */
   rate: number | null;
+  created: number;
 }
 
 export interface ClientOptions {

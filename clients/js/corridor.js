@@ -46,8 +46,8 @@ const randomHex = (bytes) =>
 const STOPS = {
   4501: [AuthError, "unauthorized"],
   4503: [AuthError, "forbidden"],
-  4504: [NotFoundError, "not_found"],
-  4510: [RequestError, "damaged_session"],
+  4504: [NotFoundError, "no_session"],
+  4510: [RequestError, "damaged"],
 };
 
 function closeError(code, reason) {
@@ -143,6 +143,7 @@ class Socket {
 class Server {
   closed = false;
   links = new Set();
+  sessions = new Map();
   #stops = new Set();
   #reached = false;
   #online;
@@ -157,11 +158,11 @@ class Server {
     Object.assign(this, { token, connectTimeout, retryFor: retryFor ?? Infinity, buffer, onStatus });
   }
 
-  async request(method, path, { body, query, as = "json" } = {}) {
+  async request(method, path, { body, query, as = "json", signal } = {}) {
     const headers = { "Content-Type": "application/json", ...(this.token && { Authorization: `Bearer ${this.token}` }) };
     const init = { method, headers, body: body && JSON.stringify(plain(body)) };
-    for (const backoff = this.backoff(); ; ) {
-      if (this.closed) throw closedError();
+    for (const backoff = this.backoff(signal); ; ) {
+      if (this.closed || signal?.aborted) throw closedError();
       try {
         return await this.#fetch(this.#address(path, query), init, as);
       } catch (error) {
@@ -449,10 +450,14 @@ class Session {
   }
 
   async *watch({ after, onGap, signal } = {}) {
-    let last = after ?? (await this.info()).step;
     const backoff = this.#server.backoff(signal);
+    let [last, created] = [after, null];
     try {
-      for (;;) {
+      while (!signal?.aborted) {
+        const info = await this.#request("GET", "", { signal });
+        if (info.created !== (created ??= info.created))
+          throw new NotFoundError(`session ${this.id} was deleted, and another has taken its id`, "no_session");
+        last ??= info.step;
         const query = { after: last, details: this.#link.details };
         const socket = await this.#server.socket(`${this.#path}/watch`, query, this.#server.buffer, signal);
         let opened = Infinity;
@@ -507,6 +512,7 @@ class Session {
   async delete() {
     await this.close();
     await this.#request("DELETE", "");
+    for (const [key, { id }] of this.#server.sessions) if (id === this.id) this.#server.sessions.delete(key);
   }
 
   close() {
@@ -557,8 +563,11 @@ export class Client {
     return session;
   }
 
-  session(id, options = {}) {
-    return new Session(this.#server, id, options);
+  session(id, { producer, details = false } = {}) {
+    const { sessions } = this.#server;
+    const key = JSON.stringify([id, producer, details]); // asking again must not cost the server another producer
+    if (!sessions.has(key)) sessions.set(key, new Session(this.#server, id, { producer, details }));
+    return sessions.get(key);
   }
 
   async sessions({ after, limit = Infinity } = {}) {

@@ -2,14 +2,16 @@
 
 import asyncio
 import json
+import threading
 import time
 import uuid
 from collections.abc import AsyncGenerator, AsyncIterable, AsyncIterator, Callable, Iterable, Mapping, Sequence
+from functools import partial
 from ssl import SSLContext
 from typing import Any, Self
 from urllib.parse import quote
 
-from corridor_client._errors import GapError, TransientError
+from corridor_client._errors import GapError, NotFoundError, TransientError
 from corridor_client._link import Link
 from corridor_client._messages import Estimate, Sample, SessionInfo, sample_fields
 from corridor_client._outbox import Outcome
@@ -42,6 +44,7 @@ class AsyncClient:
         self._server = Server(url, token, connect_timeout, retry_for, ssl)
         self._buffer = buffer
         self._links: set[Link] = set()
+        self._sessions: dict[tuple[str, str | None, bool], AsyncSession] = {}
 
     async def create(
         self, config: Mapping[str, Any] | None = None, *, producer: str | None = None, details: bool = False
@@ -56,7 +59,8 @@ class AsyncClient:
 
     def session(self, id: str, *, producer: str | None = None, details: bool = False) -> "AsyncSession":
         """A session that exists. Nothing is asked of the server yet."""
-        return AsyncSession(self, id, producer, details)
+        key = (id, producer, details)  # asking again must not cost the server another producer and socket
+        return self._sessions.get(key) or self._sessions.setdefault(key, AsyncSession(self, *key))
 
     async def sessions(self) -> list[SessionInfo]:
         """Every session, by id."""
@@ -96,10 +100,12 @@ class AsyncSession:
         self.id = id
         self._path = f"/{quote(id, safe='')}"
         self._server = client._server
+        self._forget = partial(client._sessions.pop, (id, producer, details), None)
         self._buffer = client._buffer
         self._details = details
         self._link = Link(client._server, self._path, producer, details, client._links)
         self._room = asyncio.Semaphore(client._buffer)
+        self._thread_room = threading.Semaphore(client._buffer)  # the blocking client's
 
     async def send(self, y: Sample, **fields: Any) -> Estimate:
         """Sends one sample and waits for its estimate."""
@@ -144,7 +150,8 @@ class AsyncSession:
 
     async def watch(self, after: int | None = None, *, on_gap: OnGap = None) -> AsyncGenerator[Estimate, None]:
         """Yields every estimate after that step (default: from the start of the loop), with no gap and no repeat."""
-        last = (await self.info()).step if after is None else after
+        info = await self.info()
+        last = info.step if after is None else after
         backoff = Backoff(self._server)
         while True:
             opened = None
@@ -164,6 +171,8 @@ class AsyncSession:
                 if opened and time.monotonic() - opened > _STEADY_SECONDS:
                     backoff.succeeded()
                 await backoff.wait(error)
+            if (await self.info()).created != info.created:
+                raise NotFoundError(f"session {self.id} was deleted, and another has taken its id", "no_session")
 
     async def history(self, after: int | None = None, *, on_gap: OnGap = None) -> AsyncGenerator[Estimate, None]:
         """Yields the stored estimates after that step (default: all that are kept)."""
@@ -194,6 +203,7 @@ class AsyncSession:
         """Deletes the session and its history."""
         await self.close()
         await self._server.request("DELETE", self._path)
+        self._forget()
 
     async def close(self) -> None:
         """Waits for the replies that are due and frees the socket. Another sample opens a new one."""

@@ -76,8 +76,8 @@ def http_error(status: int, body: bytes, url: str) -> Exception:
 _STOPS = {
     4501: (AuthError, "unauthorized"),
     4503: (AuthError, "forbidden"),
-    4504: (NotFoundError, "not_found"),
-    4510: (RequestError, "damaged_session"),
+    4504: (NotFoundError, "no_session"),
+    4510: (RequestError, "damaged"),
 }
 
 

@@ -59,6 +59,7 @@ class SessionInfo(_Document):
     latest: dict[str, Any] | None
     age: float | None
     rate: float | None
+    created: float
     error: str | None
 
 

@@ -114,7 +114,7 @@ class Session:
         self.id = inner.id
         self._client = client
         self._inner = inner
-        self._room = threading.Semaphore(inner._buffer)
+        self._room = inner._thread_room
 
     def send(self, y: Sample, **fields: Any) -> Estimate:
         """Sends one sample and waits for its estimate. `fields` are `t`, `u`, `x`, `std`, `bound` and so on."""

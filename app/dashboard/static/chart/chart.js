@@ -1,0 +1,124 @@
+// One chart: uPlot gives it axes, a cursor and drag-to-zoom, and paint.js its marks.
+
+import { el } from "../dom.js";
+import { isEpoch, number } from "../format.js";
+import { Painter, palette } from "./paint.js";
+
+const FONT = "12px system-ui, sans-serif";
+const DAY = "\n{D} {MMM} {YYYY}";
+// uPlot's table of time labels: from this tick size, this format; then what to add when the year, month or day turns.
+const CLOCK = [
+  [365 * 86400, "{YYYY}", null, null, null, null, null, null, 1],
+  [28 * 86400, "{MMM}", "\n{YYYY}", null, null, null, null, null, 1],
+  [86400, "{D} {MMM}", "\n{YYYY}", null, null, null, null, null, 1],
+  [60, "{HH}:{mm}", DAY, null, DAY, null, null, null, 1],
+  [1, "{HH}:{mm}:{ss}", DAY, null, DAY, null, null, null, 1],
+  [0.001, "{mm}:{ss}.{fff}", DAY, null, DAY, null, null, null, 1],
+];
+
+export const wrap = (value, period) => (period ? ((value % period) + period) % period : value);
+
+export class Chart {
+  node = el("div.plot", { role: "img" });
+  #plot;
+  #epoch;
+  #frame;
+  #colours;
+
+  /** `options`: height, label, timeAxis, period, ticks, onZoom(range), onHover(t or null). */
+  constructor(options) {
+    this.options = options;
+    this.node.ariaLabel = options.label;
+    this.node.style.height = `${options.height}px`;
+  }
+
+  /** Draws `frame`: { times, values, groups, paint(painter) }. */
+  draw(frame) {
+    const size = { width: this.node.clientWidth, height: this.options.height };
+    if (!size.width) return;
+    this.#frame = frame;
+    this.#colours = palette();
+    if (this.#epoch !== isEpoch(frame.times[1])) {
+      this.#epoch = isEpoch(frame.times[1]);
+      this.destroy();
+      this.#plot = new uPlot({ ...size, ...this.#settings() }, [frame.times, frame.values], this.node);
+    }
+    this.#plot.batch(() => {
+      if (this.#plot.width !== size.width) this.#plot.setSize(size);
+      this.#plot.setData([frame.times, frame.values]);
+    });
+  }
+
+  destroy() {
+    this.#plot?.destroy();
+  }
+
+  #settings() {
+    const { onZoom, onHover } = this.options;
+    const zoom = (plot) => {
+      const { left, width } = plot.select;
+      plot.setSelect({ width: 0, height: 0 }, false);
+      if (width > 4) onZoom?.([plot.posToVal(left, "x"), plot.posToVal(left + width, "x")]);
+    };
+    return {
+      legend: { show: false },
+      padding: [8, 20, this.options.timeAxis ? 0 : 8, 0],
+      cursor: { y: false, points: { show: false }, drag: { x: Boolean(onZoom), setScale: false } },
+      scales: { x: { time: this.#epoch, range: () => this.#frame.times }, y: { range: () => this.#frame.values } },
+      series: [{}, { paths: () => null, points: { show: false } }],
+      axes: this.#axes(),
+      hooks: {
+        draw: [(plot) => this.#frame.paint(new Painter(plot, this.#frame.groups, this.#colours))],
+        setSelect: [zoom],
+        setCursor: [(plot) => onHover?.(plot.cursor.left >= 0 ? plot.posToVal(plot.cursor.left, "x") : null)],
+      },
+    };
+  }
+
+  #axes() {
+    const { timeAxis, period, ticks } = this.options;
+    const grid = { stroke: () => this.#colours.grid, width: 1 };
+    const look = { font: FONT, stroke: () => this.#colours.muted, grid, ticks: { show: false } };
+    const seconds = (_, splits) => splits.map((t) => `${number(t, 12)} s`);
+    const time = timeAxis
+      ? { size: this.#epoch ? 42 : 26, values: this.#epoch ? CLOCK : seconds }
+      : { size: 0, values: (_, splits) => splits.map(() => "") };
+    const labels = (_, splits) => splits.map((value) => number(wrap(value, period), 12));
+    return [
+      { ...look, ...time, space: 80 },
+      { ...look, values: labels, space: 32, size: () => this.#frame.gutter, ...(ticks && { splits: () => ticks }) },
+    ];
+  }
+}
+
+/** The room that the value labels of these ranges need. Charts share it, so that their times line up. */
+export function gutter(ranges) {
+  const letters = ranges.flatMap(([low, high]) => {
+    const digits = Math.ceil(Math.log10(Math.max(Math.abs(low), Math.abs(high)) / (high - low))) + 2;
+    return [low, high].map((value) => number(value, Math.min(Math.max(digits, 2), 12)).length);
+  });
+  return 14 + 7 * Math.max(5, ...letters);
+}
+
+/** Calls `draw` when `version()` or the page's look has changed, and never for more than a fifth of the time. */
+export function animate(node, signal, version, draw) {
+  const dark = matchMedia("(prefers-color-scheme: dark)");
+  let [drawn, due] = [null, 0];
+  const tick = () => {
+    if (signal.aborted) return;
+    requestAnimationFrame(tick);
+    const start = performance.now();
+    if (start < due) return;
+    const state = `${version()} ${node.clientWidth} ${dark.matches}`;
+    if (state !== drawn) draw();
+    drawn = state;
+    due = start + Math.max(60, 5 * (performance.now() - start));
+  };
+  requestAnimationFrame(tick);
+}
+
+/** A key to the marks, from pairs of a kind and its label. */
+export function legend(entries) {
+  const item = ([kind, label]) => el("li", {}, el("span.key", { "data-kind": kind }), label);
+  return el("ul.legend", { "aria-label": "Key" }, entries.map(item));
+}

@@ -1,0 +1,49 @@
+// Numbers and times as people read them.
+
+export const count = (value) => value.toLocaleString("en-US");
+export const percent = (share) => `${Number((100 * share).toPrecision(share > 0.999 ? 8 : 3))}%`;
+export const isEpoch = (t) => t > 1e8 && t < 1e11;
+const signed = (text) => text.replace(/^-(?=[0.]*$)/, "").replace(/^-/, "−");
+
+export function number(value, digits = 4) {
+  if (!Number.isFinite(value)) return "–";
+  const size = Math.abs(value);
+  const rounded = Number(value.toPrecision(digits));
+  return signed(size >= 1e10 || (size > 0 && size < 1e-4) ? rounded.toExponential() : String(rounded));
+}
+
+/** An estimate and its bounds, to the digits that their width supports. Bounds round outward, so they still hold. */
+export function interval(estimate, lower, upper) {
+  [lower, upper] = [lower ?? -Infinity, upper ?? Infinity];
+  const size = Math.max(...[estimate, lower, upper].filter(Number.isFinite).map(Math.abs), 1e-300);
+  const width = upper - lower < Infinity ? Math.max(upper - lower, size * 1e-11) : size / 100;
+  const power = size === 1e-300 ? 0 : Math.floor(Math.log10(width)) - 2;
+  const show = (value, round) => {
+    if (!Number.isFinite(value)) return value > 0 ? "∞" : value < 0 ? "−∞" : "–";
+    const rounded = round(value / 10 ** power) * 10 ** power;
+    return power < -9 || size >= 1e10 ? number(rounded, 14) : signed(rounded.toFixed(Math.max(0, -power)));
+  };
+  const bounded = Number.isFinite(lower) || Number.isFinite(upper);
+  return {
+    value: show(estimate, Math.round),
+    range: bounded ? `${show(lower, Math.floor)} to ${show(upper, Math.ceil)}` : "no bounds yet",
+  };
+}
+
+export function duration(seconds) {
+  const units = [["d", 86400], ["h", 3600], ["min", 60]];
+  const [unit, size] = units.find(([, size]) => seconds >= 2 * size) ?? ["s", 1];
+  return `${Math.floor(seconds / size)} ${unit}`;
+}
+
+export function rate(perSecond) {
+  if (!perSecond) return "–";
+  if (perSecond >= 100) return `${count(Math.round(perSecond))}/s`;
+  const [unit, size] = perSecond >= 0.5 ? ["s", 1] : perSecond >= 1 / 120 ? ["min", 60] : ["h", 3600];
+  return `${number(perSecond * size, 2)}/${unit}`;
+}
+
+export function time(t) {
+  if (!isEpoch(t)) return `${number(t, 9)} s`;
+  return new Date(1000 * t).toLocaleString(undefined, { dateStyle: "medium", timeStyle: "medium", hourCycle: "h23" });
+}

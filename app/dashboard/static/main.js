@@ -1,0 +1,66 @@
+// Shows the view that the address names. A view is `async ({ root, signal }, argument)`, and ends when the signal aborts.
+
+import { withToken } from "./connection.js";
+import { NotFoundError } from "./corridor.js";
+import { button, el } from "./dom.js";
+import { createView } from "./views/create.js";
+import { demoView } from "./views/demo.js";
+import { listView } from "./views/list.js";
+import { sessionView } from "./views/session.js";
+
+const ROUTES = [
+  [/^#\/sessions\/([\w.-]*[\w-][\w.-]*)$/, sessionView],
+  [/^#\/new$/, createView, "New session"],
+  [/^#\/demo$/, demoView, "Demo"],
+  [/^(?:#\/after\/([\w.-]+)$)?/, listView, "Sessions"],
+];
+const root = document.querySelector("main");
+let visit = new AbortController();
+
+async function show() {
+  visit.abort();
+  const { signal } = (visit = new AbortController());
+  const [pattern, view, title] = ROUTES.find(([pattern]) => pattern.test(location.hash));
+  const argument = pattern.exec(location.hash)[1];
+  document.title = `${title ?? argument} · Corridor`;
+  for (const link of document.querySelectorAll(".top nav a"))
+    link.ariaCurrent = link.hash === (view === demoView ? "#/demo" : "#/") ? "page" : null;
+  try {
+    await withToken(() => run(view, argument, signal));
+  } catch (error) {
+    if (!signal.aborted) root.replaceChildren(failure(error));
+  }
+}
+
+async function run(view, argument, signal) {
+  const own = new AbortController();
+  signal.addEventListener("abort", () => own.abort());
+  if (signal.aborted) return;
+  // A view that is left keeps its own root, so that a late reply cannot draw over the next view.
+  const page = el("div.page");
+  root.replaceChildren(page);
+  try {
+    await view({ root: page, signal: own.signal }, argument);
+  } catch (error) {
+    own.abort();
+    if (!signal.aborted) throw error;
+  }
+}
+
+function failure(error) {
+  const missing = error instanceof NotFoundError;
+  return el(
+    "section.empty",
+    {},
+    el("h1", {}, missing ? "No such session" : "This page cannot be shown"),
+    el("p", { role: "alert" }, missing ? "It has been deleted, or it never existed." : error.message),
+    el("div.actions", {}, missing ? el("a.button", { href: "#/" }, "All sessions") : button("Try again", show)),
+  );
+}
+
+addEventListener("hashchange", () => {
+  show();
+  root.focus({ preventScroll: true });
+  scrollTo(0, 0);
+});
+show();
