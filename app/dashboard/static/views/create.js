@@ -121,7 +121,7 @@ export async function createView({ root, signal }) {
       if (!signal.aborted) location.hash = `#/sessions/${id}`;
     } catch (error) {
       if (!Object.keys(error.fields ?? {}).length) throw error;
-      form.showErrors(error.fields);
+      form.showErrors(error.code === "config_differs" ? { id: error.message } : error.fields);
     } finally {
       setText(progress, "");
     }
