@@ -1,5 +1,6 @@
 """Every filter that a configuration can name."""
 
 from filters.gaussian.options import BankOptions, KalmanOptions
+from filters.guaranteed.options import GuaranteedOptions
 
-FilterOptions = KalmanOptions | BankOptions
+FilterOptions = KalmanOptions | BankOptions | GuaranteedOptions

@@ -1,0 +1,69 @@
+"""The keys of the guaranteed filter."""
+
+from typing import Literal
+
+import numpy as np
+from pydantic import Field, ValidationInfo, field_validator
+
+from filters.errors import ConfigError
+from filters.guaranteed.method import Guaranteed
+from filters.guaranteed.outliers import Allowance
+from filters.method import Method, Options
+from filters.problem import Problem
+from filters.rows import Array
+from filters.schema import Section
+
+
+class Outliers(Section):
+    """Up to `max` of any `window` consecutive samples may be arbitrary."""
+
+    max: int = Field(ge=0, le=32)
+    window: int = Field(ge=1, le=1_000_000_000)
+
+    @field_validator("window")
+    @classmethod
+    def _some_are_healthy(cls, window: int, info: ValidationInfo) -> int:
+        if window <= info.data.get("max", 0):
+            raise ValueError("must be greater than max, or every sample could be faulty")
+        return window
+
+
+class GuaranteedOptions(Options):
+    """Bounds that hold the true state for as long as the prior, the disturbance and the errors keep to theirs."""
+
+    type: Literal["guaranteed"]
+    point: Literal["center", "kalman"] = Field("center", description="The estimate: both lie within the bounds")
+    outliers: Outliers | None = None
+    recover_after: int = Field(5, ge=1, description="Samples that a fresh set takes after a conflict, to take over")
+
+    def build(self, problem: Problem) -> Method:
+        if not problem.sensor.bounded:
+            raise ConfigError("sensor.bound", "is missing; give the greatest error as bound, or as lower and upper")
+        allowance = Allowance(self.outliers.max, self.outliers.window) if self.outliers and self.outliers.max else None
+        if problem.period:
+            _require_sound_headings(problem, allowance)
+        return Guaranteed(problem, _disturbance(problem), allowance, self.recover_after)
+
+
+def _disturbance(problem: Problem) -> Array:
+    """The lows of w over its highs."""
+    noise, given = problem.disturbance, problem.setup.disturbance
+    if noise.bounded:
+        return np.array([noise.lower, noise.upper])
+    left_out = noise.cov is None and not problem.system.continuous and given.mean is None
+    if left_out or (noise.cov is not None and not noise.cov.any()):
+        return np.array([noise.mean, noise.mean])
+    raise ConfigError(
+        "disturbance.bound", "is missing; give the greatest disturbance as bound (0 for none), or as lower and upper"
+    )
+
+
+def _require_sound_headings(problem: Problem, allowance: Allowance | None) -> None:
+    if problem.n > problem.m:
+        raise ConfigError(
+            "model.period",
+            "samples cannot show how many whole turns lie between them, so the rate of a heading has no guaranteed "
+            "bounds; use the 'level' model with a bound on the rate, or unwrap the samples and leave period out",
+        )
+    if allowance:
+        raise ConfigError("filter.outliers", "does not work with model.period; unwrap the samples and leave period out")

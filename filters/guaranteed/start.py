@@ -1,0 +1,258 @@
+"""First bounds for states that have none, as soon as the samples so far determine them.
+
+The sets can only shrink bounds that are finite. So while a measured state has none, its steps are kept. Once they
+prove some box for the state at an early one of them, however coarse, the set starts again from that box and takes
+the steps once more. The box holds all that those steps allow, so nothing is lost by its being coarse.
+"""
+
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from filters.guaranteed.outliers import Allowance, Suspects
+from filters.guaranteed.record import CHANNELS, GENERATORS, HEAD, LOWER, MODEL, MOVES, UPPER, record_shape
+from filters.guaranteed.rounding import HUGE, INF, PAD, UNIT
+from filters.guaranteed.sets import carve
+from filters.rows import Array
+
+Indices = NDArray[np.intp]
+
+_UNDERFLOW = 1e-305
+_MOST_CASES = 200
+
+
+class Ball(NamedTuple):
+    """Every matrix within `radius` of `middle`. An entry that is zero in both is exact, and stays so in products."""
+
+    middle: Array
+    radius: Array
+
+    def times(self, other: "Ball") -> "Ball":
+        size, other_size = np.abs(self.middle), np.abs(other.middle)
+        rounding = (len(other_size) + 1) * UNIT
+        radius = size @ (other.radius + rounding * other_size) + self.radius @ (other_size + other.radius)
+        touched = np.sign(size + self.radius) @ np.sign(other_size + other.radius)
+        return Ball(self.middle @ other.middle, radius * PAD + _UNDERFLOW * touched * (1 + size.max(initial=0)))
+
+    def part(self, index: object) -> "Ball":
+        return Ball(self.middle[index], self.radius[index])  # type: ignore[index]
+
+
+class Equations(NamedTuple):
+    """matrix · x = values, for the states x without bounds at one step. `owners` are the steps of the rows."""
+
+    matrix: Ball
+    values: Ball
+    owners: Indices
+
+
+class Start:
+    def __init__(self, n: int, m: int, generators: int, allowance: Allowance | None, needed: bool) -> None:
+        self._n, self._allowance = n, allowance
+        self._faults = allowance.faults if allowance else 0
+        capacity = (self._faults + 2) * n + 8 if needed else 0
+        self.shapes = [(1,), (capacity, *record_shape(n, m, min(generators, max(2 * n, 17))))]
+
+    def attach(self, memory: Array) -> None:
+        self._memory = memory
+        self.waiting, self._steps = carve(memory, self.shapes)  # how many steps are kept, and those
+
+    def clear(self) -> None:
+        self._memory[:] = 0.0
+
+    def note(self, step: Array, blind: bool) -> tuple[Array, Array] | None:
+        """Keep a step that the set has taken. Gives a box and the steps to take again from it, if there is news."""
+        count = int(self.waiting[0]) + 1
+        with np.errstate(all="ignore"):
+            _copy_step(step, self._steps[count - 1])
+            self.waiting[0], steps = count, self._steps[:count]
+            done = not _unknown(step).any()
+            found = next(self._restarts(steps), None) if blind or done else None
+            if found or done:
+                self.clear()
+            elif count == len(self._steps):
+                self._make_room()
+        return found
+
+    def _restarts(self, steps: Array) -> Iterator[tuple[Array, Array]]:
+        """From the first step, or else from a late one: the first may hold states that have left no trace since."""
+        unknowns = [int(_unknown(step).sum()) or self._n + 1 for step in steps]
+        late = max(int(np.argmin(unknowns)), len(steps) - (self._faults + 1) * self._n - 1)
+        for first in sorted({0, late}):
+            box, unknown = steps[first, LOWER : UPPER + 1, : self._n].copy(), _unknown(steps[first])
+            found = self._worst(_equations(steps[first:]), np.cumsum(1 + steps[first:, UPPER, self._n]))
+            if (np.abs(found) < HUGE).all(axis=0).any():
+                box[:, unknown] = np.maximum(box[0, unknown], found[0]), np.minimum(box[1, unknown], found[1])
+                again = steps[first:].copy()
+                _stand_still(again[0])
+                yield box, again
+
+    def _worst(self, equations: Equations, numbers: Array) -> Array:
+        """The hull of the solutions over every allowed choice of faulty samples."""
+        samples, width = numbers[equations.owners], equations.matrix.middle.shape[1]
+        hull = np.repeat([[INF], [-INF]], width, axis=1)
+        cases: list[Suspects] = [()]
+        for _ in range(_MOST_CASES):
+            suspects = cases.pop()
+            box, used = _enclose(equations, np.flatnonzero(~np.isin(samples, sum(suspects, ()))))
+            hull = np.array([np.minimum(hull[0], box[0]), np.maximum(hull[1], box[1])])
+            cases += self._allowance.branches(suspects, samples[used].tolist()) if self._allowance else []
+            if not cases or not np.isfinite(hull).any():
+                return hull
+        return np.repeat([[-INF], [INF]], width, axis=1)
+
+    def _make_room(self) -> None:
+        """Give up the measurements that add nothing to the rank, and fold their steps into the following ones."""
+        n, steps = self._n, list(self._steps.copy())
+        equations = _equations(self._steps)
+        lows = self._steps[1:, MODEL + 2 * n : MODEL + 2 * n + int(steps[0][HEAD, CHANNELS]), n]
+        if not len(equations.owners) and (lows > -INF).any(axis=0).all():  # no channel sees the unknown states
+            return self.clear()
+        rows, needed = np.arange(len(equations.owners)), np.zeros(len(steps), bool)
+        for _ in range(self._faults + 1):
+            needed[equations.owners[rows[_independent(_scaled(equations, rows)[0])]]] = True
+            rows = rows[~needed[equations.owners[rows]]]
+        needed[0] = needed[-n - 1 :] = True
+        keep = needed.tolist()
+        for _ in range(4):
+            spans = [INF if keep[k] else steps[k][UPPER, n] + steps[k + 1][UPPER, n] for k in range(len(steps))]
+            k = int(np.argmin(spans))
+            _fold(steps.pop(k), steps[k])
+            del keep[k]
+        self.clear()
+        if np.abs(np.array(steps)[1:, MODEL : MODEL + 2 * n]).max() < HUGE:
+            self.waiting[0], self._steps[: len(steps)] = len(steps), steps
+        return None
+
+
+def _unknown(step: Array) -> NDArray[np.bool_]:
+    found: NDArray[np.bool_] = ~(np.abs(step[LOWER : UPPER + 1, :-2]) < HUGE).all(axis=0)
+    return found
+
+
+def _first_generator(step: Array) -> int:
+    return MODEL + 2 * (step.shape[1] - 2) + int(step[HEAD, CHANNELS])
+
+
+def _copy_step(step: Array, target: Array) -> None:
+    """Generators that do not fit go into the slop."""
+    n = step.shape[1] - 2
+    target[:] = step[: len(target)]
+    if _first_generator(step) + step[HEAD, GENERATORS] > len(target):
+        slop = target[MODEL : MODEL + n, n + 1]
+        slop[:] = (slop + np.abs(step[len(target) :, :n]).sum(axis=0)) * PAD
+        target[HEAD, GENERATORS] = len(target) - _first_generator(step)
+
+
+def _stand_still(step: Array) -> None:
+    n = step.shape[1] - 2
+    step[HEAD, MOVES] = step[HEAD, GENERATORS] = step[MODEL : MODEL + 2 * n] = step[_first_generator(step) :] = 0.0
+    step[MODEL : MODEL + n, :n] = np.eye(n)
+
+
+def _motion(step: Array, with_generators: bool = True) -> Ball:
+    """The step as a matrix that acts on (x, 1)."""
+    n = step.shape[1] - 2
+    middle, radius = np.eye(n + 1), np.zeros((n + 1, n + 1))
+    middle[:n], radius[:n, :n] = step[MODEL : MODEL + n, : n + 1], step[MODEL + n : MODEL + 2 * n, :n]
+    spread = np.abs(step[_first_generator(step) :, :n]).sum(axis=0) if with_generators else 0.0
+    radius[:n, n] = (step[MODEL : MODEL + n, n + 1] + spread) * PAD
+    return Ball(middle, radius)
+
+
+def _fold(earlier: Array, later: Array) -> None:
+    n = later.shape[1] - 2
+    later[UPPER, n] += earlier[UPPER, n] + 1
+    if earlier[HEAD, MOVES]:
+        middle, radius = _motion(later, with_generators=False).times(_motion(earlier))
+        later[MODEL : MODEL + n, : n + 1], later[MODEL : MODEL + n, n + 1] = middle[:n], radius[:n, n]
+        later[MODEL + n : MODEL + 2 * n, :n], later[HEAD, MOVES] = radius[:n, :n], 1.0
+
+
+def _between(low: Array, high: Array) -> Ball:
+    middle = 0.5 * low + 0.5 * high
+    return Ball(middle, np.maximum(high - middle, middle - low) * PAD)
+
+
+def _equations(steps: Array) -> Equations:
+    """What the measurements of these steps say of the states that have no bounds at the first."""
+    n, unknown = steps.shape[2] - 2, _unknown(steps[0])
+    known = _between(*np.where(unknown, 0.0, steps[0, LOWER : UPPER + 1, :n]))
+    width = int(unknown.sum())
+    state = Ball(np.zeros((n + 1, width + 1)), np.zeros((n + 1, width + 1)))  # (x, 1) as a function of (unknown, 1)
+    state.middle[np.flatnonzero(unknown), np.arange(width)] = state.middle[n, width] = 1.0
+    state.middle[:n, width], state.radius[:n, width] = known
+    states = [state]
+    for step in steps[1:]:
+        states.append(_motion(step).times(states[-1]) if step[HEAD, MOVES] else states[-1])
+    strips = steps[:, MODEL + 2 * n : _first_generator(steps[0])]
+    owners, channels = np.nonzero(np.isfinite(strips[:, :, n:]).all(axis=2))
+    strips = strips[owners, channels]
+    values = _between(strips[:, n], strips[:, n + 1])
+    typed = np.abs(strips[:, :n]) * UNIT + _UNDERFLOW * (strips[:, :n] != 0)
+    rows = Ball(np.column_stack([strips[:, :n], -values.middle]), np.column_stack([typed, values.radius]))
+    middle, radius = np.zeros((2, len(owners), width + 1))
+    for k in set(owners.tolist()):
+        middle[owners == k], radius[owners == k] = rows.part(owners == k).times(states[k])
+    useful = np.isfinite(middle + radius).all(axis=1) & radius[:, :width].any(axis=1)
+    middle, radius = middle[useful], radius[useful]
+    matrix = Ball(middle[:, :width], radius[:, :width])
+    return Equations(matrix, Ball(-middle[:, width:], radius[:, width:]), owners[useful])
+
+
+def _scaled(equations: Equations, rows: Indices) -> tuple[Array, Array]:
+    """These rows in units of their errors, with columns of size 1; and the sizes that those had."""
+    matrix = equations.matrix.middle[rows]
+    matrix = matrix / (equations.values.radius[rows] + 1e-30 * np.abs(matrix).sum(axis=1, keepdims=True) + 1e-300)
+    sizes = np.abs(matrix).max(axis=0, initial=1e-300)
+    return np.nan_to_num(matrix / sizes), sizes
+
+
+def _independent(matrix: Array) -> list[int]:
+    """As many rows as the rank, the most telling first."""
+    chosen: list[int] = []
+    least = 1e-24 * (matrix**2).sum(axis=1)
+    for _ in range(min(matrix.shape)):
+        lengths = (matrix**2).sum(axis=1)
+        lengths[chosen] = 0.0
+        best = int(np.argmax(lengths * (lengths > least)))
+        if not lengths[best] > least[best]:
+            break
+        chosen.append(best)
+        matrix = matrix - np.outer(matrix @ matrix[best] / lengths[best], matrix[best])
+    return chosen
+
+
+def _enclose(equations: Equations, rows: Indices) -> tuple[Array, Indices]:
+    """A box for the unknowns, infinite for those that these rows leave open; and the rows that prove it."""
+    touches = equations.matrix.radius > 0
+    box = np.repeat([[-INF], [INF]], touches.shape[1], axis=1)
+    while len(rows):
+        matrix, sizes = _scaled(equations, rows)
+        columns, chosen = touches[rows].any(axis=0), _independent(matrix)
+        if len(chosen) == columns.sum():
+            square = equations.matrix.part(np.ix_(rows[chosen], columns))
+            box[:, columns] = _solve(square, equations.values.part(rows[chosen]), sizes[columns])
+            return box, rows[chosen]
+        basis = np.linalg.qr(matrix[chosen].T)[0]
+        left_open = columns & ((basis**2).sum(axis=1) < 1 - 1e-9)
+        rows = rows[~touches[rows][:, left_open if left_open.any() else columns].any(axis=1)]
+    return box, rows
+
+
+def _solve(matrix: Ball, values: Ball, sizes: Array) -> Array:
+    """For any L, x = L values + (I - L matrix) x. If that map contracts, it bounds x."""
+    nothing, zero = np.repeat([[-INF], [INF]], len(sizes), axis=1), np.zeros_like(matrix.middle)
+    lengths = np.abs(matrix.middle / sizes).max(axis=1)
+    try:
+        inverse = Ball(np.linalg.inv(matrix.middle / sizes / lengths[:, None]) / lengths / sizes[:, None], zero)
+    except np.linalg.LinAlgError:
+        return nothing
+    middle, radius = (column[:, 0] for column in inverse.times(values))
+    product = inverse.times(matrix)
+    scale = np.maximum(((np.abs(middle) + radius) * sizes).max() / sizes, (np.abs(middle) + radius) * PAD) + 1e-150
+    rest = (np.abs(np.eye(len(sizes)) - product.middle) + product.radius) @ scale * PAD + _UNDERFLOW
+    radius = (radius + 2 * rest + 2 * UNIT * np.abs(middle)) * PAD
+    return np.array([middle - radius, middle + radius]) if (rest < scale / 2).all() else nothing

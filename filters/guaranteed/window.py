@@ -1,0 +1,186 @@
+"""The set for any number of states: linear programmes over the recent past, whose answers are checked."""
+
+import zlib
+from dataclasses import dataclass
+
+import numpy as np
+
+from filters.guaranteed import past as p
+from filters.guaranteed import simplex
+from filters.guaranteed.carry import History, move_anchor
+from filters.guaranteed.record import CONFLICT, TAKEN
+from filters.guaranteed.rounding import INF
+from filters.guaranteed.sets import StateSet
+from filters.rows import Array
+
+_TIDY_EVERY = 16
+_MOST_GROWTH = 1e7  # of the table over the hull, before the solver would run out of digits
+_TRIES = 4
+
+
+@dataclass
+class Batch:
+    """Programmes to be solved together, a lane each. `limits` has one entry for all lanes, or one for each."""
+
+    lanes: Array
+    limits: Array
+    bases: simplex.Basis
+    multipliers: Array
+    points: Array
+
+
+class Window(StateSet):
+    """Time and memory are bounded by three capacities: of steps, of generators and of rows."""
+
+    _trusts_samples = True
+
+    def __init__(self, n: int, m: int, generators: int, doubted: int = 0) -> None:
+        """`doubted` is the number of latest samples whose rows must be kept as they came."""
+        self._n, self._m, self._room, self._doubted = n, m, generators + n, doubted
+        self._least_steps = doubted + 4
+        steps = max(min(256, 12000 // (n * (n + 7))), 32) if generators else 0
+        steps = max(steps, self._least_steps + _TIDY_EVERY + 2)
+        columns = (
+            max(min(512, steps * generators), 3 * generators, min(doubted * generators * 2, 1024)) + 2 * self._room
+        )
+        self._kept_rows = KEEP(n) + doubted * m
+        rows = self._kept_rows + max(min(_TIDY_EVERY * m, 64), 2 * m)
+        active = min(rows, columns + n, 128) // 2 * 2 + 1
+        self.shapes = [
+            (2, n),
+            (steps, p.DYNAMICS + n, n),
+            (columns, n),
+            (p.NORMAL + n, rows + 2 * n),
+            (p.COUNTS,),
+            (1 + n + columns,),
+            (2 * n, 2, (active + 1) // 2),
+        ]
+        # The solver's table follows from the memory. It is built again whenever the stamp shows another history.
+        self._table, self._columns = np.zeros((rows + 2 * n, 1 + n + columns)), np.zeros((1 + n + columns, rows))
+        self._table_stamp, self._width = -1.0, 0
+        self._inverse, self._spans = np.zeros((active, active)), np.zeros(n)
+        self._work = np.zeros((simplex.WORK_ROWS, 2 + n + columns + active))
+        self._unrolled = (0,) * n
+
+    def attach(self, memory: Array) -> None:
+        super().attach(memory)
+        _, self._past, self._generators, self._rows, self._counts, self._witness, bases, *_ = self._parts
+        n, lanes = self._n, np.zeros((2 * self._n, p.LANE_FIELDS))
+        lanes[:, p.SOURCE], lanes[:, p.SIGN] = np.tile(np.arange(-n, 0), 2) + len(self._table), np.repeat([1, -1], n)
+        self._hull = self._batch(lanes, self._rows[None, : p.HIGH + 1], bases.view(np.int32))
+
+    def restart(self, box: Array) -> None:
+        super().restart(box)
+        self._rows[p.NORMAL :, -self._n :] = np.eye(self._n)
+        self._counts[p.STAMP] = zlib.crc32(self.box.data)
+
+    def run(self, steps: Array) -> tuple[int, int]:
+        for k in range(len(steps)):
+            if (outcome := self._take(steps[k])) != TAKEN:
+                return k, outcome
+        return len(steps), TAKEN
+
+    def _take(self, step: Array) -> int:
+        counts, lanes = self._counts, self._hull.lanes
+        stamp = counts.item(p.STAMP)
+        current = stamp == self._table_stamp
+        counts[p.STAMP], self._table_stamp = zlib.crc32(step.data, int(stamp)), -1.0
+        outcome = p.extend(
+            step, self.box, self._trusts_samples, self._past, self._generators, self._rows, counts, self._spans, lanes
+        )
+        if outcome == CONFLICT:
+            return CONFLICT
+        self._now, self._count = int(counts.item(p.NOW)), int(counts.item(p.ROWS))
+        self._tabulate(self._now if current else 0, self._now)
+        for _ in range(_TRIES):  # the solver's tolerances follow the hull, so it runs again if that shrank a lot
+            shrunk = self._bound_hull(step)
+            if shrunk < 0:
+                return CONFLICT
+            if shrunk < 30:
+                break
+        self._finish(self._hull)
+        return outcome
+
+    def _bound_hull(self, step: Array) -> float:
+        if self._solve(self._hull) and (self._hull.lanes[:, p.BOUND] == -INF).any():
+            return -1.0
+        return p.absorb(step, self.box, self._past[self._now], self._hull.lanes)
+
+    def _finish(self, hull: Batch) -> None:
+        growth = p.review(
+            self._rows, self._counts, self._width, hull.lanes, hull.points, self._witness, self._table, self._spans
+        )
+        full = self._count + self._m > len(self._columns[0]) or self._width + self._room > len(self._columns)
+        if full or growth > _MOST_GROWTH or self._counts.item(p.SINCE_TIDY) >= _TIDY_EVERY:
+            self._tidy(self._now // 2 if growth > _MOST_GROWTH else self._now)
+        else:
+            self._table_stamp = self._counts.item(p.STAMP)
+
+    def _batch(self, lanes: Array, limits: Array, bases: simplex.Basis) -> Batch:
+        multipliers, points = np.zeros((len(lanes), len(self._table))), np.zeros((len(lanes), sum(self._columns.shape)))
+        return Batch(lanes, limits, bases, multipliers, points)
+
+    def _tabulate(self, start: int, stop: int) -> None:
+        self._width = p.tabulate(
+            self._past, self._generators, self._rows, self._count, start, stop, self._table, self._columns
+        )
+
+    def _solve(self, batch: Batch) -> bool:
+        """Give each lane its bound: -inf where the rows are proved to leave nothing. Says whether any is EMPTY."""
+        rows, count, lanes = self._rows, self._count, batch.lanes
+        for _ in range(_TRIES):
+            empty = simplex.solve(
+                self._table, self._columns, rows, count, self._width, self._witness,
+                lanes, batch.limits, batch.bases, batch.multipliers, batch.points, self._inverse, self._work,
+            )  # fmt: skip
+            self._certify(rows, count, self._now, lanes, batch.limits, batch.multipliers)
+            if not empty:
+                return False
+            unproved = (lanes[:, p.EMPTY] > 0) & (lanes[:, p.BOUND] >= 0)
+            if not unproved.any():
+                break
+            self._blur(batch.multipliers[unproved, :count], lanes[unproved, p.BOUND_SLOP])
+        found = lanes[:, p.BOUND]
+        found[:] = np.where(lanes[:, p.EMPTY] > 0, np.where(found < 0, -INF, INF), found)
+        return True
+
+    def _certify(self, rows: Array, count: int, now: int, lanes: Array, limits: Array, multipliers: Array) -> None:
+        p.certify(
+            self._past, self._generators, rows, count, now, lanes, limits, multipliers, self._work, self._unrolled
+        )
+
+    def _blur(self, multipliers: Array, slops: Array) -> None:
+        """The solver knows nothing of slop. Where only slop reconciles some rows, it gets them that much wider."""
+        sizes, blur = self._rows[p.UNIT_SIZE, : self._count], self._rows[p.BLUR, : self._count]
+        with np.errstate(all="ignore"):
+            shares = 2 * slops / (np.abs(multipliers) @ sizes)
+            wider = np.where(multipliers != 0, np.nan_to_num(shares, posinf=0.0)[:, None] * sizes, 0.0)
+            blur += np.minimum(wider.max(axis=0), 1e6 * sizes)
+
+    def _tidy(self, most_steps: int) -> None:
+        """Move the anchor up to what the bounds depend on, or as far as room is needed, and drop the idlest rows."""
+        now, n, counts = self._now, self._n, self._counts
+        ends = self._past[: now + 1, p.ENDS, 0]
+        wanted = max(int(MEMF * counts[p.MEMORY]) + 2 if ends[now] else 0, self._least_steps)
+        cut = now - min(wanted, most_steps, len(self._past) - _TIDY_EVERY - 1)
+        spare = max(self._room, len(self._generators) // 8)
+        cut = max(cut, int(np.searchsorted(ends, ends[now] + spare - len(self._generators))))
+        goals = self._hull.lanes[:, p.SIGN, None] * np.tile(self._table[-n:, : self._width], (2, 1))
+        if cut:
+            self._tabulate(0, cut)
+        doubted_after = counts[p.SETTLED] if self._doubted else INF
+        history = History(self._past, self._generators, self._rows, counts, self._witness, self._table, self._certify)
+        with np.errstate(all="ignore"):
+            move_anchor(
+                history, self._hull, goals, cut, self._kept_rows, doubted_after, counts[p.SAMPLES] - self._doubted
+            )
+        counts[p.SINCE_TIDY] = 0
+
+
+import os
+
+MEMF = float(os.environ.get("MEMF", 1.2))
+
+
+def KEEP(n):
+    return int(float(os.environ.get("KEEP", 16)) * n)
