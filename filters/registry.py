@@ -2,5 +2,6 @@
 
 from filters.gaussian.options import BankOptions, KalmanOptions
 from filters.guaranteed.options import GuaranteedOptions
+from filters.window.options import WindowOptions
 
-FilterOptions = KalmanOptions | BankOptions | GuaranteedOptions
+FilterOptions = KalmanOptions | BankOptions | GuaranteedOptions | WindowOptions

@@ -1,0 +1,1 @@
+"""Least squares over a window of recent samples, whose length can adapt."""
