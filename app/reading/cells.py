@@ -15,6 +15,9 @@ Kind = Literal["number", "time", "word", "missing"]
 SPACES, WHOLE = " ", ""  # beside the separators that are one character
 _MONITOR_STAMP = re.compile(r"(\d\d:\d\d:\d\d\.\d{3}) -> ")  # as Arduino's serial monitor puts before each line
 _BETWEEN_SPACES = re.compile(r'"([^"]*)"|([^ \t]+)')
+_PADDED_SIGN = re.compile(
+    r"(?<![^\sA-Z])([-+]) +(?=[\d.,]+ ?(?:[km]?g|lb|oz|ct|N|t)\s*$)"
+)  # as a scale prints its weight
 _COMMENT = re.compile(r"\s*(?:#+|//|%|;(?= ?[^\W\d])|```|~~~)")
 
 
@@ -30,9 +33,12 @@ def split(text: str, separator: str) -> list[str]:
         return [stamp[1], *split(text[stamp.end() :], separator)]
     if " # " in text and '"' not in text and text[0].isdigit():
         text = text.partition(" # ")[0]
+    if text[:1] == "(" and text[-1] == ")" and text.count("(") == 1:  # a printed tuple
+        text = text[1:-1].rstrip(",")
     if separator == WHOLE:
         return [text.strip().strip('"').strip()]
     if separator == SPACES:
+        text = _PADDED_SIGN.sub(r"\1", text)
         return [inside or bare for inside, bare in _BETWEEN_SPACES.findall(text)] or [""]
     if '"' in text:
         try:

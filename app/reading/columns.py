@@ -9,7 +9,7 @@ from functools import cached_property
 from app.reading.cells import Kind, Row, kind, usual_kind
 from app.reading.errors import ReadError, listed, quoted
 from app.reading.names import Column, is_counter_name, is_entity_name, is_time_name, key, words
-from app.reading.times import split_time
+from app.reading.times import is_time, split_time
 from app.reading.values import decimal_marks, parse_number, split_unit
 
 _CALENDAR = (
@@ -35,7 +35,7 @@ def find(columns: list[Column], name: str, flag: str) -> Column:
             if loose and loose in (words(column.name), words(f"{column.group} {column.name}"))
         ],
         [column for column in columns if loose and loose in (column.key, key(column.name.rpartition(".")[2]))],
-        [column for column in columns if plain and column.name.casefold().startswith(plain.casefold() + " ")],
+        [column for column in columns if plain and f" {plain.casefold()} " in f" {column.name.casefold()} "],
     ):
         if len(matches) == 1:
             return matches[0]
@@ -73,19 +73,32 @@ class Survey:
     def time_columns(self, taken: list[Column]) -> list[Column]:
         """One column, a date and a clock, or a year, a month and so on. Empty if the file has no times."""
         free = [column for column in self.columns if column not in taken]
-        written = [column for column in free if self.kinds[column] == "time"]
+        written = [column for column in free if self._is_written_time(column)]
         counted = [column for column in free if self.kinds[column] == "number" and self._counts_time(column)]
-        if not taken and sum(found == "number" for found in self.kinds.values()) == 1:
-            counted = [column for column in counted if column.key not in ("t", "ms")]  # a temperature, a latency
+        if not taken and list(self.kinds.values()).count("number") == 1 and (written or len(self.columns) == 1):
+            counted = []  # the only numbers are the measurement, perhaps a temperature t or a latency
         choices = [self._with_clock(column, free) for column in written] + [[column] for column in counted]
         choices += [calendar] if (calendar := self._calendar(free)) else []
-        return max(choices, key=self._time_score, default=[])
+        # Times in an unknown spelling are to be asked about, not passed over.
+        odd = [column for column in free if is_time_name(column.name) and self.kinds[column] == "word"]
+        odd = [column for column in odd if any(map(str.isdigit, "".join(self.cells(column))))]
+        return max(choices, key=self._time_score, default=odd[:1])
+
+    def _is_written_time(self, column: Column) -> bool:
+        return self.kinds[column] == "time" or self.is_compact_date(column)
+
+    def is_compact_date(self, column: Column) -> bool:
+        """Whether the column's numbers are dates such as 20240131 or 20240131120000."""
+        if self.kinds[column] != "number" or not (is_time_name(column.name) or column.index == 0):
+            return False
+        lengths = (8, 10, 12, 14) if re.search("dat[eu]", column.key) else (12, 14)
+        return all(len(cell) in lengths and is_time(cell) for cell in self.cells(column) if kind(cell) == "number")
 
     def completed(self, named: list[Column]) -> list[Column]:
         """The named time columns, with the other half of a date and a clock if only one of the two was named."""
         if len(named) > 1:
             return named
-        pairs = (self._with_clock(column, self.columns) for column in self.columns if self.kinds[column] == "time")
+        pairs = (self._with_clock(column, self.columns) for column in self.columns if self._is_written_time(column))
         return next((pair for pair in pairs if len(pair) > 1 and named[0] in pair), named)
 
     def _time_score(self, columns: list[Column]) -> tuple[bool, ...]:
@@ -94,25 +107,36 @@ class Survey:
         return distinct > 1, len(columns) > 1, distinct > 0.9 * len(self.rows), named, self.kinds[columns[0]] == "time"
 
     def _with_clock(self, column: Column, free: list[Column]) -> list[Column]:
-        stamps = [split_time(cell) for cell in self.cells(column) if kind(cell) == "time"]
+        stamps = [split_time(cell) for cell in self.cells(column) if is_time(cell)]
         if any(stamp.seconds is not None for stamp in stamps):
             return [column]
         for other in sorted(free, key=lambda other: (abs(other.index - column.index), -other.index)):
-            cell = next((cell for cell in self.cells(other) if cell), "")
-            clock = re.fullmatch(r"\d\d?([:.])\d\d?(?:\1.*|\D*)", cell) and self.kinds[other] != "number"
-            if other != column and (clock or other.key in ("hour", "hh")):
+            if other != column and self._is_clock(other):
                 halves = [half for half in free if set(self.cells(half)) <= {"AM", "PM", "am", "pm"}]
                 return [column, other, *halves[:1]]
         return [column]
 
+    def _is_clock(self, column: Column) -> bool:
+        cells = [cell for cell in self.cells(column) if cell]
+        if self.kinds[column] != "number":
+            pattern = r"\d\d?([:.])\d\d?(?:\1.*|\D*)"
+            return sum(re.fullmatch(pattern, cell) is not None for cell in cells) > len(cells) / 2
+        digits = max(map(len, cells))  # hhmm or hhmmss, perhaps without the leading zeros
+        packed = all(re.fullmatch(r"[0-2]\d(?:[0-5]\d){1,2}", cell.zfill(digits)) for cell in cells)
+        return column.key in ("hour", "hh") or (packed and is_time_name(column.name))
+
     def _counts_time(self, column: Column) -> bool:
         values = self.numbers(column)
-        if column.key in ("t", "ms") and not _mostly_rising(values, 0.95 if column.name.startswith("T") else 0.7):
+        if column.key == "t" and re.search("(?i)°|deg|[(\\[][CFK][)\\]]", f"{column.name} {column.unit}"):
+            return False
+        if column.name == "T" and (_rising_share(values) or 0) < 0.95 and len(values) > 1:
+            return False
+        if column.key in ("t", "ms") and not _in_order(values):
             return False
         if is_time_name(column.name) or (column.index == 0 and column.unit.strip("[]()").lower() in ("s", "second")):
             return not (column.key == "x value" and not values)
         epoch = bool(values) and any(1e9 * scale <= values[0] < 2.2e9 * scale for scale in (1, 1e3, 1e6, 1e9))
-        return column.index == 0 and len(self.columns) > 1 and not column.name and epoch and _mostly_rising(values, 0.7)
+        return column.index == 0 and len(self.columns) > 1 and not column.name and epoch and _in_order(values)
 
     def _calendar(self, free: list[Column]) -> list[Column]:
         parts: list[Column] = []
@@ -135,7 +159,9 @@ class Survey:
             return choices
         keys = [column.key for column in choices]
         usual = [
-            column for column in choices if column.key in ("value", "state") or (column.key == "y" and "x" not in keys)
+            column
+            for column in choices
+            if column.key in ("value", "state", "y 0") or (column.key == "y" and "x" not in keys)
         ]
         if len(usual) == 1 == (channels or 1):
             return usual
@@ -172,9 +198,19 @@ class Survey:
             cells = self.cells(column)
             named = is_entity_name(column.name) and (self.kinds[column] == "word" or column.key.endswith("id"))
             repeats = len(set(cells)) <= max(len(cells) / 2, min(len(cells) - 1, 8))
-            if column not in taken and repeats and (named or self._parts_equal_times(column, time)):
+            if (
+                column not in taken
+                and repeats
+                and (named or self._parts_equal_times(column, time) or self._takes_turns(column))
+            ):
                 found.append(column)
         return found
+
+    def _takes_turns(self, column: Column) -> bool:
+        """As the labels do in lines such as 'temp,21.5' and 'hum,40'."""
+        if column.name or column.index or self.kinds[column] != "word":
+            return False
+        return sum(a != b for a, b in itertools.pairwise(self.cells(column))) > max(2, 0.7 * len(self.rows))
 
     def _parts_equal_times(self, column: Column, time: list[Column]) -> bool:
         if not time or self.kinds[column] != "word":
@@ -189,9 +225,13 @@ def numbered(columns: Sequence[Column], letter: str, count: int) -> list[Column]
     return found if len(found) == count else []
 
 
-def _mostly_rising(values: list[float], share: float) -> bool:
-    steps = [b - a for a, b in itertools.pairwise(values) if a != b]
-    rising = sum(step > 0 for step in steps)
-    if share < 0.9 and len(steps) < 10:
-        share = 0.5
-    return len(values) < 2 or (bool(steps) and (rising >= share * len(steps) or (share < 0.9 and not rising)))
+def _rising_share(values: list[float]) -> float | None:
+    """Of the steps that change the value. None if none does."""
+    steps = [b > a for a, b in itertools.pairwise(values) if a != b]
+    return sum(steps) / len(steps) if steps else None
+
+
+def _in_order(values: list[float]) -> bool:
+    """Oldest or newest first, give or take a few rows."""
+    share = _rising_share(values)
+    return share is None or share < 0.05 or share >= (0.7 if len(values) > 10 else 0.5)

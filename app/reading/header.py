@@ -29,11 +29,11 @@ def find_header(head: list[Line], shape: Shape, asked: list[str]) -> Header:
     scores = [(score, k) for k, row in enumerate(above) if (score := _score(row, shape, wanted))]
     at = max(scores)[1] if scores else -1
     # A first row of data may be incomplete or damaged.
-    early = (row.line for row in above[at + 1 :] if _is_data(row, shape))
+    early = (row.line for row in above[at + 1 :] if _is_data(row, shape) and (scores or "0x" not in row.text))
     start = next(early, start)
     if not scores:
         return Header([Column(k, "") for k in range(len(shape.kinds))], [], start)
-    rows = [row for row in above[at:] if row.line < start]
+    rows = [above[at], *(row for row in above[at + 1 :] if row.line < start and not re.match(r"# |//", row.text))]
     _check_width(rows[0], shape)
     names = _padded(rows[0].cells, shape)
     units = _padded(next((row.cells for row in rows[1:] if re.search(r"\w", row.text)), []), shape)
@@ -67,7 +67,8 @@ def _cells(text: str, shape: Shape) -> list[str]:
     text, width = text if remark is None else remark, len(shape.kinds)
     if shape.separator == WHOLE:
         return split(re.sub(r"^Data:\s+", "", text), WHOLE)
-    if shape.separator != SPACES and (shape.separator in text or kind(text) != "word"):
+    spaceable = shape.separator == SPACES or (shape.separator == "\t" and "\t" not in text and kind(text) == "word")
+    if not spaceable:
         return split(text, shape.separator)
     spaced = split(text, SPACES)
     ways = [spaced, re.split(r"\s{2,}|\t", text.strip()), re.findall(r"\S+(?: [(\[][^)\]]*[)\]])?", text)]
@@ -87,7 +88,7 @@ def _score(row: Row, shape: Shape, wanted: set[str]) -> tuple[float, ...] | None
     """How well a line would serve as the names, or None if not at all."""
     used = [k for k, usual in enumerate(shape.kinds) if usual != "missing"]
     cells = [row.cells[k] for k in used if k < len(row.cells)]
-    names = [cell for cell in cells if kind(cell) == "word" or (cell.isalpha() and len(cells) > 1 and _named(row))]
+    names = [cell for cell in cells if kind(cell) == "word" or (cell.isalpha() and _named(row))]
     numbered = {cell for cell in cells if kind(cell) in VALUES}
     remark = comment(row.text) is not None
     if not any(re.search(r"\w", name) for name in names) or len(names) + len(numbered) < min(2, len(used) - 1):
@@ -96,12 +97,15 @@ def _score(row: Row, shape: Shape, wanted: set[str]) -> tuple[float, ...] | None
         return None
     if (remark and len(row.cells) != len(shape.kinds)) or (numbered and not _numbered_header(row, shape)):
         return None
+    if shape.separator == WHOLE and ("0x" in row.text or len(row.text.split()) > 6):  # a greeting, or a sentence
+        return None
+    damaged = shape.separator == WHOLE and any(kind(word) == "number" for word in row.text.split())
     asked = sum(key(cell) in wanted for cell in row.cells)
     covered = (len(set(names)) + len(names) + len(numbered)) / len(used) / 2
     timed = any(map(is_time_name, names))
     return (
         asked,
-        not _are_units(cells),
+        not (damaged or _are_units(cells)),
         timed,
         covered > 0.7,
         not remark,
@@ -112,7 +116,7 @@ def _score(row: Row, shape: Shape, wanted: set[str]) -> tuple[float, ...] | None
 
 def _named(row: Row) -> bool:
     """Among names, 'error' or 'Na' is one too."""
-    return any(kind(cell) == "word" for cell in row.cells)
+    return any(kind(cell) == "word" for cell in row.cells) or (row.line == 1 and row.text.lower() == "error")
 
 
 def _numbered_header(row: Row, shape: Shape) -> bool:
@@ -139,7 +143,8 @@ def _is_data(row: Row, shape: Shape) -> bool:
         return False
     blank = all(kind(cell) == "missing" for cell in row.cells)
     gap = blank and (any(map(str.isalpha, row.text)) or not row.text.strip('",; \t'))
-    return gap or (shape.has_values(row.cells) and not _remark(row, shape))
+    damaged = shape.separator == WHOLE and any(map(str.isdigit, row.text)) and not is_unit(row.cells[0])
+    return gap or damaged or (shape.has_values(row.cells) and not _remark(row, shape))
 
 
 def _remark(row: Row, shape: Shape) -> bool:

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 _TIME = (
     r"t|ts|time|times|timestamp|time stamp|date ?time|date|epoch|unix ?(?:time(?:stamp)?)?|utc|elapsed|uptime|runtime"
-    r"|millis|micros|(?:milli|micro|nano)?sec(?:ond)?s?|ms|stamp|last (?:changed|updated|seen)|x value"
+    r"|millis|micros|(?:milli|micro|nano)?sec(?:ond)?s?|ms|stamp|last (?:changed|updated|seen)|x value|x axis"
     r"|(?:created|recorded|measured|received) at|zeit|zeitstempel|uhrzeit|datum|temps|heure|tiempo|fecha|hora|tijd|tid"
     r"|время|дата|час|时间|時間|日時"
 )
@@ -18,7 +18,7 @@ _QUALIFIER = (
 _TIME_NAME = re.compile(rf"(?:(?:{_QUALIFIER}) )*(?:{_TIME})(?: (?:{_QUALIFIER}))*(?: since .*)?")
 _COUNTER = re.compile(
     r"|unnamed 0|(?:n|k|no|nr|num|number|i|idx|index|id|seq|sequence|step|entry id|line|row|rownames|scan|record)"
-    r"|(?:sample|reading|record|scan|row|line|frame|packet) (?:no|nr|num|number|id|index)"
+    r"|(?:sample|reading|record|scan|row|line|frame|packet) (?:no|nr|num|number|id|index)|.* seq"
 )
 _ENTITY = re.compile(
     r"(?:.* )?(?:id|entity|sensor|device|topic|tag|name|channel|station|node|mote|anchor|series|metric|variable"

@@ -6,7 +6,7 @@ from collections.abc import Callable, Iterable, Iterator, Sequence
 from functools import cached_property
 
 from app.reading import timeline
-from app.reading.cells import WHOLE, Row
+from app.reading.cells import WHOLE, Row, kind
 from app.reading.columns import Survey, find, numbered
 from app.reading.errors import ReadError, listed, quoted
 from app.reading.names import Column
@@ -112,9 +112,9 @@ class Plan:
         return timeline.from_columns(self.time, self._survey, numbers, self._options, rows())
 
     def _require_numbers(self, columns: list[Column]) -> None:
-        survey, words = self._survey, {word.casefold() for word in self._options.missing}
+        survey = self._survey
         for column in columns:
-            odd = [row for row in survey.rows if row.cells[column.index].casefold() not in {"", *words}]
+            odd = [row for row in survey.rows if kind(row.cells[column.index]) != "missing"]
             if survey.kinds[column] in ("word", "time") and odd and not survey.numbers(column):
                 raise ReadError(
                     f"column {quoted(column.label)} holds no numbers: line {odd[0].line} has "

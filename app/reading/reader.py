@@ -3,6 +3,7 @@
 import contextlib
 import itertools
 import marshal
+import re
 import tempfile
 import time
 from collections import Counter
@@ -20,6 +21,7 @@ from app.reading.shape import find_shape
 from app.reading.source import Feed, Line, Source, split_lines
 from app.reading.table import Table, from_heading
 from app.reading.tally import Reason, Tally
+from app.reading.values import is_number
 
 _HEAD = 1000  # lines, or rows, from which the layout is learned
 _HEAD_CHARACTERS = 1 << 19
@@ -90,8 +92,12 @@ class Reader:
         chunks = self.source.text()
         first = next(chunks, "")
         chunks = itertools.chain([first], chunks)
-        lines = document_lines(chunks) if is_document(first) else enumerate(split_lines(chunks), 1)
-        yield from itertools.islice(lines, self._options.skip_lines, None)
+        lines = document_lines(chunks) if is_document(first, self.source.live) else enumerate(split_lines(chunks), 1)
+        lines = itertools.islice(lines, self._options.skip_lines, None)
+        # The user's words for missing become a known one here, so that they are not taken for names or remarks.
+        words = [re.escape(word.strip()) for word in self._options.missing if word.strip() and not is_number(word)]
+        cell = re.compile(rf'(?<![^\s,;|:="])(?:{"|".join(words)})(?![^\s,;|"])', re.IGNORECASE)
+        yield from ((number, cell.sub("NaN", text)) for number, text in lines) if words else lines
 
     def _live_lines(self) -> Iterator[Line]:
         yield from self._head
@@ -103,7 +109,7 @@ class Reader:
                 yield line
 
     def _find_layout(self) -> Table | Records:
-        records, others = find_records(from_heading(self._head))
+        records, others = find_records(from_heading(self._head), self._options.names)
         shape = find_shape(others, self._options)
         if records and (shape is None or records.support >= shape.support or records.are_samples):
             return records

@@ -8,7 +8,7 @@ from typing import Any
 
 from app.reading.cells import Row, comment, kind
 from app.reading.errors import ReadError
-from app.reading.names import Column
+from app.reading.names import Column, key
 from app.reading.source import LONGEST_LINE, Line, Source
 from app.reading.tally import Reason, Tally
 
@@ -16,7 +16,7 @@ SAMPLE_KEYS = frozenset(["y", "t", "seq", "u", "x", "std", "bound", "A", "B", "G
 _MOST_KEYS = 1000
 _NAME = re.compile(r"(?:^|(?<=[\s>\]]))([^\W\d][\w./()\[\]°%-]*(?: [(\[][^)\]]*[)\]])?) ?[:=]\s*")
 _BETWEEN_PAIRS = re.compile(r"[;|&]|(?<![:=])\t|,(?!\d)")
-_LEADING_TIME = re.compile(r"\[?(\d[-\d/:.,TZ+ ]*[\dZ])\]?(?: ->|[:,;]|(?=\s))\s*")
+_LEADING_TIME = re.compile(r"(?:\[ *)?(\d[-\d/:.,TZ+ ]*[\dZ])\]?(?: ->|[:,;]|(?=\s))\s*")
 
 
 class Records:
@@ -24,7 +24,7 @@ class Records:
     separator = ","
     decimal = None
 
-    def __init__(self, records: list[dict[str, Any]], is_json: bool, support: float) -> None:
+    def __init__(self, records: list[dict[str, Any]], is_json: bool, support: float, asked: list[str]) -> None:
         self._is_json = is_json
         self.support = support
         # Samples as the service takes them go through whole, with their inputs and matrices.
@@ -32,7 +32,8 @@ class Records:
         self.are_samples &= any("y" in record for record in records)
         seen = Counter(name for record in records for name in _flat(record))
         # A name seen once among many lines is from a greeting, or from a line that lost its start.
-        names = [name for name, count in seen.items() if is_json or count > 1 or max(seen.values()) < 2]
+        wanted, all_count = set(map(key, asked)), is_json or max(seen.values()) < 2
+        names = [name for name, count in seen.items() if all_count or count > 1 or key(name) in wanted]
         self.columns = [Column(k, name) for k, name in enumerate(names[:_MOST_KEYS])]
 
     def rows(self, source: Source, lines: Iterator[Line], tally: Tally) -> Iterator[Row]:
@@ -47,7 +48,7 @@ class Records:
                 tally.add(reason, number, text)
 
 
-def find_records(head: list[Line]) -> tuple[Records | None, list[Line]]:
+def find_records(head: list[Line], asked: list[str]) -> tuple[Records | None, list[Line]]:
     """The records among the lines, if there are any, and the other lines."""
     best: tuple[Records | None, list[Line]] = None, head
     for is_json in (True, False):
@@ -56,19 +57,23 @@ def find_records(head: list[Line]) -> tuple[Records | None, list[Line]]:
         shapes = Counter(tuple(record) for record in records)
         support = sum(count if is_json or count > 1 else 0.2 for count in shapes.values())
         if support > (best[0].support if best[0] else 0):
-            best = Records(records, is_json, support), [line for line, found in parsed if not found]
+            best = Records(records, is_json, support, asked), [line for line, found in parsed if not found]
     return best
 
 
-def is_document(start: str) -> bool:
+def is_document(start: str, live: bool) -> bool:
     """Whether the text is JSON that is not laid out as one record a line."""
-    return re.match(r"\s*(?:\[\s*\{|\[\s*\n|\{\s*\n)", start) is not None
+    if re.match(r"\s*(?:\[\s*\{|\[\s*\n|\{\s*\n)", start):
+        return True
+    # One list of numbers is a series, but a list on each line is a sample of several channels.
+    series = re.match(r"\s*\[[\s\[]*(?:-?\d[-+.\deE]*|null),", start)
+    return not live and series is not None and not re.search(r"\].*\s*\n\s*\[", start)
 
 
 def document_lines(chunks: Iterator[str]) -> Iterator[Line]:
     """Each item of a JSON array, or each of a series of objects, as if it stood on one line."""
-    decoder, between = json.JSONDecoder(), re.compile(r"[\s,\]]*(?:\[(?=\s*\{)|\[(?=\s*\n))?\s*")
-    text, line, ended = "", 1, False
+    decoder, between = json.JSONDecoder(), re.compile(r"[\s,\]]*(?:\[(?=\s*\{))?\s*")
+    text, line, ended = re.sub(r"^(\s*)\[", r"\1", next(chunks)), 1, False
     while not ended:
         chunk = next(chunks, None)
         text, at, ended = text + (chunk or ""), 0, chunk is None
@@ -80,7 +85,7 @@ def document_lines(chunks: Iterator[str]) -> Iterator[Line]:
                     number = line + text.count("\n", at, start)
                     raise ReadError(f"the JSON from line {number} on is damaged, or is one item over 1 MiB") from None
                 break
-            if end == len(text) and not ended and text[-1].isdigit():
+            if not ended and text[end - 1].isdigit() and len(text) - end < 3:  # the number may go on
                 break
             yield line + text.count("\n", at, start), text[start:end]
             line, at = line + text.count("\n", at, end), end

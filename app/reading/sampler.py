@@ -67,7 +67,13 @@ class Sampler:
             t = self._timeline(row.cells) if self._timeline else None
         except (ValueError, OverflowError):
             return self._skip(Reason.TIME, row)
-        values = self._values(plan.y, row)
+        if len(row.cells) == 1 and row.record is None:  # a garbled line shows nothing of a step
+            try:
+                values = [plan.y[0][1].read(row.cells[0])] * len(plan.y)
+            except ValueError:
+                return self._skip(Reason.TEXT, row)
+        else:
+            values = self._values(plan.y, row)
         if not _SUSPECTS.isdisjoint(values):
             self._suspects.update(value for value in values if value is not None and value in _SUSPECTS)
         sample: dict[str, Any] = {"y": values[0] if len(values) == 1 else values}

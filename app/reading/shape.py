@@ -35,7 +35,7 @@ class Shape:
 def find_shape(head: list[Line], options: ReadOptions) -> Shape | None:
     lines = [(number, text) for number, text in head if text.strip() and comment(text) is None]
     if separator := options.separator or _declared(head):
-        return _shape(lines, separator)
+        return _shape(lines, separator) or _shape(lines, WHOLE)
     separators = ["\t", ";", "|", *([] if options.decimal == "," else [","]), SPACES, WHOLE]
     separators += [","] if options.decimal == "," else []
     shapes = [shape for separator in separators if (shape := _shape(lines, separator)) and _plausible(shape)]
@@ -68,7 +68,9 @@ def _shape(lines: list[Line], separator: str) -> Shape | None:
             labelled = kinds[0] == "word"
             prose = separator == SPACES and kinds.count("word") > values and labelled
             alike[len(kinds), labelled].append(row)
-            support[len(kinds), labelled] += _REMARK if prose or (labelled and firsts[row.cells[0]] == 1) else 1
+            # A first cell with many digits is no label but a time, in a spelling that is not known.
+            setting = labelled and firsts[row.cells[0]] == 1 and sum(map(str.isdigit, row.cells[0])) < 4
+            support[len(kinds), labelled] += _REMARK if prose or setting else 1
     if not support:
         return None
     best = max(support, key=lambda group: (support[group], alike[group][-1].line))

@@ -104,7 +104,8 @@ class Table:
 
 def from_heading(head: list[Line]) -> list[Line]:
     """Without LabVIEW's settings, which have a value for each channel and so look like rows of data."""
-    return head[next((k for k, (_, text) in enumerate(head) if re.match(r"X_Value[\t,]", text)), 0) :]
+    at = next((k for k, (_, text) in enumerate(head) if re.match(r"X_Value[\t,]", text)), None)
+    return head if at is None else [head[at], *(line for line in head[at:] if not line[1][:1].isalpha())]
 
 
 def _base(start: str, step: str, column: Column | None) -> TimeBase | None:

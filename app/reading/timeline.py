@@ -9,7 +9,7 @@ from datetime import UTC, datetime, timedelta, timezone, tzinfo
 from decimal import Decimal
 from zoneinfo import ZoneInfo
 
-from app.reading.cells import Row, kind
+from app.reading.cells import Row
 from app.reading.columns import Survey
 from app.reading.errors import ReadError, quoted
 from app.reading.names import Column, words
@@ -53,7 +53,11 @@ def from_columns(
     zone = _zone(options.timezone, " ".join(f"{column.name} {column.unit}" for column in columns))
     if options.time_format:
         return lambda: _Formatted(text, options.time_format or "", zone)
-    if len(columns) == 1 and survey.kinds[first] == "number" and (options.time_unit or not _compact(first, survey)):
+    if (
+        len(columns) == 1
+        and survey.kinds[first] == "number"
+        and (options.time_unit or not survey.is_compact_date(first))
+    ):
         unit = options.time_unit or _unit(first, survey)
         return lambda: _counted(first, numbers, unit, zone)
     if not any(is_time(text(row.cells)) for row in survey.rows):
@@ -71,7 +75,7 @@ def _joiner(columns: list[Column], survey: Survey) -> Callable[[list[str]], str]
     if len(places) == 1:
         return lambda cells: cells[places[0]]
     numeric = [survey.kinds[column] == "number" for column in columns]
-    if all(numeric) and not _compact(columns[0], survey):
+    if all(numeric) and not survey.is_compact_date(columns[0]):
 
         def calendar(cells: list[str]) -> str:
             parts = [cells[k].removesuffix(".0") for k in places]
@@ -89,13 +93,6 @@ def _joiner(columns: list[Column], survey: Survey) -> Callable[[list[str]], str]
         return " ".join([day, clock, *rest]) if day and clock else ""
 
     return date_and_clock
-
-
-def _compact(column: Column, survey: Survey) -> bool:
-    """Whether the numbers are dates such as 20240131 or 20240131120000."""
-    cells = [cell for cell in survey.cells(column) if kind(cell) == "number"]
-    lengths = (8, 10, 12, 14) if re.search("dat[eu]", column.key) else (12, 14)
-    return all(len(cell) in lengths and is_time(cell) for cell in cells)
 
 
 def _unit(column: Column, survey: Survey) -> str:

@@ -92,6 +92,8 @@ def split_time(text: str) -> Stamp:
             raise ValueError(f"{quoted(text)} is not a time")
         return Stamp("", int(hour) * 60 + int(minute), fraction, None)
     hours, minutes, seconds = int(hour), int(minute or 0), int(second or 0)
+    if duration := "day" in day and re.fullmatch(r"(\d{1,6}) days?", day):
+        day, hours = "", hours + 24 * int(duration[1])
     if minutes > 59 or seconds > 60 or (day and hours > 24) or (match["half"] and hours > 12):
         raise ValueError(f"{quoted(text)} is not a time")
     if match["half"]:

@@ -95,7 +95,8 @@ def _normal(text: str) -> str:
         # Folds wide digits and no-break spaces, but must not make 10² into 102.
         text = "".join(c if c in "⁰¹²³⁴⁵⁶⁷⁸⁹º" else unicodedata.normalize("NFKC", c) for c in text)
         text = text.replace("−", "-").replace("–", "-")
-    return text.strip()
+    text = text.strip()
+    return text[0] + text[1:].lstrip() if text[:2] in ("- ", "+ ") else text  # scales pad between sign and digits
 
 
 class NumberColumn:
@@ -106,8 +107,7 @@ class NumberColumn:
         self.decimal = decimal
         units = Counter(split_unit(cell)[1] for cell in cells if is_number(cell))
         self._unit = max(units, key=units.__getitem__, default="")
-        self._words = {word.strip().casefold() for word in missing}
-        codes = (self._code(word) for word in self._words)
+        codes = map(self._code, missing)
         self._codes = _OVERLOAD | {code for code in codes if code is not None}
 
     def read(self, cell: str) -> float | None:
@@ -122,8 +122,6 @@ class NumberColumn:
         return value if value is not None and math.isfinite(value) and value not in self._codes else None
 
     def _spelled(self, cell: str) -> float | None:
-        if cell.casefold() in self._words:
-            return None
         text, unit = split_unit(cell)
         if unit and unit != self._unit:  # 950 mV among volts
             raise ValueError(cell)
