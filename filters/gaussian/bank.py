@@ -24,6 +24,8 @@ _PRIOR_SAMPLES = 20.0  # how many samples the first probabilities are worth, at 
 _MEMORY = 200.0  # samples over which the fault rate is counted
 _TRUSTED = 2  # residuals that are taken unjudged while nothing is known of the noise
 _MOST_DOF = 30.0
+_WILD = 36.0  # the squared width of a discarded error, in variances of the prediction
+_WILD_HEIGHT = math.sqrt(math.tau) * 8 / (3 * math.pi)
 _LOG_ROOT_TAU = math.log(math.tau) / 2
 
 # While a sample is judged, `work` holds each hypothesis's density as height · exp(exponent).
@@ -64,11 +66,13 @@ def _density(
     plan: Record, channel: Record, h: int, residual: float, spread: float, noise: float
 ) -> tuple[float, float]:
     """Of a residual under one hypothesis, times √(2π), as its height and exponent."""
-    discards = plan.scales[h] == math.inf
-    precision = 1.0 / clamped(9 * (spread + plan.widest * noise) if discards else spread + plan.scales[h] * noise)
+    if plan.scales[h] == math.inf:
+        # A wild error has Cauchy's tails, which outlast every Gaussian, and is hardly ever one that fits.
+        precision = 1.0 / clamped(_WILD * spread + plan.wild * noise)
+        near = 1 / (1 + min(clamped(residual * precision * residual), 1e100))
+        return _WILD_HEIGHT * math.sqrt(precision) * near * ((1 - near) ** 2 + 1e-8), 0.0
+    precision = 1.0 / clamped(spread + plan.scales[h] * noise)
     square = clamped(residual * precision * residual)
-    if discards:  # Cauchy's tails, which outlast every Gaussian at any scale
-        return math.sqrt(precision * (2 / math.pi)), -math.log(square) if square > 1e16 else -math.log(1 + square)
     if plan.learns:  # Student's tails, since the variance is an estimate
         dof = min(max(channel.dof, 1.0), _MOST_DOF)
         return math.sqrt(precision), -(dof + 1) / 2 * math.log(1 + square / dof)

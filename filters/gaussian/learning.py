@@ -9,13 +9,15 @@ import math
 
 from filters.gaussian.belief import copy, widen
 from filters.gaussian.compiling import routine
-from filters.gaussian.records import FOLLOWER, RECENT, Record, Records, clamped
+from filters.gaussian.records import FOLLOWER, LARGEST, RECENT, Record, Records, clamped
 from filters.rows import Array
 
 WARM = 8  # residuals that end the warm-up
+FREE = 2  # the top rungs, which can rise above a known sensor variance by any factor
 _MEMORY = 200.0  # samples over which a variance is averaged
 _SHORT_MEMORY = 12.0  # the same while it is changing
 _ROUGH = 4  # residuals whose plain mean square starts a variance that cannot be scaled exactly
+_LARGE = 6.0  # a squared residual that is a surprise
 _SWITCH = 2e-3  # the chance per sample that the ratio moves one rung
 _JUMP = 1e-6  # that it moves to any other
 _PRECISION = 1e-13  # of a prediction, relative to its size
@@ -26,8 +28,15 @@ def density_of(plan: Record, block: Record, channels: Records, member: int) -> f
     """What multiplies the step's Q for one member."""
     if not plan.learns_disturbance:
         return float(plan.ratios[member])
-    density: float = plan.ratios[member] * channels[0].learned[member]
-    return clamped(density * block.boost) if member == 0 else density
+    return clamped(plan.ratios[member] * channels[0].learned[member] * (block.boost if member < FREE else 1.0))
+
+
+@routine
+def mean_density(plan: Record, block: Record, channels: Records) -> float:
+    density = 0.0
+    for k in range(plan.members):
+        density += block.weights[k] * density_of(plan, block, channels, k)
+    return density
 
 
 @routine
@@ -90,7 +99,7 @@ def _floor(channel: Record) -> float:
 @routine
 def learn(plan: Record, block: Record, channel: Record, beliefs: Array) -> bool:
     """Learns from one judged channel. True if the members must start again, having begun on junk."""
-    healthy = 1 - channel.anomaly
+    healthy = 1 - channel.anomaly if channel.anomaly < 0.9 else 0.0  # a sliver of a huge residual is still huge
     expected = channel.expected[block.typical]
     square = clamped(channel.residual[block.typical] ** 2 / expected)
     channel.seen += 1
@@ -102,15 +111,17 @@ def learn(plan: Record, block: Record, channel: Record, beliefs: Array) -> bool:
     growth = 1.0
     if not channel.own:
         growth = _scale_members(plan, block, channel, beliefs, healthy)
-    elif plan.learns_disturbance:  # only the top rung is free to rise, to a disturbance of any size
+    elif plan.learns_disturbance:
         top = clamped(channel.residual[0] ** 2 / channel.expected[0])
         block.boost = max(clamped(block.boost * (1 + healthy * (top - 1) / min(channel.dof, 30.0))), 1.0)
     if channel.seen <= RECENT and channel.change**2 < expected * min(square, 1.0) / 100:
         square = channel.change**2 / expected  # the last value predicts far better, so the mean is polluted
-    channel.recent[channel.filled % RECENT] = square
+    shrink = 1 / growth
+    for i in range(RECENT - 1, 0, -1):
+        channel.recent[i] = min(channel.recent[i - 1] * shrink, LARGEST)
+    channel.recent[0] = min(square * shrink, LARGEST)
     channel.filled += 1
-    for i in range(RECENT):
-        channel.recent[i] = clamped(channel.recent[i] / growth)
+    channel.surprises = channel.surprises + 1 if channel.recent[0] > _LARGE else 0
     return _review(plan, block, channel, beliefs)
 
 
@@ -131,7 +142,7 @@ def _weigh_members(plan: Record, block: Record, channel: Record, healthy: float)
         neighbours = (above if k else weight) + block.weights[min(k + 1, plan.members - 1)]
         above = weight
         block.weights[k] = (weight + _SWITCH * (neighbours - 2 * weight)) * (1 - plan.members * _JUMP) + _JUMP
-        if below < 0.5:
+        if below < 0.15:  # err on the side of a lively member, which does not lock samples out
             block.typical = k
         below += block.weights[k]
 
@@ -160,9 +171,9 @@ def _scale_members(plan: Record, block: Record, channel: Record, beliefs: Array,
             typical = growth
             if block.following and not plan.keeps_prior:
                 widen(beliefs[plan.members + FOLLOWER], widening)
-    for k in range(block.typical + 1, plan.members):
+    for k in range(max(block.typical + 1, FREE), plan.members):
         # A smoother member that has fallen behind would otherwise never come back.
-        if block.weights[k] < 1e-3 and channel.learned[k] > 3 * channel.learned[k - 1]:
+        if block.weights[k] < 1e-3 and channel.learned[k] > 4 * channel.learned[k - 1]:
             copy(beliefs, k - 1, k)
             channel.learned[k] = channel.learned[k - 1]
     return typical
@@ -174,32 +185,43 @@ def _review(plan: Record, block: Record, channel: Record, beliefs: Array) -> boo
     count, early = min(channel.filled, RECENT), channel.seen <= 2 * RECENT
     large = small = 0
     for i in range(count):
-        large += channel.recent[i] > 6
+        large += channel.recent[i] > _LARGE
         small += channel.recent[i] < 0.15
-    if count < 4 or (4 * large < 3 * max(count, 8 if early else RECENT) and 2 * small <= count):
-        return False
-    ratio = _trimmed_mean(channel, count)
-    if 2 * small > count:
-        ratio = max(ratio, _floor(channel) / channel.learned[block.typical])
-        if channel.own or ratio > ((0.02 if count < 10 else 0.15) if early else (0.05 if count == RECENT else 0.0)):
+    # A step gets the first chance to explain a run of large residuals.
+    run = min(max(plan.recover_after, 6) + 2, RECENT)
+    if channel.surprises >= run or 4 * large >= 3 * max(count, run if early else RECENT):
+        ratio = _trimmed_mean(channel, min(count, run))
+    elif 2 * small > count >= (5 if early else RECENT) and _sets_the_scale(plan, channel):
+        ratio = max(_trimmed_mean(channel, count), _floor(channel) / channel.learned[block.typical])
+        if ratio > (0.003 if count < 8 else 0.02 if count < 12 else 0.05):
             return False
+    else:
+        return False
     if channel.own:
         wanted = ratio * channel.expected[block.typical] / (plan.ratios[0] * channel.learned[0])
         block.boost = max(block.boost, clamped(wanted))
     for k in range(plan.members):
         if not channel.own:
             channel.learned[k] = max(clamped(channel.learned[k] * ratio), _floor(channel))
+        copy(beliefs, block.typical, k)
+    for k in range(plan.members):
         widen(beliefs[k], max(ratio, 1.0))
     reconsider(plan, block)
-    channel.dof, channel.filled, channel.trend = min(channel.dof, float(_ROUGH)), 0, 1.0
+    channel.dof, channel.trend, channel.filled, channel.surprises = min(channel.dof, float(WARM)), 1.0, 0, 0
     for h in range(1, plan.hypotheses):
         channel.counts[h] = 0.0
-    return bool(early and ratio < 1)
+    return bool(early and ratio < 0.003)
+
+
+@routine
+def _sets_the_scale(plan: Record, channel: Record) -> bool:
+    """Small residuals say little of a sensor whose error is dwarfed by a known disturbance."""
+    return not channel.own and bool(plan.scalable or plan.members > 1 or channel.expected[0] < 4 * channel.learned[0])
 
 
 @routine
 def _trimmed_mean(channel: Record, count: int) -> float:
-    """Of the recent squared residuals, without those beyond some 4σ of their median."""
+    """Of the latest squared residuals, without those beyond some 4σ of their median."""
     median = math.inf
     for i in range(count):
         rank = 0

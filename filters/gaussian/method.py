@@ -8,7 +8,7 @@ import numpy as np
 from filters.gaussian import recursion
 from filters.gaussian.belief import EXCESS, FLATS, MEAN, D, U
 from filters.gaussian.blocks import Block, first_belief, first_effect, split, steady_covariance
-from filters.gaussian.learning import WARM
+from filters.gaussian.learning import FREE, WARM, rounding_variance
 from filters.gaussian.plan import Faults, make_plan, model_tables
 from filters.gaussian.records import BLEND, BLOCK, CHANNEL, FOLLOWER, GRID, GRIDDED, SOURCE, Records
 from filters.method import Method
@@ -40,7 +40,7 @@ class GaussianMethod(Method):
         }
         n, m = plan.n, len(blocks[0].C)
         work = np.zeros((U + 3 * n + plan.shift_row, max(n + 1, m)))
-        self._arrays = (_correlation(blocks[0]), work, *self.state.values())
+        self._arrays: tuple[Any, ...] = (_correlation(blocks[0]), work, *self.state.values())
 
     def run(self, rows: Array, out: Array) -> None:
         models = self._models if rows.shape[1] <= self._widest_usual else self._models_of(rows)
@@ -60,7 +60,7 @@ class GaussianMethod(Method):
             }
             if plan.learns_disturbance:
                 found["disturbance_std"] = np.sqrt(self._densities())
-        return {key: np.where(np.isfinite(value), value, None).tolist() for key, value in found.items()}  # type: ignore[call-overload]
+        return {key: _json(value) for key, value in found.items()}
 
     def log_likelihood(self) -> float:
         """Of all samples so far, but for those that it took to know the state at all."""
@@ -69,7 +69,7 @@ class GaussianMethod(Method):
     def _first_blocks(self) -> Records:
         plan, blocks = self._plan, np.zeros(len(self._blocks), BLOCK)
         blocks["step_dt"], blocks["boost"], blocks["grid"] = np.nan, 1.0, 1 / GRID
-        blocks["weights"][:, : plan.members], blocks["typical"] = 1 / plan.members, plan.members // 2
+        blocks["weights"][:, : plan.members] = 1 / plan.members
         blocks["following"] = plan.follows or plan.keeps_prior
         blocks["age"] = [plan.recover_after if block.has_prior else 0 for block in self._blocks]
         return blocks
@@ -118,7 +118,7 @@ class GaussianMethod(Method):
                 weights, beliefs = block.weights[: plan.members], beliefs[: plan.members]
             own, channels = _mixture_covariance(weights, beliefs), self.state["channels"][b]
             for i, channel in enumerate(channels[: plan.values]):
-                own[i, i] += recursion.learning.rounding_variance(channel) if channel.learning else 0.0
+                own[i, i] += rounding_variance(channel) if channel.learning else 0.0
             unscaled = ((channels["learning"] > 0) & (channels["seen"] < WARM)).any()
             cov[b::count, b::count] = np.nan if unscaled else own
         return cov
@@ -140,10 +140,17 @@ class GaussianMethod(Method):
     def _densities(self) -> Array:
         blocks, channels = self.state["blocks"], self.state["channels"]
         densities = self._plan.ratios * channels["learned"][:, 0]
-        densities[:, 0] *= blocks["boost"]
+        densities[:, :FREE] *= blocks["boost"][:, None]
         typical = np.exp((blocks["weights"] * np.log(densities)).sum(1))
         learned: Array = np.where(channels["dof"].any(1), typical, np.nan)[:, None] * self.state["sources"]["share"]
         return learned.T.ravel()
+
+
+def _json(values: Any) -> Any:
+    """Plain numbers, with None for one that is not known."""
+    plain = np.array(values, dtype=object)
+    plain[~np.isfinite(values)] = None
+    return plain.tolist()
 
 
 def _correlation(block: Block) -> Array:

@@ -9,7 +9,7 @@ from filters.errors import ConfigError
 from filters.gaussian.method import GaussianMethod
 from filters.gaussian.plan import Faults
 from filters.gaussian.records import HYPOTHESES
-from filters.method import Method, Options
+from filters.method import Options
 from filters.problem import Problem
 from filters.schema import _plain
 
@@ -44,7 +44,7 @@ class BankOptions(Options):
         6, description="Rejected samples that must agree before the filter re-acquires; null for never"
     )
 
-    def build(self, problem: Problem) -> Method:
+    def build(self, problem: Problem) -> GaussianMethod:
         return GaussianMethod(problem, self.faults(), robust=True)
 
     def faults(self) -> Faults:

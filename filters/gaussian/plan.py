@@ -12,7 +12,7 @@ from filters.problem import Problem
 from filters.rows import Array
 
 # log10 of the variance that a level gains in a typical interval, over the sensor's. Close where that ratio matters.
-_LADDER = np.array([2.0, 1.1, 0.45, -0.1, -0.7, -1.4, -2.2, -3.2, -4.5, -6.5])
+_LADDER = np.array([2.5, 1.1, 0.45, -0.1, -0.7, -1.4, -2.2, -3.2, -4.5, -6.5])
 _FIRST_FAULT_RATE = 0.04
 
 
@@ -85,7 +85,7 @@ def _plan_learning(plan: Record, blocks: list[Block], robust: bool, within_bound
 def _plan_hypotheses(plan: Record, faults: Faults) -> None:
     plan.hypotheses = count = len(faults.scales)
     plan.scales[:count] = faults.scales**2
-    plan.widest = max(faults.scales[np.isfinite(faults.scales)].max(), 10.0) ** 2
+    plan.wild = max(2 * faults.scales[np.isfinite(faults.scales)].max(), 6.0) ** 2
     if faults.probabilities is not None:
         plan.chances_from, plan.chances[:count] = GIVEN, faults.probabilities
     elif faults.transitions is not None:

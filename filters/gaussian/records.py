@@ -40,7 +40,7 @@ PLAN = _record(
     "n p values noises noise_row c_row shift_row std_column u_column c_column a_column "
     "continuous static correlated joint lags robust members learns learns_disturbance scalable "
     "follows keeps_prior hypotheses chances_from recover_after",
-    "period norm widest",
+    "period norm wild",
     scales=HYPOTHESES,  # squared; inf discards the sample
     chances=HYPOTHESES,
     transitions=HYPOTHESES * HYPOTHESES,
@@ -56,7 +56,7 @@ BLOCK = _record(
 )
 
 CHANNEL = _record(
-    "present own judged learning seen filled",
+    "present own judged learning seen filled surprises",
     # As configured; of the latest sample; what has been learned.
     "bias configured y variance taint innovation anomaly dof trend last change resolution quantum repeats",
     chances=HYPOTHESES,

@@ -130,7 +130,11 @@ def _advance(
         step[plan.shift_row, i] = shift
     for k in range(plan.members + FOLLOWER + 1):
         if k < plan.members or (block.pursuing if k == plan.members + CANDIDATE else block.following):
-            density = learning.density_of(plan, block, channels, k if k < plan.members else block.typical)
+            density = (
+                learning.density_of(plan, block, channels, k)
+                if k < plan.members
+                else learning.mean_density(plan, block, channels)
+            )
             predict(plan, beliefs[k], motion, step, density, work)
 
 

@@ -1,0 +1,167 @@
+"""Fits the noise of a model to a recorded series, by maximum likelihood."""
+
+import copy
+import itertools
+from collections.abc import Callable, Mapping
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from filters.config import parse_config
+from filters.errors import SampleError
+from filters.gaussian.blocks import first_effect, split
+from filters.gaussian.method import GaussianMethod
+from filters.gaussian.options import BankOptions, KalmanOptions
+from filters.intake import Intake
+from filters.problem import Problem, resolve
+from filters.rows import ANOMALY, DT, ESTIMATE, RESET, STATUS, Array, Y
+
+_DECADE = np.log(10)
+_ROUNDS = 4  # of setting faulty samples aside and fitting again
+
+
+def fit_noise(config: Mapping[str, Any], ys: Any, t: Any = None, **extras: ArrayLike) -> dict[str, Any]:
+    """A copy of `config` with the likeliest `sensor.std` and `disturbance.std` where it gives none.
+
+    The series is as for `update_many`. For the fault-tolerant filter, samples that it rejects are left out of the
+    fit. The coefficients of a regression get no drift. Raises ConfigError or SampleError.
+    """
+    setup = parse_config(config)
+    problem, fitted = resolve(setup), copy.deepcopy(dict(config))
+    rows = Intake(problem).rows(ys, t, {key: value for key, value in extras.items() if value is not None})
+    unknown = _Unknown(problem, rows)
+    if not unknown.sensors + unknown.disturbances:
+        return fitted
+    unknown.require_enough(rows)
+    logs = _fit_robustly(unknown, rows, setup.filter) if isinstance(setup.filter, BankOptions) else unknown.fit(rows)
+    for key, std in zip(("sensor", "disturbance"), np.split(np.exp(logs / 2), [unknown.sensors]), strict=True):
+        if len(std):
+            fitted[key] = {**fitted.get(key, {}), "std": std.item() if len(std) == 1 else std.tolist()}
+    return fitted
+
+
+class _Unknown:
+    """The variances to be fitted, as one vector of their logarithms: the sensors', and then the disturbances'."""
+
+    def __init__(self, problem: Problem, rows: Array) -> None:
+        self.problem = problem
+        self._ys = slice(Y, Y + problem.m)
+        w = problem.disturbance
+        without_std = np.isnan(rows[:, problem.columns.std : problem.columns.lower]) & ~np.isnan(rows[:, self._ys])
+        self.sensors = problem.m if problem.sensor.cov is None and (without_std.any() or not _measured(rows)) else 0
+        drifts = w.cov is None and not problem.has_regressors and (w.lower.any() or w.upper.any())
+        self.disturbances = problem.q if drifts else 0
+
+    def require_enough(self, rows: Array) -> None:
+        needed = -(-(self.problem.n + self.sensors + self.disturbances) // self.problem.m) + 1
+        for i, values in enumerate(rows[:, self._ys].T):
+            values = values[~np.isnan(values)]
+            if len(values) < needed:
+                raise SampleError(
+                    "bad_sample", f"channel {i + 1} has {len(values)} values; a fit needs {needed} or more"
+                )
+            if self.sensors and (values == values[0]).all():
+                raise SampleError("bad_sample", f"channel {i + 1} never changes; give sensor.std, or a longer series")
+
+    def known_as(self, logs: Array) -> Problem:
+        problem, variances = self.problem, np.exp(logs)
+        if self.sensors:
+            problem = replace(problem, sensor=replace(problem.sensor, cov=np.diag(variances[: self.sensors])))
+        if self.disturbances:
+            problem = replace(problem, disturbance=replace(problem.disturbance, cov=np.diag(variances[self.sensors :])))
+        return problem
+
+    def fit(self, rows: Array) -> Array:
+        pieces = _pieces(rows)
+
+        def cost(logs: Array) -> float:
+            problem, total = self.known_as(logs), 0.0
+            for piece in pieces:
+                method = KalmanOptions(type="kalman").build(problem)
+                _run(method, problem, piece)
+                total -= method.log_likelihood() / len(rows)
+                problem = replace(problem, prior=replace(problem.prior, cov=None))
+            return total if np.isfinite(total) else 1e300
+
+        guess, is_sensor = self._guess(rows), np.arange(self.sensors + self.disturbances) < self.sensors
+        shifts = itertools.product(
+            (0, -2, -5) if self.sensors else (0,), (0, -2, -5, -9) if self.disturbances else (0,)
+        )
+        return _descend(cost, min((guess + _DECADE * np.where(is_sensor, *shift) for shift in shifts), key=cost))
+
+    def _guess(self, rows: Array) -> Array:
+        """Each noise alone, if it were to explain the changes between samples."""
+        with np.errstate(all="ignore"):
+            changes = np.array([np.mean(np.diff(y[~np.isnan(y)]) ** 2) for y in rows[:, self._ys].T])
+        changes = np.log(np.clip(np.nan_to_num(changes), 1e-200, 1e200))
+        intervals = rows[rows[:, DT] > 0, DT]
+        dt = np.median(intervals) if self.problem.system.continuous and len(intervals) else 1.0
+        effects = [first_effect(split(self.problem, together=True)[0], j) for j in range(self.disturbances)]
+        return np.array([*changes[: self.sensors], *(changes[i] - np.log(k) - p * np.log(dt) for i, p, k in effects)])
+
+
+def _descend(cost: Callable[[Array], float], start: Array) -> Array:
+    """A gradient cannot lead off the plateau where a variance is negligible, so each is also tried by decades."""
+    from scipy.optimize import minimize
+
+    bounds = np.column_stack([start - 25 * _DECADE, start + 15 * _DECADE])
+    best = start
+    for _ in range(8):
+        found = minimize(
+            cost, best, method="L-BFGS-B", bounds=bounds, options={"eps": 1e-6, "ftol": 1e-12, "gtol": 1e-7}
+        )
+        best, lowest = found.x, found.fun
+        for i, decades in itertools.product(range(len(start)), (1, 2, 3, 4, 6, 9, -1, -3)):
+            trial = best.copy()
+            trial[i] = np.clip(found.x[i] + decades * _DECADE, *bounds[i])
+            if (value := cost(trial)) < lowest - 1e-6:
+                best, lowest = trial, value
+        if lowest == found.fun:
+            break
+    return best
+
+
+def _fit_robustly(unknown: _Unknown, rows: Array, options: BankOptions) -> Array:
+    """Starts from what the bank rejects while it learns the noise by itself."""
+    problem = unknown.problem
+    if unknown.disturbances and not problem.system.continuous:  # there it would take the disturbance for zero
+        problem = unknown.known_as(unknown.fit(rows))
+    kept = _accepted(problem, rows, options)
+    for _ in range(_ROUNDS):
+        logs = unknown.fit(kept)
+        before, kept = kept, _accepted(unknown.known_as(logs), rows, options)
+        if np.array_equal(before, kept, equal_nan=True):
+            break
+    return logs
+
+
+def _accepted(problem: Problem, rows: Array, options: BankOptions) -> Array:
+    """The rows without their faulty measurements, and cut where the bank re-acquires. All, if it rejects most."""
+    out = np.concatenate([_run(options.build(problem), problem, piece) for piece in _pieces(rows)])
+    faulty = out[:, ANOMALY] > 0.5
+    for lag in range(getattr(problem.setup.model, "order", 0), 0, -1):  # a spike returns as a regressor
+        faulty[lag:] |= out[:-lag, ANOMALY] > 0.5
+    kept = rows.copy()
+    kept[faulty, Y : Y + problem.m] = np.nan
+    kept[out[:, STATUS] == RESET, DT] = np.nan
+    return kept if 2 * _measured(kept) > _measured(rows) else rows
+
+
+def _measured(rows: Array) -> int:
+    return int((~np.isnan(rows[:, Y])).sum())
+
+
+def _pieces(rows: Array) -> list[Array]:
+    """A DT of NaN starts a new piece."""
+    pieces = np.split(rows.copy(), np.flatnonzero(np.isnan(rows[1:, DT])) + 1)
+    for piece in pieces:
+        piece[0, DT] = 0.0
+    return pieces
+
+
+def _run(method: GaussianMethod, problem: Problem, rows: Array) -> Array:
+    out = np.empty((len(rows), ESTIMATE + 4 * problem.n))
+    method.run(rows, out)
+    return out
