@@ -19,7 +19,8 @@ class LogLevel(StrEnum):
 
 
 def _setting(default: Any, group: str, text: str, **limits: float) -> Any:
-    return field(default=default, metadata={"help": text, "rich_help_panel": group, **limits})
+    metadata = {"help": text, "rich_help_panel": group, **limits}
+    return field(default=default, repr=group != "NATS", metadata=metadata)  # an address may hold a password
 
 
 @dataclass(frozen=True)
@@ -30,10 +31,20 @@ class Settings:
     log_level: LogLevel = _setting(LogLevel.INFO, "Server", "Least severe message to log.")
 
     data: Path = _setting(Path("corridor-data"), "Storage", "Folder of the SQLite store.")
-    store: str | None = _setting(None, "Storage", "NATS servers to keep sessions on instead: nats://A,nats://B.")
     sync: Sync = _setting(Sync.NORMAL, "Storage", "normal: a reply survives a crash. full: a power loss too.")
     history: int = _setting(10_000, "Storage", "Replies kept for each session, at least.", min=1)
     idle_timeout: float = _setting(300.0, "Storage", "Seconds before an unused session leaves memory.", min=0.1)
+
+    store: str | None = _setting(None, "NATS", "Servers to keep sessions on, in place of SQLite: nats://A,nats://B.")
+    store_name: str = _setting("corridor", "NATS", "Starts the names of streams and subjects; replicas share it.")
+    store_copies: int | None = _setting(
+        None, "NATS", "Copies when the streams are created: by default 3 in a cluster, else 1.", min=1, max=5
+    )
+    store_timeout: float = _setting(15.0, "NATS", "Seconds of an outage for which requests wait.", min=0.1)
+    store_credentials: Path | None = _setting(None, "NATS", "A user's .creds file.")
+    store_ca: Path | None = _setting(None, "NATS", "Certificates to trust, in PEM. Turns on TLS, as tls:// does.")
+    store_cert: Path | None = _setting(None, "NATS", "This client's certificate, in PEM.")
+    store_key: Path | None = _setting(None, "NATS", "The key of that certificate, if it is in a file of its own.")
 
     allowed_hosts: str = _setting("", "Access", "More names to accept in the Host header, with commas; * for any.")
     allowed_origins: str = _setting("", "Access", "Other sites whose pages may call this server, with commas.")
@@ -58,6 +69,9 @@ class Settings:
     # No flags, since a command line is visible to every user of the machine.
     token: str = field(default="", repr=False)
     read_token: str = field(default="", repr=False)
+    store_user: str = field(default="", repr=False)
+    store_password: str = field(default="", repr=False)
+    store_token: str = field(default="", repr=False)
 
     def limit(self, name: str) -> str:
         """Names a limit and its cure, for a refusal."""

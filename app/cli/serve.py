@@ -3,6 +3,7 @@
 import dataclasses
 import inspect
 import os
+from collections.abc import Callable
 from pathlib import Path
 from typing import Annotated, Any, NoReturn
 
@@ -11,7 +12,37 @@ import typer
 from app.errors import StartError
 from app.settings import Settings
 
+_Command = Callable[..., None]
 
+
+def with_flags(*prefixes: str) -> Callable[[_Command], _Command]:
+    """Gives a command's `**flags` the settings whose names start so. Typer reads flags from a signature."""
+
+    def add(command: _Command) -> _Command:
+        own = [one for one in inspect.signature(command).parameters.values() if one.kind is not one.VAR_KEYWORD]
+        chosen = [one for one in dataclasses.fields(Settings) if one.metadata and one.name.startswith(prefixes)]
+        parameters = [*own, *map(_flag, chosen)]
+        command.__signature__ = inspect.Signature(parameters)  # type: ignore[attr-defined]
+        command.__annotations__ = {one.name: one.annotation for one in parameters}
+        return command
+
+    return add
+
+
+def _flag(setting: dataclasses.Field[Any]) -> inspect.Parameter:
+    flag, variable = f"--{setting.name.replace('_', '-')}", f"CORRIDOR_{setting.name.upper()}"
+    option = typer.Option(setting.default, flag, envvar=variable, **setting.metadata)
+    return inspect.Parameter(setting.name, inspect.Parameter.KEYWORD_ONLY, default=option, annotation=setting.type)
+
+
+def settings_from(flags: dict[str, Any]) -> Settings:
+    """Secrets have no flags, and come from the environment alone."""
+    names = [setting.name for setting in dataclasses.fields(Settings) if not setting.metadata]
+    secrets: dict[str, Any] = {name: os.environ.get(f"CORRIDOR_{name.upper()}", "").strip() for name in names}
+    return Settings(**flags, **secrets)
+
+
+@with_flags("")
 def serve(**flags: Any) -> None:
     """Run the service.
 
@@ -19,11 +50,10 @@ def serve(**flags: Any) -> None:
 
     Example: corridor serve --port 8000 --data /var/lib/corridor
     """
-    tokens = {name: os.environ.get(f"CORRIDOR_{name.upper()}", "").strip() for name in ("token", "read_token")}
     from app import server
 
     try:
-        server.serve(Settings(**flags, **tokens))  # type: ignore[arg-type]
+        server.serve(settings_from(flags))
     except StartError as error:
         _fail(error)
 
@@ -48,15 +78,3 @@ def backup(
 def _fail(error: StartError) -> NoReturn:
     typer.echo(f"corridor: {error}", err=True)
     raise typer.Exit(1)
-
-
-def _flag(setting: dataclasses.Field[Any]) -> inspect.Parameter:
-    flag, variable = f"--{setting.name.replace('_', '-')}", f"CORRIDOR_{setting.name.upper()}"
-    option = typer.Option(setting.default, flag, envvar=variable, **setting.metadata)
-    return inspect.Parameter(setting.name, inspect.Parameter.KEYWORD_ONLY, default=option, annotation=setting.type)
-
-
-# Typer reads flags from a signature. Making it from Settings keeps each setting in one place.
-_FLAGS = [_flag(setting) for setting in dataclasses.fields(Settings) if setting.metadata]
-serve.__signature__ = inspect.Signature(_FLAGS)  # type: ignore[attr-defined]
-serve.__annotations__ = {flag.name: flag.annotation for flag in _FLAGS}

@@ -6,5 +6,11 @@ from app.stores.sqlite import SQLiteStore
 
 
 async def open_store(settings: Settings) -> Store:
-    """Raises StartError."""
-    return SQLiteStore(settings.data, survive_power_loss=settings.sync is Sync.FULL)
+    """Raises StartError. NATS may still be down afterwards: the store then connects when it can."""
+    if not settings.store:
+        return SQLiteStore(settings.data, survive_power_loss=settings.sync is Sync.FULL)
+    from app.stores.nats.store import NatsStore
+
+    store = NatsStore(settings)
+    await store.start()
+    return store

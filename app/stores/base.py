@@ -1,7 +1,7 @@
 """The store's interface: for each session an origin, a log of records, and the latest snapshot."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
 # Of everything that a store holds. A change needs a migration from each earlier version.
@@ -29,17 +29,20 @@ class Behind(Exception):
 
 
 class Store(ABC):
-    """Any call may raise Unavailable. One that takes an origin raises NoSession once that session is deleted."""
+    """Any call may raise Unavailable, and a create, a delete or an append has then changed nothing.
+
+    A call that reads or writes under an origin raises NoSession once that session is deleted.
+    """
 
     shared = False  # whether other servers write to it too
 
     def __init__(self) -> None:
-        # A shared store calls this with a session's id when another server may have changed or deleted it.
+        # A shared store calls this with a followed session's id when another server may have changed or deleted it.
         self.on_change: Callable[[str], None] = lambda session_id: None
 
     @abstractmethod
-    async def create(self, origin: Origin) -> bool:
-        """False, and nothing changes, if the id is taken."""
+    async def create(self, origin: Origin, records: Sequence[Record] = (), snapshot: Record | None = None) -> bool:
+        """False, and nothing changes, if the id is taken. An imported session appears with its past, or not at all."""
 
     @abstractmethod
     async def find(self, session_id: str) -> Origin | None: ...
@@ -55,11 +58,11 @@ class Store(ABC):
     async def delete(self, origin: Origin) -> None: ...
 
     @abstractmethod
-    async def append(self, origin: Origin, record: Record) -> None:
+    async def append(self, origin: Origin, record: Record, repeatable: bool = False) -> None:
         """Store the record if the log ends at `record.number - 1`, and raise Behind if it does not.
 
-        An empty log takes any number, so that a trimmed history can be imported. After Unavailable, a shared store
-        may hold the record after all.
+        A shared store that loses touch in mid-write waits until it knows the outcome. If the record is `repeatable`,
+        so that a second copy would be recognised, it may instead raise Unavailable and hold the record after all.
         """
 
     @abstractmethod
@@ -85,6 +88,14 @@ class Store(ABC):
 
     @abstractmethod
     async def load_snapshot(self, origin: Origin) -> Record | None: ...
+
+    async def follow(self, origin: Origin, on_note: Callable[[bytes], None]) -> None:  # noqa: B027
+        """Hear of other servers' changes to this session, and what they `tell`. Either may be lost on the way."""
+
+    def unfollow(self, origin: Origin) -> None: ...  # noqa: B027
+
+    async def tell(self, origin: Origin, note: bytes) -> None:  # noqa: B027
+        """Pass a note, which is not empty, to the other servers that follow this session. Never raises."""
 
     @abstractmethod
     async def ready(self) -> bool:

@@ -4,7 +4,7 @@ import asyncio
 import contextlib
 import logging
 import sqlite3
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
 from pathlib import Path
@@ -46,10 +46,16 @@ class SQLiteStore(Store):
         self._writer: asyncio.Task[None] | None = None
         self._failing = False
 
-    async def create(self, origin: Origin) -> bool:
+    async def create(self, origin: Origin, records: Sequence[Record] = (), snapshot: Record | None = None) -> bool:
         def insert() -> bool:
             with self._writing():
-                return self._db.execute("INSERT OR IGNORE INTO sessions VALUES (NULL, ?, ?, ?)", origin).rowcount == 1
+                added = self._db.execute("INSERT OR IGNORE INTO sessions VALUES (NULL, ?, ?, ?)", origin)
+                if added.rowcount != 1:
+                    return False
+                self._db.executemany(_INSERT, ((added.lastrowid, *record) for record in records))
+                if snapshot is not None:
+                    self._db.execute("INSERT INTO snapshots VALUES (?, ?, ?, ?)", (added.lastrowid, *snapshot))
+                return True
 
         return await self._call(insert)
 
@@ -75,7 +81,7 @@ class SQLiteStore(Store):
 
         await self._call(remove)
 
-    async def append(self, origin: Origin, record: Record) -> None:
+    async def append(self, origin: Origin, record: Record, repeatable: bool = False) -> None:
         # Appends that arrive in one turn of the loop, or during one wait for the disk, share a commit.
         loop = asyncio.get_running_loop()
         stored = loop.create_future()
@@ -152,7 +158,7 @@ class SQLiteStore(Store):
             rows = []
             for origin, record, _ in group:
                 known = self._log(origin)
-                if known.number and record.number != known.number + 1:
+                if record.number != known.number + 1:
                     raise Behind
                 moved.append((known, known.number))
                 known.number = record.number

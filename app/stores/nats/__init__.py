@@ -1,0 +1,1 @@
+"""The store that replicas share: two streams of NATS JetStream."""

@@ -1,0 +1,111 @@
+"""Knows whether NATS takes writes, by making one every second, and mends the connection when it does not."""
+
+import asyncio
+import contextlib
+import logging
+import time
+from collections.abc import Awaitable, Callable
+
+from app.errors import StartError, Unavailable
+from app.stores.nats.connection import Connection, Failed
+
+log = logging.getLogger("corridor.store")
+
+_PROBE_SECONDS = 1.0
+_PAUSE_SECONDS = 0.1
+# A node that gets nothing stored for this long may be frozen or cut off, so the next one is tried.
+_NODE_SECONDS = 3.0
+_START_SECONDS = 5.0
+
+
+class Health:
+    def __init__(self, connection: Connection, patience: float) -> None:
+        self._connection, self.patience = connection, patience
+        self._up, self._asked = asyncio.Event(), asyncio.Event()
+        self._down_since = time.monotonic()
+        self._trusted_until = 0.0
+        self._cause = "not connected yet"
+        self._verdict: asyncio.Future[Exception | None] = asyncio.Future()  # of the next probe to end
+        self._logged: set[str] = set()
+        self._task: asyncio.Task[None] | None = None
+
+    async def start(self, probe: Callable[[], Awaitable[None]], on_recovery: Callable[[], None]) -> None:
+        """Raises StartError if NATS is there but unusable. If it is only down, this returns and keeps trying."""
+        self._task = asyncio.create_task(self._watch(probe, on_recovery))
+        with contextlib.suppress(TimeoutError):
+            async with asyncio.timeout(min(self.patience, _START_SECONDS)):
+                while error := await asyncio.shield(self._verdict):
+                    if isinstance(error, StartError):
+                        raise error
+
+    async def stop(self) -> None:
+        while self._task is not None and not self._task.done():  # the client swallows a cancellation now and then
+            self._task.cancel()
+            await asyncio.wait([self._task], timeout=_PAUSE_SECONDS)
+
+    async def check(self) -> bool:
+        """Probes now, once for all who ask meanwhile."""
+        if not self._up.is_set():
+            return False
+        self._asked.set()
+        return await asyncio.shield(self._verdict) is None
+
+    async def wait(self, since: float) -> None:
+        """Returns when NATS is up. Raises Unavailable once the outage, or a call begun at `since`, is too old."""
+        if self._up.is_set():
+            return
+        try:
+            async with asyncio.timeout(min(since, self._down_since) + self.patience - time.monotonic()):
+                await self._up.wait()
+        except TimeoutError:
+            raise Unavailable(f"NATS is out of service ({self._cause})") from None
+
+    async def pause(self, since: float, error: Failed) -> None:
+        """Comes between a failed request and the next try."""
+        self._asked.set()
+        if time.monotonic() > since + self.patience:
+            raise Unavailable(f"NATS is out of service ({error})")
+        await asyncio.sleep(_PAUSE_SECONDS)
+
+    async def _watch(self, probe: Callable[[], Awaitable[None]], on_recovery: Callable[[], None]) -> None:
+        while True:
+            self._asked.clear()
+            failure = await self._try(probe)
+            verdict, self._verdict = self._verdict, asyncio.Future()
+            verdict.set_result(failure)
+            if failure is not None:
+                self._go_down(failure)
+                await asyncio.sleep(_PROBE_SECONDS if isinstance(failure, StartError) else _PAUSE_SECONDS)
+                continue
+            if not self._up.is_set():
+                self._go_up()
+                on_recovery()
+            with contextlib.suppress(TimeoutError):
+                async with asyncio.timeout(_PROBE_SECONDS):
+                    await self._asked.wait()
+
+    async def _try(self, probe: Callable[[], Awaitable[None]]) -> Exception | None:
+        try:
+            if not self._up.is_set() and not (self._connection.is_open and time.monotonic() < self._trusted_until):
+                await self._connection.open_next()
+                self._trusted_until = time.monotonic() + _NODE_SECONDS
+            await probe()
+        except Exception as error:  # whatever it is, nothing else would ever reconnect
+            return error
+        self._trusted_until = time.monotonic() + _NODE_SECONDS
+        return None
+
+    def _go_up(self) -> None:
+        level = logging.WARNING if self._logged else logging.INFO
+        log.log(level, "NATS takes writes, through %s", self._connection.address)
+        self._logged.clear()
+        self._up.set()
+
+    def _go_down(self, error: Exception) -> None:
+        if self._up.is_set():
+            self._up.clear()
+            self._down_since = time.monotonic()
+        self._cause = str(error) or type(error).__name__
+        if self._cause not in self._logged:
+            self._logged.add(self._cause)
+            log.error("NATS takes no writes: %s", self._cause)
