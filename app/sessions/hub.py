@@ -40,8 +40,8 @@ class Hub:
         store.on_change = self._on_change
         metrics.SESSIONS_IN_MEMORY.set_function(self._sessions.__len__)
 
-    async def create(self, given: Mapping[str, Any], exist_ok: bool = False) -> tuple[str, bool]:
-        """The session's id, and whether it is new. With `exist_ok`, one with the same configuration will do."""
+    async def create(self, given: Mapping[str, Any], exist_ok: bool = False) -> tuple[Origin, bool]:
+        """The session's origin, and whether it is new. With `exist_ok`, one with the same configuration will do."""
         config = parse_config(given)
         session_id = config.id or secrets.token_hex(6)
         config = config.model_copy(update={"id": session_id})
@@ -57,7 +57,7 @@ class Hub:
                     raise Problem(detail, code="too_many_sessions", status=429)
                 if await self.store.create(origin):
                     log.info("session %s created", session_id)
-                    return session_id, True
+                    return origin, True
         if not exist_ok:
             detail = f"the id '{session_id}' is taken; choose another, or use PUT to accept the same configuration"
             raise Problem(detail, code="id_taken", status=409, field="id")
@@ -65,7 +65,7 @@ class Hub:
         if differing := [key for key, value in definition.config.items() if stored.get(key) != value]:
             detail = f"session '{session_id}' exists with another {differing[0]}; delete it, or choose another id"
             raise Problem(detail, code="config_differs", status=409, field=differing[0])
-        return session_id, False
+        return existing, False
 
     async def get(self, session_id: str) -> Session:
         """The session, brought into memory if need be. It stays there while it has listeners."""
@@ -131,6 +131,7 @@ class Hub:
     def _drop(self, session: Session) -> None:
         if self._sessions.get(session.origin.id) is session:
             del self._sessions[session.origin.id]
+            self.store.unfollow(session.origin)
 
     async def _load(self, session_id: str) -> Session:
         try:
@@ -141,6 +142,7 @@ class Hub:
                 session = Session(origin, config, self.store, self.settings)
                 await session.journal.load()
                 self._sessions[session_id], session.used = session, time.monotonic()
+                await self.store.follow(origin, session.peers.hear)
         except Damaged as error:
             log.error("session %s cannot be opened: %s", session_id, error)
             raise

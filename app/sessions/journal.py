@@ -63,7 +63,7 @@ class Journal:
             self._recent_seconds = self._recent_seconds * fading + elapsed
             entry.rate = self._recent_samples / self._recent_seconds if self._recent_seconds else None
         record = Record(self.number + 1, self.step + len(entry.samples), pack(entry))
-        await self._store.append(self._origin, record)
+        await self._store.append(self._origin, record, self._store.shared and _is_repeatable(entry))
         self._note(record, entry)
 
     @property
@@ -146,3 +146,7 @@ class Journal:
         self._unsaved_seconds += seconds
         self._cost = (self._cost + seconds / len(rows)) / 2 if len(rows) < 50 else seconds / len(rows) + 1e-9
         return out
+
+
+def _is_repeatable(entry: Entry) -> bool:
+    return entry.producer is not None and all(sample.seq is not None for sample in entry.samples)

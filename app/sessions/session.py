@@ -11,6 +11,7 @@ from app import metrics
 from app.errors import Damaged, NoSession, Problem, Unavailable
 from app.sessions.history import Recall
 from app.sessions.journal import Journal
+from app.sessions.peers import Peers
 from app.sessions.stored import Entry
 from app.settings import Settings
 from app.stores.base import Behind, Origin, Store
@@ -22,8 +23,8 @@ from filters.config import Config
 from filters.engine import Checkpoint, Engine
 from filters.rows import OUTLIER, STATUS, T
 
-# How long a race against other replicas may go on before the samples are answered with `unavailable`.
-_RACE_SECONDS = 10.0
+# Races lost to other replicas before samples get `unavailable`. Not a time, which one failover could use up.
+_MOST_RACES = 200
 
 # What is known of a sample's reply: the JSON, a refusal, the sample itself if it is a repeat, or None if accepted.
 _Outcome = bytes | Error | Sample | None
@@ -33,6 +34,7 @@ class Session:
     def __init__(self, origin: Origin, config: Config, store: Store, settings: Settings) -> None:
         self.origin, self.store, self._settings = origin, store, settings
         self.journal = Journal(origin, config, store, settings)
+        self.peers = Peers(origin, store)
         self.listeners: set[Callable[[], None]] = set()  # called on every change, and on the end
         self.want_details = 0  # how many watchers do
         self.ended: Problem | None = None  # why this object is of no further use
@@ -45,6 +47,7 @@ class Session:
         started = self.used = time.monotonic()
         answers: list[bytes] = []
         failure: Unavailable | None = None
+        take = self._take_in_turn if self.store.shared else self._take
         async with self.lock:
             while len(answers) < len(items):
                 if answers:
@@ -52,9 +55,7 @@ class Session:
                 batch = items[len(answers) : len(answers) + self.journal.batch_size]
                 try:
                     outcomes = (
-                        self._refuse(batch, producer, failure)
-                        if failure
-                        else await self._take(batch, producer, details)
+                        self._refuse(batch, producer, failure) if failure else await take(batch, producer, details)
                     )
                 except Unavailable as error:
                     failure = error
@@ -68,13 +69,14 @@ class Session:
 
     async def reset(self) -> None:
         async with self.current():
-            deadline = time.monotonic() + _RACE_SECONDS
+            races = 0
             while not math.isnan(self.journal.engine.intake.clock.now):  # else it is at its prior already
                 try:
                     await self.journal.append(Entry(time.time()))
                     await self._stored()
                 except Behind:
-                    await self._lost_race(deadline)
+                    await self._lost_race(races := races + 1)
+            await self.peers.leave_queue()
 
     async def refresh(self) -> None:
         """Take in what other replicas have done."""
@@ -96,8 +98,17 @@ class Session:
         self.ended = self.ended or reason
         self._notify()
 
+    async def _take_in_turn(self, items: list[Item], producer: str | None, details: bool) -> list[_Outcome]:
+        try:
+            if self.peers.waiting and not self.ended:
+                await self.peers.queue_up(self.journal.number)
+                await self._catch_up()
+            return await self._take(items, producer, details)
+        finally:
+            await self.peers.leave_queue()
+
     async def _take(self, items: list[Item], producer: str | None, details: bool) -> list[_Outcome]:
-        journal, deadline = self.journal, time.monotonic() + _RACE_SECONDS
+        journal, races, checked = self.journal, 0, not self.store.shared
         while True:
             if self.ended:
                 raise self.ended.with_traceback(None)
@@ -110,7 +121,7 @@ class Session:
                 self._undo(checkpoint, error)
                 if not isinstance(error, Behind):
                     raise
-                await self._lost_race(deadline)
+                await self._lost_race(races := races + 1)
                 continue
             if rows:
                 await self._stored()
@@ -119,8 +130,9 @@ class Session:
                 fresh = iter(sent)
                 return [next(fresh) if outcome is None else outcome for outcome in outcomes]
             # With nothing to append, nothing has shown that these refusals rest on the latest state.
-            if not (self.store.shared and time.monotonic() < deadline and await self._catch_up()):
+            if checked or all(type(item) is not Sample for item in items) or not await self._catch_up():
                 return outcomes
+            checked = True
 
     def _admit(self, items: list[Item], entry: Entry) -> tuple[list[_Outcome], list[list[float]]]:
         """Puts the samples to accept into `entry`, and gives their rows."""
@@ -154,7 +166,7 @@ class Session:
 
     async def _filter_and_store(self, entry: Entry, rows: list[list[float]], details: bool) -> list[bytes]:
         journal = self.journal
-        entry.details = [] if details or self.want_details else None
+        entry.details = [] if details or self.want_details or self.peers.want_details else None
         out = await journal.run(rows, entry.details)
         times, seqs = [row[T] for row in rows], [sample.seq for sample in entry.samples]
         entry.replies = list(
@@ -182,9 +194,10 @@ class Session:
             with contextlib.suppress(NoSession):  # the samples were stored before the deletion
                 await self.journal.save_snapshot()
 
-    async def _lost_race(self, deadline: float) -> None:
-        if time.monotonic() > deadline:
+    async def _lost_race(self, races: int) -> None:
+        if races > _MOST_RACES:
             raise Unavailable("other replicas kept writing to this session first")
+        await self.peers.queue_up(self.journal.number)
         if not await self._catch_up():
             await asyncio.sleep(0.002)  # the winner's write is still on its way
 

@@ -21,6 +21,8 @@ async def follow(session: Session, after: int, details: bool) -> AsyncGenerator[
         while not session.ended:
             changed.clear()
             try:
+                if details:
+                    await session.peers.ask_for_details()
                 found = await _next(session, after, details)
                 if found:
                     gap = history.gap(after, found[0][0])

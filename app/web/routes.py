@@ -22,8 +22,9 @@ probes = APIRouter(tags=["Operations"])
 @sessions.post("", status_code=201, responses=answers({201: SessionInfo}), openapi_extra=CONFIG_BODY)
 async def create_session(request: Request, hub: TheHub) -> Response:
     """Create a session. The first one of its kind on a new installation waits while its filter is compiled."""
-    session_id, _ = await hub.create(await read_config(request, hub))
-    return json_response(await hub.describe(session_id), 201, {"Location": f"{sessions.prefix}/{session_id}"})
+    origin, _ = await hub.create(await read_config(request, hub))
+    # A write that is done is described from memory, so that a failing read cannot make it look failed.
+    return json_response(history.describe(origin, None), 201, {"Location": f"{sessions.prefix}/{origin.id}"})
 
 
 @sessions.put("/{id}", responses=answers({200: SessionInfo, 201: SessionInfo}), openapi_extra=CONFIG_BODY)
@@ -34,8 +35,8 @@ async def ensure_session(id: SessionId, request: Request, hub: TheHub) -> Respon
         if config.get("id") not in (None, id):
             raise ConfigError("id", "differs from the id in the path; leave it out")
         config["id"] = id
-    _, is_new = await hub.create(config, exist_ok=True)
-    return json_response(await hub.describe(id), 201 if is_new else 200)
+    origin, is_new = await hub.create(config, exist_ok=True)
+    return json_response(history.describe(origin, None), 201) if is_new else json_response(await hub.describe(id))
 
 
 @sessions.get("", responses=answers({200: SessionPage}))
@@ -75,8 +76,9 @@ async def delete_session(id: SessionId, hub: TheHub) -> None:
 @sessions.post("/{id}/reset", responses=answers({200: SessionInfo}))
 async def reset_session(id: SessionId, hub: TheHub) -> Response:
     """Go back to the prior, with the clock and `conflicts`. `step` and each producer's `seq` go on."""
-    await (await hub.get(id)).reset()
-    return json_response(await hub.describe(id))
+    session = await hub.get(id)
+    await session.reset()
+    return json_response(history.describe(session.origin, session.journal.last or await hub.store.last(session.origin)))
 
 
 @probes.get("/healthz")
