@@ -2,7 +2,7 @@
 
 import typer
 
-from app.cli import demo, run, send, serve, watch
+from app.cli import demo, run, send, serve, transfer, watch
 
 commands = typer.Typer(
     help="Real-time estimation with guaranteed bounds.",
@@ -16,6 +16,8 @@ commands.command()(send.send)
 commands.command()(watch.watch)
 commands.command()(demo.demo)
 commands.command()(serve.backup)
+commands.command()(transfer.export)
+commands.command("import")(transfer.import_)
 
 
 def main() -> None:
