@@ -1,0 +1,193 @@
+"""The arithmetic of the adaptive methods. `plain` holds the guaranteed filter's rows out, and `own` a method's."""
+
+import math
+
+from filters.jit import kernel, routine
+from filters.rows import ESTIMATE, GUARANTEED, HEURISTIC, OUTLIER, RESET, STATUS, WORTH, Array, Y
+
+# A channel's moments: of how many values, their mean and their squared deviations, the last one, the smallest change.
+COUNT, MEAN, SQUARES, LAST, STEP, MOMENTS = range(6)
+# A channel's cell: the count and the mean of this window's samples, and the cell's ends.
+LOW, HIGH, CELL = range(2, 5)
+
+_MIXTURE = 10.0  # Lai's c, which puts the sequence's tightest stretch at some tens to hundreds of samples
+_FIRST_RESIDUALS = 10
+_ROUNDING = 2.0**-50
+
+
+@kernel
+def combine(plain: Array, own: Array, worth: int, period: float, out: Array) -> None:
+    """Cut the plain bounds with a method's own. They stand uncut during a conflict, and where the two do not meet."""
+    n = (plain.shape[1] - ESTIMATE) // 3
+    for k in range(len(plain)):
+        sound = plain[k, WORTH] == GUARANTEED
+        for j in range(ESTIMATE):
+            out[k, j] = plain[k, j]
+        out[k, WORTH] = worth if sound else HEURISTIC
+        for j in range(ESTIMATE, ESTIMATE + n):
+            estimate, low, high = plain[k, j], plain[k, j + n], plain[k, j + 2 * n]
+            turns = _turns(estimate - own[k, j], period)
+            point, lower, upper = own[k, j] + turns, own[k, j + n] + turns, own[k, j + 2 * n] + turns
+            if sound and lower < high and low < upper and lower <= upper and upper - lower < math.inf:
+                lower, upper = max(lower, low), min(upper, high)
+                estimate = min(max(point, lower), upper) if point == point else lower / 2 + upper / 2
+            else:
+                lower, upper = low, high
+            if period and (estimate < 0 or estimate >= period):
+                wrapped = estimate % period % period  # the first can round up to the period
+                turns = _turns(wrapped - estimate, period)
+                error = _ROUNDING * (abs(turns) + max(abs(low), abs(high)))
+                estimate, low, high = wrapped, min(low + turns - error, wrapped), max(high + turns + error, wrapped)
+                lower, upper = min(lower + turns, wrapped), max(upper + turns, wrapped)
+            out[k, j], out[k, j + n], out[k, j + 2 * n] = estimate, lower, upper
+            out[k, j + 3 * n], out[k, j + 4 * n] = (low, high) if sound else (math.nan, math.nan)
+
+
+@kernel
+def enclose(own: Array, other: Array, n: int, period: float) -> None:
+    """Widen the bounds in `own` to hold those in `other`."""
+    for k in range(len(own)):
+        for j in range(ESTIMATE, ESTIMATE + n):
+            turns = _turns(own[k, j] - other[k, j], period)
+            own[k, j] = own[k, j] / 2 + (other[k, j] + turns) / 2
+            own[k, j + n] = min(own[k, j + n], other[k, j + n] + turns)
+            own[k, j + 2 * n] = max(own[k, j + 2 * n], other[k, j + 2 * n] + turns)
+
+
+@kernel
+def sequence(rows: Array, plain: Array, moments: Array, means: Array, alpha: float, period: float, own: Array) -> None:
+    """`means` holds the least and the greatest mean that the errors may have."""
+    m = len(moments)
+    for k in range(len(rows)):
+        for i in range(m):
+            seen, y = moments[i], rows[k, Y + i]
+            if plain[k, STATUS] == RESET:
+                seen[COUNT] = 0.0
+            if y == y and plain[k, STATUS] != OUTLIER:
+                _observe(seen, y + _turns(seen[MEAN] - y, period) if seen[COUNT] else y)
+            radius = _radius(seen, alpha)
+            own[k, ESTIMATE + i] = seen[MEAN] - (means[0, i] + means[1, i]) / 2
+            own[k, ESTIMATE + m + i] = seen[MEAN] - means[1, i] - radius
+            own[k, ESTIMATE + 2 * m + i] = seen[MEAN] - means[0, i] + radius
+
+
+@routine
+def _observe(seen: Array, value: float) -> None:
+    if not seen[COUNT]:
+        seen[MEAN], seen[SQUARES], seen[LAST], seen[STEP] = value, 0.0, value, math.inf
+    seen[COUNT] += 1
+    deviation = value - seen[MEAN]
+    seen[MEAN] += deviation / seen[COUNT]
+    seen[SQUARES] += deviation * (value - seen[MEAN])
+    if abs(value - seen[LAST]) > _ROUNDING * abs(value):
+        seen[STEP] = min(seen[STEP], abs(value - seen[LAST]))
+    seen[LAST] = value
+
+
+@routine
+def _radius(seen: Array, alpha: float) -> float:
+    """Lai's t mixture, and the bias of a sensor that rounds to the smallest change that it has shown."""
+    n, step = seen[COUNT], seen[STEP]
+    if n < 2 or not 0 < seen[SQUARES] < math.inf or step == math.inf:
+        return math.inf
+    variance, total = seen[SQUARES] / n, n + _MIXTURE
+    shortfall = -math.expm1(math.log(alpha * alpha * _MIXTURE / total) / n)  # 1 − g
+    if n <= shortfall * total:
+        return math.inf
+    # Rounding alone explains a variance of up to step² / 4. Noise beyond that dithers the bias away.
+    bias = step / 2 * math.exp(-2 * math.pi**2 * max(variance / step / step - 0.25, 0.0))
+    return float(math.sqrt(variance * total * shortfall / (n - shortfall * total)) + bias + _ROUNDING * abs(seen[MEAN]))
+
+
+@kernel
+def halve(rows: Array, plain: Array, cells: Array, means: Array, window: int, period: float, own: Array) -> None:
+    m = len(cells)
+    for k in range(len(rows)):
+        for i in range(m):
+            cell, y = cells[i], rows[k, Y + i] - means[i]
+            if plain[k, STATUS] == RESET:
+                cell[COUNT], cell[LOW] = 0.0, -math.inf
+            turns = _turns(_middle(cell) - plain[k, ESTIMATE + i], period)
+            low, high = plain[k, ESTIMATE + m + i] + turns, plain[k, ESTIMATE + 2 * m + i] + turns
+            if y == y and plain[k, STATUS] != OUTLIER:
+                _eliminate(cell, low, high)
+                _choose(cell, y + _turns(_middle(cell) - y, period), window)
+            own[k, ESTIMATE + i] = math.nan
+            own[k, ESTIMATE + m + i], own[k, ESTIMATE + 2 * m + i] = cell[LOW] - turns, cell[HIGH] - turns
+
+
+@routine
+def _eliminate(cell: Array, low: float, high: float) -> None:
+    """Drop each half that the guaranteed set has left, and start from that set if it has left both."""
+    if not (-math.inf < cell[LOW] <= high and low <= cell[HIGH] < math.inf):
+        cell[LOW], cell[HIGH] = low, high
+    while cell[LOW] < _middle(cell) < cell[HIGH] and not low <= _middle(cell) <= high:
+        cell[LOW if _middle(cell) < low else HIGH] = _middle(cell)
+
+
+@routine
+def _choose(cell: Array, y: float, window: int) -> None:
+    """The half whose midpoint has the smaller sum of squared residuals is the one on the side of the window's mean."""
+    cell[COUNT] += 1
+    cell[MEAN] = cell[MEAN] + (y - cell[MEAN]) / cell[COUNT] if cell[COUNT] > 1 else y
+    if cell[COUNT] >= window:
+        cell[COUNT] = 0.0
+        if cell[LOW] < _middle(cell) < cell[HIGH]:
+            cell[LOW if _middle(cell) < cell[MEAN] else HIGH] = _middle(cell)
+
+
+@routine
+def _middle(cell: Array) -> float:
+    return float(cell[LOW] / 2 + cell[HIGH] / 2)
+
+
+@kernel
+def limit_errors(
+    row: Array, C: Array, estimate: Array, spreads: Array, moments: Array, latest: Array, period: float
+) -> None:
+    """Narrow the row's limits by Kalman's residuals: around each within its `spreads`, or else by their moments.
+
+    The published minimax rule also cuts with y − C X. The set's own update does just that.
+    """
+    m = len(C)
+    for i in range(m):
+        residual = row[Y + i]
+        for j in range(len(estimate)):
+            residual -= C[i, j] * estimate[j] if C[i, j] else 0.0
+        if not abs(residual) < math.inf:
+            continue
+        residual -= _turns(residual, period)
+        if len(spreads):
+            middle, reach = residual, 3 * spreads[i]
+        else:
+            middle, reach = _usual_residuals(moments[i], latest[i], residual)
+        lower, upper = Y + 2 * m + i, Y + 3 * m + i
+        # Residuals that differ by rounding alone come from a stuck reading, and say nothing of its error.
+        if reach > 1000 * _ROUNDING * abs(row[Y + i]) and middle - reach < row[upper] and row[lower] < middle + reach:
+            row[lower], row[upper] = max(row[lower], middle - reach), min(row[upper], middle + reach)
+
+
+@routine
+def _usual_residuals(seen: Array, latest: Array, residual: float) -> tuple[float, float]:
+    """μ of the earlier residuals, and 2σ, 3σ or no limit by how far this one lies from it. Then counts this one in."""
+    count, mean, squares = int(seen[COUNT]), seen[MEAN], seen[SQUARES]
+    needed = _FIRST_RESIDUALS
+    if len(latest):
+        slot, count, needed = count % len(latest), min(count, len(latest)), min(needed, len(latest))
+        mean = squares = 0.0
+        for j in range(count):
+            mean += latest[j] / count
+        for j in range(count):
+            squares += (latest[j] - mean) * (latest[j] - mean)
+        latest[slot] = residual
+    _observe(seen, residual)
+    std = math.sqrt(squares / (count - 1)) if count >= needed else math.nan
+    distance = abs(residual - mean)
+    return mean, 2 * std if distance <= std else 3 * std if distance <= 2 * std else math.inf
+
+
+@routine
+def _turns(difference: float, period: float) -> float:
+    """The whole turns nearest to a difference of headings. 0 for a state that is none."""
+    turns = difference + period / 2 - (difference + period / 2) % period if period else 0.0
+    return turns if period / 2 < abs(turns) < math.inf else 0.0

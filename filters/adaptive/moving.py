@@ -1,0 +1,142 @@
+"""The methods for any model. Each has a Kalman filter at its side."""
+
+from dataclasses import replace
+from itertools import pairwise
+from typing import Any
+
+import numpy as np
+
+from filters.adaptive import kernels
+from filters.adaptive.method import Adaptive, possible_means
+from filters.gaussian.options import KalmanOptions
+from filters.method import Method
+from filters.problem import Noise, Problem, resolve
+from filters.rows import CONFIDENCE, ESTIMATE, GUARANTEED, HEURISTIC, OUTLIER, RESET, STATUS, WORTH, Array, Y
+from filters.schema import Prior
+
+
+class Companion:
+    """A Kalman filter that skips the samples that the guaranteed one rejects, and starts again when that does."""
+
+    def __init__(self, problem: Problem, sensor: Noise, disturbance: Noise) -> None:
+        # The prior is in the guaranteed set already, and would not hold after a reset.
+        blank = resolve(problem.setup.model_copy(update={"prior": Prior()}))
+        self._problem = replace(blank, sensor=sensor, disturbance=disturbance)
+        self.kalman = KalmanOptions(type="kalman").build(self._problem, learn_disturbance=True)
+        self._start = {name: array.copy() for name, array in self.kalman.state.items()}
+
+    def run(self, rows: Array, plain: Array) -> Array:
+        out, status = np.empty((len(rows), ESTIMATE + 4 * self._problem.n)), plain[:, STATUS]
+        if (status.item() if len(rows) == 1 else status.max()) < OUTLIER:
+            self.kalman.run(rows, out)
+            return out
+        rows = rows.copy()
+        rows[status == OUTLIER, Y : Y + self._problem.m] = np.nan
+        for start, stop in pairwise(sorted({0, *np.flatnonzero(status == RESET).tolist(), len(rows)})):
+            if status[start] == RESET:
+                _overwrite(self.kalman.state, self._start)
+            self.kalman.run(rows[start:stop], out[start:stop])
+        return out
+
+
+class KalmanCut(Adaptive):
+    """Kalman's interval at each step, with the noise learned unless it is given."""
+
+    worth = CONFIDENCE
+
+    def __init__(self, problem: Problem, plain: Method) -> None:
+        super().__init__(problem, plain)
+        errors = possible_means(problem.sensor, problem.setup.sensor)
+        drifts = possible_means(problem.disturbance, problem.setup.disturbance)
+        in_doubt = (errors[0] != errors[1]).any() or (drifts[0] != drifts[1]).any()
+        self._companions = [
+            Companion(problem, replace(problem.sensor, mean=errors[i]), replace(problem.disturbance, mean=drifts[i]))
+            for i in range(1 + int(in_doubt))
+        ]
+        for name, companion in zip(("kalman", "unbiased"), self._companions, strict=False):
+            self._include(name, companion.kalman)
+
+    def details(self) -> dict[str, Any]:
+        learned = self._companions[0].kalman.details()
+        return super().details() | {key: learned[key] for key in ("sensor_std", "disturbance_std") if key in learned}
+
+    def _narrow(self, rows: Array, plain: Array) -> Array:
+        own = self._companions[0].run(rows, plain)
+        for companion in self._companions[1:]:
+            kernels.enclose(own, companion.run(rows, plain), self._problem.n, self._period)
+        return own
+
+
+class Residual(Adaptive):
+    """Khadanovich and Shiryaev's second guaranteed filter, whose error limits come from Kalman's residuals."""
+
+    worth = HEURISTIC
+
+    def __init__(self, problem: Problem, plain: Method, narrow: Method, minimax: bool, window: int | None) -> None:
+        super().__init__(problem, plain)
+        setup, m = problem.setup, problem.m
+        self._second, self._minimax = narrow, minimax
+        sensor = _three_sigma(problem.sensor, possible_means(problem.sensor, setup.sensor)[0])
+        disturbance = replace(problem.disturbance, mean=possible_means(problem.disturbance, setup.disturbance)[0])
+        if not problem.system.continuous:  # a limit at every instant says nothing of a density, so that is learned
+            disturbance = _three_sigma(disturbance, disturbance.mean)
+        self._companion = Companion(problem, sensor, disturbance)
+        self._include("kalman", self._companion.kalman)
+        self._include("narrow", narrow)
+        self._moments = self.state["moments"] = np.zeros((m, kernels.MOMENTS))
+        self._latest = self.state["residuals"] = np.zeros((m, 0 if minimax else window or 0))
+        self._limits = self.state["limits"] = np.array([problem.sensor.lower, problem.sensor.upper])
+
+    def run(self, rows: Array, out: Array) -> None:
+        for k in range(len(rows)):  # a restart needs the plain set of that very step
+            super().run(rows[k : k + 1], out[k : k + 1])
+
+    def details(self) -> dict[str, Any]:
+        narrow = {f"adaptive_{key}": value for key, value in self._second.details().items()}
+        return super().details() | narrow | {"error_limits": self._limits.T.tolist()}
+
+    def _narrow(self, rows: Array, plain: Array) -> Array:
+        if plain.item(STATUS) == RESET:
+            self._moments[:] = 0.0
+        narrowed, own = self._narrowed(rows, plain), np.empty_like(plain)
+        if plain.item(WORTH) == GUARANTEED and plain.item(STATUS) != RESET:
+            self._second.run(narrowed, own)
+            if own.item(WORTH) == GUARANTEED:
+                return own
+        _overwrite(self._second.state, self._plain.state)
+        return plain
+
+    def _narrowed(self, rows: Array, plain: Array) -> Array:
+        """The row, with narrower limits on its errors."""
+        problem, at = self._problem, self._problem.columns
+        kalman, narrowed = self._companion.run(rows, plain)[0], rows.copy()
+        C = rows[0, at.C : at.A].reshape(problem.m, -1) if rows.shape[1] > at.C else problem.system.C
+        C = np.ascontiguousarray(C)
+        spreads = self._spreads(C, kalman[-problem.n :]) if self._minimax else np.empty(0)
+        if plain.item(STATUS) != OUTLIER:
+            estimate = kalman[ESTIMATE : ESTIMATE + problem.n]
+            kernels.limit_errors(narrowed[0], C, estimate, spreads, self._moments, self._latest, self._period)
+        self._limits.flat = narrowed[0, at.lower : at.u]
+        return narrowed
+
+    def _spreads(self, C: Array, std: Array) -> Array:
+        """sqrt(diag(C P Cᵀ)). NaN or infinite where it is not known."""
+        used = C != 0
+        with np.errstate(all="ignore"):
+            if np.count_nonzero(used) == np.count_nonzero(used.any(axis=1)):  # each channel measures one state
+                terms = np.where(used, np.abs(C) * std, 0.0)
+                return np.asarray(terms.sum(axis=1))
+            cov = self._companion.kalman.covariance()
+            variances = (C @ np.nan_to_num(cov) * C).sum(axis=1)
+            return np.where(used @ np.isnan(np.diag(cov)), np.nan, np.sqrt(variances))
+
+
+def _three_sigma(noise: Noise, mean: Array) -> Noise:
+    if noise.cov is not None or not noise.bounded:
+        return replace(noise, mean=mean)
+    return replace(noise, mean=mean, cov=np.diag(((noise.upper - noise.lower) / 6) ** 2))
+
+
+def _overwrite(state: dict[str, Any], source: dict[str, Any]) -> None:
+    for name, array in state.items():
+        array[...] = source[name]

@@ -1,0 +1,47 @@
+"""The keys of the `adaptive-guaranteed` filter."""
+
+from typing import Literal, Self
+
+from pydantic import Field, model_validator
+
+from filters.adaptive.constant import ConfidenceSequence, Halving
+from filters.adaptive.moving import KalmanCut, Residual
+from filters.errors import ConfigError
+from filters.guaranteed.options import GuaranteedOptions, Outliers
+from filters.method import Method, Options
+from filters.problem import Problem
+
+
+class AdaptiveOptions(Options):
+    """The guaranteed bounds, and inside them narrower ones that rest on how large the errors have really been."""
+
+    type: Literal["adaptive-guaranteed"]
+    method: Literal["confidence", "halving", "residual", "residual-minimax"] = "confidence"
+    window: int | None = Field(
+        None, ge=1, le=100_000, description="halving: samples to a choice (20). residual: residuals kept (all)"
+    )
+    outliers: Outliers | None = None
+    recover_after: int = Field(5, ge=1, description="Samples that a fresh set takes after a conflict, to take over")
+
+    @model_validator(mode="after")
+    def _fill_window(self) -> Self:
+        if self.method == "halving" and self.window is None:
+            vars(self)["window"] = 20
+        return self
+
+    def build(self, problem: Problem) -> Method:
+        kind = problem.setup.model.type
+        if self.method == "halving" and kind != "constant":
+            raise ConfigError(
+                "filter.method", f"'halving' fits only the 'constant' model, not '{kind}'; use 'confidence'"
+            )
+        if self.method == "residual" and self.window == 1:
+            raise ConfigError("filter.window", "one residual has no deviation; give 2 or more, or leave it out")
+        sets = GuaranteedOptions(type="guaranteed", outliers=self.outliers, recover_after=self.recover_after)
+        plain = sets.build(problem)
+        if self.method == "confidence":
+            return ConfidenceSequence(problem, plain) if kind == "constant" else KalmanCut(problem, plain)
+        if self.method == "halving":
+            assert self.window is not None
+            return Halving(problem, plain, self.window)
+        return Residual(problem, plain, sets.build(problem), self.method == "residual-minimax", self.window)
