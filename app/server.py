@@ -13,6 +13,7 @@ import uvicorn
 from app.errors import StartError
 from app.sessions.hub import Hub
 from app.settings import Settings
+from app.sources import plan, startup
 from app.stores import open_store
 from app.web.access import is_loopback
 from app.web.application import create_app
@@ -51,6 +52,7 @@ def serve(settings: Settings) -> None:
 
 
 async def _serve(settings: Settings) -> None:
+    declared = plan.load(settings)
     async with contextlib.AsyncExitStack() as stack:
         store = await open_store(settings)
         stack.push_async_callback(store.close)
@@ -58,6 +60,7 @@ async def _serve(settings: Settings) -> None:
         hub = Hub(store, settings)
         stack.push_async_callback(hub.close)
         stack.callback(asyncio.create_task(hub.sweep_for_ever()).cancel)
+        await stack.enter_async_context(startup.running(declared, hub))
         sockets = Sockets(hub)
         server = _Server(_configure(hub, sockets), sockets)
         for stop in (signal.SIGINT, signal.SIGTERM):  # uvicorn raises the signal again, which would cut off the rest

@@ -6,7 +6,7 @@ from starlette.routing import WebSocketRoute
 
 from app import dashboard
 from app.sessions.hub import Hub
-from app.web import openapi, problems
+from app.web import asyncapi, openapi, problems
 from app.web.access import Guard, listed
 from app.web.data_routes import data
 from app.web.routes import probes, sessions
@@ -29,6 +29,7 @@ def create_app(hub: Hub, sockets: Sockets) -> FastAPI:
     dashboard.mount(app)
     problems.install(app)
     openapi.install(app)
+    asyncapi.install(app)
     app.add_middleware(Guard, settings=hub.settings)
     if origins := listed(hub.settings.allowed_origins):
         # Outside the guard, since a browser's preflight carries no token.

@@ -1,0 +1,1 @@
+"""What `--config` declares: sessions, and the MQTT sources that feed them."""

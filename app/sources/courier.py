@@ -1,0 +1,132 @@
+"""Takes a source's samples to their session, in order, and does not give up while the store is down."""
+
+import asyncio
+import itertools
+import logging
+from collections import deque
+
+import msgspec
+
+from app.errors import NoSession, Problem, Unavailable
+from app.sessions.hub import Hub
+from app.sessions.session import Session
+from app.sources import numbering
+from app.sources.notices import MESSAGES, Notices
+from app.sources.numbering import Counter, Delivery
+from app.sources.schema import Source
+from app.sources.turns import Turn
+from app.wire.messages import Error
+
+_LONGEST_PAUSE = 1.0
+_MOST_REMEMBERED = 10_000
+
+
+class Courier:
+    def __init__(self, hub: Hub, source: Source, client_id: str, turn: Turn, notices: Notices) -> None:
+        self._hub, self._source, self._client_id, self._turn, self._notices = hub, source, client_id, turn, notices
+        self._ensured: set[str] = set()
+
+    def forget(self) -> None:
+        """Sessions may have changed in another replica's turn."""
+        self._ensured.clear()
+
+    async def deliver(self, session_id: str, deliveries: list[Delivery], config: dict[str, object]) -> None:
+        """Returns when each is stored, or refused for good. Raises TurnLost."""
+        waiting, pause, topic = deque(deliveries), 0.02, deliveries[0].message.topic
+        while waiting:
+            try:
+                session = await self._open(session_id, config)
+                while waiting:
+                    await self._submit_next(session, waiting)
+            except (Unavailable, NoSession) as error:
+                if isinstance(error, NoSession):
+                    self._ensured.discard(session_id)
+                else:
+                    self._notices.say(self._source.topic, error.code, f"messages wait for the store: {error}")
+                await asyncio.sleep(pause)
+                await self._turn.confirm()
+                pause = min(2 * pause, _LONGEST_PAUSE)
+            except Problem as error:  # waiting would not help, and would hold up the source's other sessions
+                while waiting:
+                    self._notices.refused(topic, error.code, error)
+                    waiting.pop()
+
+    async def _open(self, session_id: str, config: dict[str, object]) -> Session:
+        if session_id in self._ensured:
+            return await self._hub.get(session_id)
+        try:
+            await self._hub.create(config | {"id": session_id}, exist_ok=True)
+        except Problem as error:
+            if error.code != "config_differs":
+                raise
+            if self._source.config is not None:
+                text = f"session '{session_id}' keeps its stored {error.errors[0][0]}; delete it to use the file's"
+                self._notices.say(self._source.topic, session_id, text)
+        session = await self._hub.get(session_id)
+        await session.refresh()  # numbering must go on from what another replica has stored
+        if len(self._ensured) >= _MOST_REMEMBERED:
+            self._ensured.clear()
+        self._ensured.add(session_id)
+        return session
+
+    async def _submit_next(self, session: Session, waiting: deque[Delivery]) -> None:
+        first, progress = waiting[0], session.journal.producers.progress
+        if first.message.retain and session.journal.step:
+            MESSAGES.labels("retained").inc()
+            waiting.popleft()
+            return
+        producer = numbering.producer(self._client_id, first.counter, progress)
+        last = progress[producer].seq if producer in progress else None
+        if last is None or first.number(last) > last:
+            run = _rising(waiting, last)
+            for delivery, reply in zip(run, await self._submit(session, run, producer), strict=True):
+                self._note(delivery, reply)
+                waiting.popleft()
+        else:
+            self._note(first, await self._submit_repeat(session, first, producer, last))
+            waiting.popleft()
+
+    async def _submit_repeat(self, session: Session, delivery: Delivery, producer: str, last: int) -> bytes | Error:
+        """It goes alone, so that nothing overtakes it should it prove to be new."""
+        (reply,) = await self._submit(session, [delivery], producer)
+        if not isinstance(reply, Error) or reply.code not in ("seq_reused", "seq_expired"):
+            return reply
+        if delivery.counter is not Counter.DEVICE:
+            delivery.number_as_new(last)
+        elif reply.code == "seq_expired" and delivery.message.dup:
+            return reply
+        else:
+            text = f"seq fell from {last} to {delivery.sample.seq}, so the device is taken to have restarted"
+            self._notices.say(delivery.message.topic, "restart", text, logging.INFO)
+            producer = numbering.producer(self._client_id, Counter.DEVICE, session.journal.producers.progress, True)
+        return (await self._submit(session, [delivery], producer))[0]
+
+    async def _submit(self, session: Session, run: list[Delivery], producer: str) -> list[bytes | Error]:
+        # The numbers were chosen before this check. So a replica that freezes after it, and wakes up replaced,
+        # has only numbers that its successor has used up.
+        await self._turn.confirm()
+        replies = await session.submit([delivery.sample for delivery in run], producer)
+        # Order is kept here. A debt left behind would block this source for good if another replica took over.
+        session.journal.producers.owed.pop(producer, None)
+        return [msgspec.json.decode(it, type=Error) if it.startswith(b'{"type":"error"') else it for it in replies]
+
+    def _note(self, delivery: Delivery, reply: bytes | Error) -> None:
+        if not isinstance(reply, Error):
+            delivery.reply = reply
+            MESSAGES.labels("duplicate" if reply.endswith(b'"duplicate":true}') else "stored").inc()
+        elif reply.code == "unavailable":
+            raise Unavailable(reply.message.removesuffix("; send this sample again"))
+        else:
+            self._notices.refused(delivery.message.topic, reply.code, reply.message)
+
+
+def _rising(waiting: deque[Delivery], last: int | None) -> list[Delivery]:
+    """The first, which is new, and those after it that surely are."""
+    run = [waiting[0]]
+    last = waiting[0].number(last)
+    for delivery in itertools.islice(waiting, 1, None):
+        if delivery.counter is not run[0].counter or delivery.message.retain or delivery.number(last) <= last:
+            break
+        run.append(delivery)
+        last = delivery.number(last)
+    return run

@@ -1,0 +1,217 @@
+"""Checks a whole file before anything is done, and turns it into sessions to make and feeds to run."""
+
+import contextlib
+import itertools
+import ssl
+from collections.abc import Iterator
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any, NamedTuple
+
+from pydantic import ValidationError
+from pydantic_core import ErrorDetails
+
+from app.errors import StartError
+from app.sessions import limits
+from app.settings import Settings
+from app.sources import formats, topics
+from app.sources.schema import Broker, File, Source
+from filters import ConfigError
+from filters.config import parse_config
+from filters.engine import Engine
+
+_SECTION = "must be a section of keys and values"
+_TYPE_ERRORS = {
+    "missing": "is missing",
+    "string_type": "must be text; put it in quotes",
+    "model_type": _SECTION,
+    "dict_type": _SECTION,
+    "list_type": "must be a list",
+}
+
+
+@dataclass(frozen=True)
+class Access:
+    """How to reach a broker."""
+
+    url: str
+    username: str | None = field(repr=False)
+    password: str | None = field(repr=False)
+    tls: ssl.SSLContext | None
+
+
+class Declared(NamedTuple):
+    place: str  # in the file
+    config: dict[str, Any]
+    binding: bool = True  # else it is only a default, for a session that does not exist
+
+
+class Subscription(NamedTuple):
+    place: str
+    access: Access
+    source: Source
+
+
+@dataclass
+class Plan:
+    sessions: dict[str, Declared] = field(default_factory=dict)
+    subscriptions: list[Subscription] = field(default_factory=list)
+
+
+def load(settings: Settings) -> Plan:
+    """Raises StartError."""
+    plan, path = Plan(), settings.config
+    if path is None:
+        return plan
+    try:
+        data = formats.read(path)
+        file, one_broker = _validated(data), isinstance(data, dict) and isinstance(data.get("mqtt"), dict)
+        for index, config in enumerate(file.sessions):
+            _declare(plan, Declared(f"sessions.{index}", config), settings)
+        for index, broker in enumerate(file.mqtt):
+            place = "mqtt" if one_broker else f"mqtt.{index}"
+            with _within(place):
+                access = _access(broker, path.parent)
+            plan.subscriptions += [
+                Subscription(f"{place}.sources.{k}", access, source) for k, source in enumerate(broker.sources)
+            ]
+        _check_sources(plan, settings)
+    except ValueError as error:
+        raise StartError(f"{path}: {error}") from None
+    return plan
+
+
+def _validated(data: Any) -> File:
+    try:
+        return File.model_validate({} if data is None else data)
+    except ValidationError as error:
+        first, *more = (_explain(details, data) for details in error.errors(include_input=False)[:10])
+        raise ConfigError(*first, *more) from None
+
+
+def _explain(error: ErrorDetails, data: Any) -> tuple[str, str]:
+    path = [str(part) for part in error["loc"]]
+    if path[:2] == ["mqtt", "0"] and not isinstance(data["mqtt"], list):
+        del path[1]
+    if error["type"] == "unknown_key":
+        path.append(error["ctx"]["key"])
+    usual = error["msg"].removeprefix("Value error, ").replace("Input should", "must")
+    return ".".join(path), _TYPE_ERRORS.get(error["type"], usual)
+
+
+@contextlib.contextmanager
+def _within(place: str) -> Iterator[None]:
+    try:
+        yield
+    except ConfigError as error:
+        first, *more = ((f"{place}.{name}".rstrip("."), message) for name, message in error.errors)
+        raise ConfigError(*first, *more) from None
+
+
+def _channels(config: dict[str, Any], settings: Settings) -> int:
+    """Also finds every fault that creating the session would."""
+    parsed = parse_config(config)
+    limits.check(parsed, settings)
+    return Engine(parsed).problem.m
+
+
+def _declare(plan: Plan, declared: Declared, settings: Settings) -> None:
+    with _within(declared.place):
+        _channels(declared.config, settings)
+        if (session_id := declared.config.get("id")) is None:
+            raise ConfigError("id", "is missing; a declared session needs one, to be found again at the next start")
+        if session_id in plan.sessions:
+            raise ConfigError("", f"session '{session_id}' is already declared at {plan.sessions[session_id].place}")
+    plan.sessions[session_id] = declared
+
+
+def _access(broker: Broker, folder: Path) -> Access:
+    password = broker.password
+    if broker.password_file:
+        if password:
+            raise ConfigError("password_file", "cannot stand beside password; keep one")
+        with _reading("password_file"):
+            password = (folder / broker.password_file).read_text("utf-8-sig").rstrip("\r\n")
+    if password and not broker.username:
+        raise ConfigError("username", "is missing; MQTT sends a password only with one")
+    return Access(broker.broker, broker.username, password, _tls(broker, folder))
+
+
+def _tls(broker: Broker, folder: Path) -> ssl.SSLContext | None:
+    ca, cert, key = (folder / name if name else None for name in (broker.ca_file, broker.cert_file, broker.key_file))
+    if not broker.broker.startswith("mqtts:"):
+        if ca or cert or key:
+            raise ConfigError("broker", "must start with mqtts:// for the certificates to be used")
+        return None
+    if key and not cert:
+        raise ConfigError("cert_file", "is missing; key_file needs it")
+    with _reading("ca_file"):
+        context = ssl.create_default_context(cafile=ca)
+    if cert:
+        with _reading("cert_file", "; it and key_file must be PEM, and the key must have no passphrase"):
+            context.load_cert_chain(cert, key, password=lambda: b"")  # OpenSSL would ask on the terminal
+    return context
+
+
+@contextlib.contextmanager
+def _reading(key: str, cure: str = "") -> Iterator[None]:
+    try:
+        yield
+    except (OSError, UnicodeDecodeError) as error:
+        raise ConfigError(key, f"cannot be read ({getattr(error, 'strerror', 'not UTF-8')}){cure}") from None
+
+
+def _check_sources(plan: Plan, settings: Settings) -> None:
+    for place, _, source in sorted(plan.subscriptions, key=lambda it: it.source.config is None):
+        with _within(place):
+            _check_keys(source)
+        config, session_id = source.session_config, source.only_session
+        if session_id is not None:
+            if source.config is not None or session_id not in plan.sessions:
+                declared = Declared(f"{place}.config", config | {"id": session_id}, source.config is not None)
+                _declare(plan, declared, settings)
+            if not plan.sessions[session_id].binding:
+                continue  # whatever is stored counts
+            config = plan.sessions[session_id].config
+        with _within(f"{place}.config"):
+            channels = _channels(config, settings)
+        check_paths(place, source, channels)
+    for earlier, later in itertools.combinations(plan.subscriptions, 2):
+        _check_apart(earlier, later)
+
+
+def check_paths(place: str, source: Source, channels: int) -> None:
+    count = len(source.y or ())
+    if count > 1 and count != channels:
+        raise ConfigError(f"{place}.y", f"has {count} paths, but the model has {channels}; set its channels to {count}")
+
+
+def _check_keys(source: Source) -> None:
+    many = topics.has_wildcard(source.topic)
+    if many and not topics.PLACEHOLDER.search(source.session):
+        raise ConfigError("session", "needs {match} or {topic} in it, since each topic of a wildcard gets a session")
+    for key, template in (("session", source.session), ("publish", source.publish or "")):
+        if "{match}" in template and not many:
+            raise ConfigError(key, "has {match}, but the topic has no wildcard")
+    if "id" in (source.config or {}):
+        raise ConfigError("config.id", "does not belong here; give it as the source's session")
+    if source.publish in ("{topic}", source.topic):
+        raise ConfigError("publish", "is the sensor's own topic; choose another, such as '{topic}/estimate'")
+    if source.t_unit and not source.t:
+        raise ConfigError("t", "is missing; t_unit needs it")
+    if source.y is None and any((source.t, source.seq, source.u, source.x, source.std, source.bound)):
+        raise ConfigError("y", "is missing; the other paths need it")
+
+
+def _check_apart(earlier: Subscription, later: Subscription) -> None:
+    one, other, same_broker = earlier.source, later.source, earlier.access.url == later.access.url
+    if same_broker and one.client_id and one.client_id == other.client_id:
+        raise ConfigError(f"{later.place}.client_id", f"is also that of {earlier.place}; each source needs its own")
+    if one.session != other.session:
+        return
+    # Two sensors may feed one session that is named outright.
+    in_common = topics.overlap(one.topic, other.topic) and (same_broker or "{topic}" in one.session)
+    if in_common or "{match}" in one.session:
+        raise ConfigError(
+            f"{later.place}.session", f"would mix its samples with those of {earlier.place}; give it another name"
+        )

@@ -1,0 +1,117 @@
+"""Each message is applied once and in order, whatever fails. Real servers, and a real broker."""
+
+import contextlib
+import sqlite3
+import time
+
+import psutil
+
+from filters import create_filter
+from tests.app.sources.brokers import Device, Relay, history, messages, server_for, subscribed, until, values
+
+KALMAN = {"dt": 1, "sensor": {"std": 1}, "disturbance": {"std": 0.1}, "filter": {"type": "kalman"}}
+PLAIN = {"topic": "plain", "config": KALMAN}
+COUNTED = {"topic": "counted", "y": "v", "seq": "n", "config": KALMAN}
+
+
+def test_what_was_stored_but_not_acknowledged_is_not_applied_again(broker, tmp_path):
+    with Relay(broker.port) as relay, server_for(tmp_path, relay.url, PLAIN, COUNTED) as server:
+        until(lambda: subscribed(server) == 2)
+        relay.muted = True
+        broker.publish("plain", 7, 7, 7, 8)  # equal readings are no repeats
+        broker.publish("counted", *({"v": 7, "n": n} for n in range(4)))
+        history(server, "plain", 4), history(server, "counted", 4)
+        server.kill()
+        relay.cut()
+        broker.publish("plain", 8, 7)
+        broker.publish("counted", {"v": 7, "n": 3}, {"v": 9, "n": 4})
+        server.start()
+        assert values(server, "plain", 6) == [7, 7, 7, 8, 8, 7]
+        assert [it["seq"] for it in history(server, "counted", 5)] == [0, 1, 2, 3, 4]
+        until(lambda: messages(server, "duplicate") == 9)
+
+        relay.muted = True  # and now only the connection fails
+        broker.publish("plain", 1, 1)
+        history(server, "plain", 8)
+        relay.cut()
+        broker.publish("plain", 2)
+        assert values(server, "plain", 9)[6:] == [1, 1, 2]
+        until(lambda: messages(server, "duplicate") == 11)
+
+
+def test_a_killed_server_gives_the_estimates_of_an_unbroken_run(broker, tmp_path):
+    ys = [float(k * k % 17) for k in range(3000)]
+    with server_for(tmp_path, broker.url, PLAIN) as server:
+        until(lambda: subscribed(server))
+        assert server.stop() == 0
+        broker.publish("plain", *ys)
+        server.start()
+        history(server, "plain", 1)
+        server.kill()
+        found = history(server.start(), "plain", len(ys))
+    assert [it["y"][0] for it in found] == ys
+    assert [it["estimate"] for it in found] == create_filter(KALMAN).update_many(ys).estimate.tolist()
+
+
+def test_nothing_is_acknowledged_or_reordered_while_the_store_is_down(broker, tmp_path):
+    with server_for(tmp_path, broker.url, PLAIN | {"publish": "out"}) as server, Device(broker.port, "out") as device:
+        until(lambda: subscribed(server))
+        with locked(server):
+            device.publish("plain", 1, 2)
+            device.publish("plain", 3, qos=0)
+            device.publish("plain", 4)
+            until(lambda: "messages wait for the store" in server.log)
+            assert device.heard == []
+        assert values(server, "plain", 4) == [1, 2, 3, 4]
+        until(lambda: [it["step"] for _, it in device.heard] == [1, 2, 3, 4])
+        with locked(server):
+            device.publish("plain", 5, 5)
+            time.sleep(0.2)
+            assert server.stop() == 0
+        device.publish("plain", 6)
+        assert values(server.start(), "plain", 7) == [1, 2, 3, 4, 5, 5, 6]
+
+
+def test_a_flood_waits_at_the_broker(broker, tmp_path):
+    with server_for(tmp_path, broker.url, PLAIN) as server:
+        until(lambda: subscribed(server))
+        broker.publish("plain", -1)
+        history(server, "plain", 1)
+        before = psutil.Process(server.process.pid).memory_info().rss
+        with locked(server):
+            broker.publish("plain", *(f"{k}{' ' * 200_000}" for k in range(500)), qos=0)  # 100 MB
+            time.sleep(0.5)
+            assert psutil.Process(server.process.pid).memory_info().rss - before < 30e6
+        assert values(server, "plain", 501) == list(range(-1, 500))
+
+
+def test_a_broker_that_is_down_or_restarts_and_a_retained_message(broker, tmp_path):
+    broker.publish("plain", 21.5, retain=True)
+    broker.stop()
+    ignoring = {"topic": "plain", "session": "fresh", "retained": "ignore", "config": KALMAN}
+    with server_for(tmp_path, broker.url, PLAIN, ignoring) as server:
+        until(lambda: "not connected, and trying again" in server.log)
+        assert server.http.get("/readyz").status_code == 200
+        broker.start()
+        assert values(server, "plain", 1) == [21.5]
+        for count in range(1, 3):
+            until(lambda count=count: messages(server, "retained") == 2 * count - 1)
+            broker.stop()
+            broker.start()
+        until(lambda: messages(server, "retained") == 5)
+        server.stop()
+        broker.publish("plain", 22, retain=True)  # comes twice: as queued, and as retained
+        broker.stop()
+        broker.start()
+        server.start()
+        until(lambda: messages(server, "retained") == 2)
+        broker.publish("plain", 22, retain=True)  # live, so a new reading
+        assert values(server, "plain", 3) == [21.5, 22, 22]
+        assert values(server, "fresh", 2) == [22, 22]
+
+
+@contextlib.contextmanager
+def locked(server):
+    with contextlib.closing(sqlite3.connect(server.data_dir / "corridor.db", isolation_level=None)) as db:
+        db.execute("BEGIN IMMEDIATE")
+        yield
