@@ -1,0 +1,94 @@
+"""Kills a real server at random moments under several producers. The benchmark runs this too, for longer."""
+
+import asyncio
+import contextlib
+import json
+import random
+
+from websockets.asyncio.client import connect
+from websockets.exceptions import WebSocketException
+
+from filters import create_filter
+from tests.filters.catalogue import CONFIGS
+
+SESSIONS = [
+    "kalman-velocity",
+    "fault-tolerant-learned",
+    "guaranteed-center-velocity",
+    "adaptive-window-auto-window-constant",
+]
+
+
+class Producer:
+    """Sends pipelined frames of varying size, and after a crash resends from a little before its first open one."""
+
+    def __init__(self, session, name, seed):
+        self.session, self.name, self.random = session, name, random.Random(seed)
+        self.channels = CONFIGS[session]["model"].get("channels", 1)
+        self.samples, self.replies = [], []
+
+    async def run(self, ws_url, finish=False):
+        with contextlib.suppress(OSError, WebSocketException):
+            async with connect(
+                f"{ws_url}/v1/sessions/{self.session}/stream?producer={self.name}", proxy=None
+            ) as socket:
+                at = max(len(self.replies) - 3, 0)
+                while not finish or at < len(self.samples):
+                    frames = self.random.randint(1, 4)
+                    for _ in range(frames):
+                        frame = self._samples(at, self.random.choice([1, 1, 1, 20]))
+                        at += len(frame)
+                        await socket.send(json.dumps(frame))
+                    for _ in range(frames):
+                        self._take(json.loads(await socket.recv()))
+                    await asyncio.sleep(0.002)
+
+    def _samples(self, at, count):
+        while len(self.samples) < at + count:
+            y = [self.random.uniform(-0.4, 0.4) for _ in range(self.channels)]
+            self.samples.append({"y": y, "seq": len(self.samples)})
+        return self.samples[at : at + count]
+
+    def _take(self, replies):
+        for reply in replies:
+            assert reply["type"] == "estimate", reply
+            if reply.pop("duplicate", False) and reply["seq"] < len(self.replies):
+                assert reply == self.replies[reply["seq"]]
+            else:
+                assert reply["seq"] == len(self.replies), "an answered sample was lost"
+                self.replies.append(reply)
+
+
+async def survive(server, kills, seed=0):
+    """Gives the number of samples that were sent. Fails unless each is in the history once, as in an unbroken run."""
+    chance = random.Random(seed)
+    for session in SESSIONS:
+        server.create(CONFIGS[session], id=session)
+    producers = [Producer(session, name, chance.random()) for session in SESSIONS for name in "ab"]
+    for _ in range(kills):
+        answered = sum(len(producer.replies) for producer in producers)
+        running = asyncio.gather(*(producer.run(server.ws_url) for producer in producers))
+        while sum(len(producer.replies) for producer in producers) == answered and not running.done():
+            await asyncio.sleep(0.01)
+        await asyncio.sleep(chance.uniform(0, 0.3))
+        server.kill()
+        await running
+        server.start()
+    await asyncio.gather(*(producer.run(server.ws_url, finish=True) for producer in producers))
+    for session in SESSIONS:
+        _check(server, session, [producer for producer in producers if producer.session == session])
+    return sum(len(producer.samples) for producer in producers)
+
+
+def _check(server, session, producers):
+    pairs = [pair for producer in producers for pair in zip(producer.replies, producer.samples, strict=True)]
+    replies, samples = zip(*sorted(pairs, key=lambda pair: pair[0]["step"]), strict=True)
+    assert [reply["step"] for reply in replies] == list(
+        range(1, server.http.get(f"/v1/sessions/{session}").json()["step"] + 1)
+    )
+    unbroken = create_filter(CONFIGS[session]).update_many([sample["y"] for sample in samples])
+    for key in ("estimate", "lower", "upper"):
+        expected = [
+            [value if abs(value) < float("inf") else None for value in row] for row in getattr(unbroken, key).tolist()
+        ]
+        assert [reply[key] for reply in replies] == expected
