@@ -1,0 +1,55 @@
+"""The service under `fault-tolerant`, with SQLite on, beside a bare echo. Their rounds alternate in one run."""
+
+import itertools
+import sys
+
+import numpy as np
+
+from benchmarks.service.tools import BANK, Wire, cpu_seconds, frame, fresh_server, sample
+
+ROUNDS = 9
+IN_FLIGHT = 100
+
+
+def one_round(server, wire, seqs, batches):
+    trips = [wire.round_trip(prepared) for prepared in [frame(sample(next(seqs))) for _ in range(2000)]]
+    singles = [frame(sample(next(seqs))) for _ in range(10_000)]
+    figures = [np.median(trips), np.percentile(trips, 99), cpu_per_frame(server, wire, singles, IN_FLIGHT)]
+    if not batches:
+        return [*figures, figures[-1]]
+    lists = [frame([sample(next(seqs)) for _ in range(500)]) for _ in range(60)]
+    return [*figures, cpu_per_frame(server, wire, lists, 2) / 500]
+
+
+def cpu_per_frame(server, wire, frames, in_flight):
+    start = cpu_seconds(server)
+    for sent, prepared in enumerate(frames):
+        if sent >= in_flight:
+            wire.receive()
+        wire.send(prepared)
+    for _ in range(in_flight):
+        wire.receive()
+    return (cpu_seconds(server) - start) / len(frames)
+
+
+def main():
+    with fresh_server() as ours, fresh_server(command=(sys.executable, "-m", "benchmarks.service.echo")) as echo:
+        sides = [
+            (ours, Wire(ours, ours.create(BANK)), itertools.count(), True),
+            (echo, Wire(echo, "echo"), itertools.count(), False),
+        ]
+        rounds = np.array([[one_round(*side) for side in sides] for _ in range(ROUNDS)]) * 1e6
+    rows = [
+        ("median round trip", "at most 2"),
+        ("99th percentile of the round trip", "none"),
+        ("server CPU per single-sample frame, pipelined", "at most 2"),
+        ("server CPU per sample in frames of 500", "at most 0.2"),
+    ]
+    print(f"{'service':48}{'ours µs':>9}{'echo µs':>9}{'ratio':>7}  target")
+    ratios = np.median(rounds[:, 0] / rounds[:, 1], axis=0)
+    for (name, target), mine, peer, ratio in zip(rows, *np.median(rounds, axis=0), ratios, strict=True):
+        print(f"{name:48}{mine:9.1f}{peer:9.1f}{ratio:7.2f}  {target}")
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,86 @@
+"""A client that costs little, so that it hides little of the server, and readings of the server's process."""
+
+import contextlib
+import json
+import os
+import random
+import socket
+import struct
+import tempfile
+import time
+
+import psutil
+
+from tests.servers import Server
+
+BANK = {"sensor": {"std": 0.1}, "disturbance": {"std": 0.05}, "filter": {"type": "fault-tolerant"}}
+
+
+@contextlib.contextmanager
+def fresh_server(**options):
+    with tempfile.TemporaryDirectory() as folder, Server(folder, **options) as server:
+        yield server
+
+
+def cpu_seconds(server):
+    """Of all its threads. On Linux a process has a clock, which is finer than the ticks that psutil counts."""
+    try:
+        return time.clock_gettime((~server.process.pid << 3) | 2)
+    except OSError:
+        return sum(psutil.Process(server.process.pid).cpu_times()[:2])
+
+
+def megabytes(server):
+    return psutil.Process(server.process.pid).memory_info().rss / 1e6
+
+
+def sample(seq):
+    return {"y": round(random.gauss(20, 0.1), 4), "t": seq / 100, "seq": seq}
+
+
+def frame(message):
+    """A masked text frame. A mask of zero leaves the payload as it is."""
+    payload = json.dumps(message).encode()
+    size = len(payload)
+    length = (
+        bytes([0x80 | size])
+        if size < 126
+        else struct.pack("!BH", 0xFE, size)
+        if size < 1 << 16
+        else struct.pack("!BQ", 0xFF, size)
+    )
+    return b"\x81" + length + bytes(4) + payload
+
+
+class Wire:
+    """A blocking WebSocket that sends prepared frames."""
+
+    def __init__(self, server, session):
+        self.socket = socket.create_connection(("127.0.0.1", server.port), timeout=120)
+        self.socket.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
+        self.send = self.socket.sendall
+        self.send(
+            f"GET /v1/sessions/{session}/stream?producer={os.urandom(4).hex()} HTTP/1.1\r\nHost: 127.0.0.1\r\n"
+            "Upgrade: websocket\r\nConnection: Upgrade\r\nSec-WebSocket-Version: 13\r\n"
+            "Sec-WebSocket-Key: AAAAAAAAAAAAAAAAAAAAAA==\r\n\r\n".encode()
+        )
+        self._read = self.socket.makefile("rb").read
+        head = b""
+        while not head.endswith(b"\r\n\r\n"):
+            head += self._read(1)
+
+    def receive(self):
+        while True:
+            kind, size = self._read(2)
+            if size >= 126:
+                size = int.from_bytes(self._read(2 if size == 126 else 8))
+            payload = self._read(size)
+            if kind != 0x89:  # a ping
+                assert kind == 0x81 and b'"error"' not in payload, payload[:300]
+                return payload
+
+    def round_trip(self, prepared):
+        start = time.perf_counter()
+        self.send(prepared)
+        self.receive()
+        return time.perf_counter() - start

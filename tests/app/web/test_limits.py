@@ -1,0 +1,113 @@
+import contextlib
+import json
+import socket as tcp
+import time
+
+import pytest
+from prometheus_client.parser import text_string_to_metric_families
+
+from tests.app.web.talk import KALMAN, ask, closing, problem
+from tests.servers import Server
+
+LIMITS = {
+    "FRAME_BYTES": 100_000,
+    "FRAME_SAMPLES": 1000,
+    "CONNECTIONS": 3,
+    "SESSIONS": 4,
+    "HORIZON_STEPS": 10,
+    "WINDOW": 700,
+}
+
+
+@pytest.fixture(scope="module")
+def small(tmp_path_factory):
+    env = {f"CORRIDOR_MAX_{name}": value for name, value in LIMITS.items()} | {"CORRIDOR_CLIENT_TIMEOUT": 1}
+    with Server(tmp_path_factory.mktemp("data"), env) as server:
+        server.create(KALMAN, id="s")
+        server.create(KALMAN, id="steps", model={"type": "linear", "A": 1, "C": 1})
+        yield server
+
+
+def metric(server, name, **labels):
+    samples = [
+        it for family in text_string_to_metric_families(server.http.get("/metrics").text) for it in family.samples
+    ]
+    return sum(it.value for it in samples if it.name == name and labels.items() <= it.labels.items())
+
+
+def wait_for_no_connections(server):
+    deadline = time.monotonic() + 30
+    while metric(server, "corridor_connections"):
+        assert time.monotonic() < deadline
+        time.sleep(0.05)
+
+
+def test_a_frame_past_its_size(small):
+    body = " " * 100_000 + "1"
+    for content in (body, iter([body.encode()])):
+        assert "max_frame_bytes" in problem(small.http.post("/v1/sessions/s/samples", content=content), 413)["detail"]
+    with small.socket("s") as socket:
+        socket.send(body)
+        close = closing(socket)
+    assert close.code == 1009 and "100000" in close.reason
+
+
+@pytest.mark.parametrize(
+    ("config", "limit"),
+    [
+        ({"model": {"type": "acceleration", "channels": 11}}, "max_states"),
+        ({"model": {"channels": 10**9}}, "256"),
+        ({"model": {"type": "constant"}, "filter": {"type": "adaptive-window", "max_window": 701}}, "max_window = 700"),
+        (json.loads('{"model":' * 20 + "1" + "}" * 20), "max_nesting"),
+    ],
+)
+def test_a_configuration_past_a_limit(small, config, limit):
+    assert limit in problem(small.http.post("/v1/sessions", json=config), 422)["detail"]
+
+
+def test_a_forecast_past_its_limit(small):
+    assert "max_horizon_steps" in problem(small.http.get("/v1/sessions/steps/forecast?horizon=11"), 422)["detail"]
+    assert "max_horizon_seconds" in problem(small.http.get("/v1/sessions/s/forecast?horizon=1e12"), 422)["detail"]
+
+
+def test_too_many_sessions(small):
+    last = [small.create(KALMAN) for _ in range(2)][-1]
+    assert "max_sessions" in problem(small.http.post("/v1/sessions", json=KALMAN), 429)["detail"]
+    small.http.delete(f"/v1/sessions/{last}")
+    small.create(KALMAN)
+    assert metric(small, "corridor_sessions") == 4
+
+
+def test_too_many_connections(small):
+    wait_for_no_connections(small)
+    with contextlib.ExitStack() as stack:
+        *admitted, refused = [stack.enter_context(small.socket("s")) for _ in range(4)]
+        close = closing(refused)
+        assert close.code == 4029 and "max_connections" in close.reason
+        assert all(ask(socket, 1)["type"] == "estimate" for socket in admitted)
+        assert metric(small, "corridor_connections", kind="stream") == 3
+
+
+def test_a_watcher_that_never_reads_is_dropped_and_holds_nobody_up(small):
+    wait_for_no_connections(small)
+    narrow = tcp.socket()
+    narrow.setsockopt(tcp.SOL_SOCKET, tcp.SO_RCVBUF, 4096)
+    narrow.connect(("127.0.0.1", small.port))
+    with small.socket("s", "watch", sock=narrow, max_queue=1, close_timeout=0), small.socket("s") as producer:
+        for _ in range(1000):
+            assert ask(producer, [{"y": 1}] * 1000)[-1]["type"] == "estimate"
+            if not metric(small, "corridor_connections", kind="watch"):
+                return
+    pytest.fail("the watcher is still connected")
+
+
+def test_metrics_count_what_happened(small):
+    def counts():
+        refused = metric(small, "corridor_refusals_total", code="wrong_length")
+        return [metric(small, "corridor_samples_total"), metric(small, "corridor_outliers_total"), refused]
+
+    before = counts()
+    replies = small.http.post("/v1/sessions/steps/samples", json=[{"y": y} for y in (0, 0, 0, [1, 2], 1e3)]).json()
+    assert replies[-1]["status"] == "outlier"
+    assert [new - old for new, old in zip(counts(), before, strict=True)] == [4, 1, 1]
+    assert metric(small, "corridor_latency_seconds_count") > 0
