@@ -1,4 +1,8 @@
-"""Compiling and caching of kernels."""
+"""Compiling and caching of kernels.
+
+A kernel is what Python calls, and a routine is what kernels call. The `bare_` kinds cannot allocate an array, and
+in return count no references to the arrays that they pass around, which is much of the cost of a short step.
+"""
 
 import functools
 import hashlib
@@ -10,35 +14,45 @@ from typing import Any, TypeVar, cast
 import numba
 import numba.extending
 
+from filters import linking
+
 F = TypeVar("F", bound=Callable[..., Any])
 
+_OPTIONS = {"error_model": "numpy", "no_cfunc_wrapper": True}
 
-def kernel(function: F) -> F:
-    """Compile a function that Python calls, and cache it on disk. It releases the GIL."""
+
+def kernel(function: F, **options: bool) -> F:
+    """Cached on disk. It releases the GIL."""
     # numba's cache misses an edit to a callee in another file, so the cached name carries a digest of them all.
     function.__qualname__ += "_" + _digest(Path(inspect.getfile(function)).parent)
+    jit = functools.partial(numba.njit, function, nogil=True, pipeline_class=linking.PROGRAM, **_OPTIONS, **options)
     try:
-        return cast(F, numba.njit(function, cache=True, nogil=True, error_model="numpy"))
+        return cast(F, jit(cache=True))
     except RuntimeError:  # no writable folder for the cache
-        return cast(F, numba.njit(function, nogil=True, error_model="numpy"))
+        return cast(F, jit())
 
 
-def routine(function: F) -> F:
-    """Compile a function that only kernels call. Without a wrapper for Python it compiles much faster."""
-    return cast(F, numba.extending.register_jitable(error_model="numpy", no_cfunc_wrapper=True)(function))
+def routine(function: F, **options: bool) -> F:
+    return cast(F, numba.extending.register_jitable(pipeline_class=linking.ROUTINE, **_OPTIONS, **options)(function))
 
 
 def inline(function: F) -> F:
-    """A routine that is merged into its callers, which saves counting references to its arrays at each call."""
-    options = {"error_model": "numpy", "no_cfunc_wrapper": True, "forceinline": True}
-    return cast(F, numba.extending.register_jitable(**options)(function))
+    """A routine that is always merged into its callers."""
+    return routine(function, forceinline=True)
+
+
+def bare_kernel(function: F) -> F:
+    return kernel(function, _nrt=False, no_rewrites=True)
+
+
+def bare_routine(function: F) -> F:
+    return routine(function, _nrt=False, no_rewrites=True)
 
 
 @functools.cache
 def _digest(folder: Path) -> str:
     """Covers the row layout and the compiled code of one folder. A kernel calls nothing outside of these."""
-    here = Path(__file__)
     sources = [path.read_bytes() for path in sorted(folder.glob("*.py"))]
     compiled = [source for source in sources if b"from filters.jit import" in source]
-    shared = [here.read_bytes(), here.with_name("rows.py").read_bytes()]
+    shared = [Path(__file__).with_name(name).read_bytes() for name in ("jit.py", "linking.py", "rows.py")]
     return hashlib.sha256(b"".join(compiled + shared)).hexdigest()[:12]
