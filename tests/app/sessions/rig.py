@@ -14,9 +14,9 @@ KALMAN = {"id": "s", "sensor": {"std": 1}, "disturbance": {"std": 1}, "filter": 
 class FlakyStore(SQLiteStore):
     fault = None  # "before" a write, "after" one that did land, or in "snapshots" only
 
-    async def append(self, origin, record):
+    async def append(self, *arguments):
         if self.fault != "before":
-            await super().append(origin, record)
+            await super().append(*arguments)
         if self.fault in ("before", "after"):
             raise Unavailable("the disk is full")
 

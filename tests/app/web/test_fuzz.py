@@ -109,23 +109,25 @@ def test_a_socket_survives_any_frame_and_keeps_only_what_it_accepted(server):
         assert ask(fuzzed, 1) == ask(clean, 1)
 
 
-@pytest.fixture(scope="module")
-def description(server):
-    return schemathesis.openapi.from_url(f"{server.url}/openapi.json")
-
-
-schema = schemathesis.pytest.from_fixture("description")
-
-
-@schema.parametrize()
-@settings(max_examples=25)
-def test_the_routes_keep_to_their_description(case, server):
-    before = server.http.put("/v1/sessions/fuzzed", json=KALMAN).json()
-    if len(str((case.path_parameters or {}).get("id", ""))) % 4:  # most requests should reach a session
-        case.path_parameters["id"] = "fuzzed"
+def test_the_routes_keep_to_their_description(server):
+    description = schemathesis.openapi.from_url(f"{server.url}/openapi.json")
     conformance = [checks.status_code_conformance, checks.content_type_conformance, checks.response_schema_conformance]
-    response = case.call_and_validate(checks=[schemathesis.checks.not_a_server_error, *conformance])
-    if "json" in response.headers.get("content-type", [""])[0]:
-        strict(response.text)
-    if response.status_code >= 400:
-        assert server.http.get("/v1/sessions/fuzzed").json()["latest"] == before["latest"]
+    cases = [
+        operation.ok().as_strategy(generation_mode=mode)
+        for operation in description.get_all_operations()
+        for mode in schemathesis.GenerationMode
+    ]
+
+    @settings(max_examples=400)
+    @given(st.one_of(cases), st.integers(0, 3))
+    def check(case, reaches_a_session):
+        before = server.http.put("/v1/sessions/fuzzed", json=KALMAN).json()
+        if reaches_a_session and "id" in (case.path_parameters or {}):
+            case.path_parameters["id"] = "fuzzed"
+        response = case.call_and_validate(checks=[schemathesis.checks.not_a_server_error, *conformance])
+        if "json" in response.headers.get("content-type", [""])[0]:
+            strict(response.text)
+        if response.status_code >= 400:
+            assert server.http.get("/v1/sessions/fuzzed").json()["latest"] == before["latest"]
+
+    check()
