@@ -2,7 +2,7 @@
 
 import typer
 
-from app.cli import demo, run, send, serve, transfer, watch
+from app.cli import demo, run, send, serve, transfer, tune, watch
 
 commands = typer.Typer(
     help="Real-time estimation with guaranteed bounds.",
@@ -14,6 +14,7 @@ commands.command()(serve.serve)
 commands.command()(run.run)
 commands.command()(send.send)
 commands.command()(watch.watch)
+commands.command()(tune.tune)
 commands.command()(demo.demo)
 commands.command()(serve.backup)
 commands.command()(transfer.export)

@@ -61,7 +61,8 @@ class Replay:
         except KeyboardInterrupt:
             if self._unanswered:
                 say(f"stopped with the samples from line {self._unanswered[0][0]} on unanswered; some may be stored")
-            raise
+            if self._unanswered or not self._reader.source.live:  # for a stream, it is the usual way to end
+                raise
         finally:
             self.summary.tell(self._quiet)
 

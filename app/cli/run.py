@@ -39,7 +39,7 @@ def run(
     with plain_errors(), contextlib.ExitStack() as stack:
         from app.cli.configs import load_config, needs_of
         from app.cli.printing import Printer
-        from app.cli.summary import Summary, progress
+        from app.cli.summary import Summary, progress, slow_start
         from app.reading.reader import Reader
 
         _check_targets(file, output, plot)
@@ -57,15 +57,19 @@ def run(
         printer = Printer(out, form or _usual_format(out, output), names, engine.problem.m, abridged)
 
         def deliver(batch: Batch) -> None:
-            printer.write(batch.replies, batch.measured)
+            under_way()
             for line, reply in zip(batch.lines, batch.replies, strict=True):
                 summary.add(line, reply)
             if picture:
                 picture.add(batch)
+            printer.write(batch.replies, batch.measured)
             advance()
 
         try:
-            with progress(reader, wanted=not quiet and (abridged or not out.isatty())) as advance:
+            with (
+                progress(reader, wanted=not quiet and (abridged or not out.isatty())) as advance,
+                slow_start() as under_way,
+            ):
                 filter_file(reader, engine, details, deliver)
         except KeyboardInterrupt:
             if not reader.source.live:  # for a stream, it is the usual way to end

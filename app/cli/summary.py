@@ -2,6 +2,7 @@
 
 import contextlib
 import sys
+import threading
 from collections import Counter
 from collections.abc import Callable, Iterator
 
@@ -86,3 +87,16 @@ def progress(reader: Reader, wanted: bool) -> Iterator[Callable[[], None]]:
     with Progress(*columns, console=Console(stderr=True), transient=True, redirect_stdout=False) as bar:
         task = bar.add_task("", total=reader.source.size)
         yield lambda: bar.update(task, completed=reader.source.position)
+
+
+@contextlib.contextmanager
+def slow_start() -> Iterator[Callable[[], None]]:
+    """Explains a long wait to whoever is at the terminal. Gives a function to call once the work is under way."""
+    timer = threading.Timer(4, say, ["still working: a filter is compiled when it is first used, and kept for later"])
+    timer.daemon = True
+    if sys.stderr.isatty():
+        timer.start()
+    try:
+        yield timer.cancel
+    finally:
+        timer.cancel()

@@ -1,0 +1,134 @@
+"""Chooses a model for a recorded series, by how well each predicts the next sample once its noise is fitted."""
+
+import itertools
+import math
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from app.cli.configs import Config
+from app.cli.offline import decoded
+from app.cli.terminal import CommandError, counted
+from app.reading.reader import Reader
+from app.wire.messages import Error, Sample
+from app.wire.replies import measured
+from filters import ConfigError, Estimates, SampleError, create_filter, fit_noise
+from filters.engine import Engine
+from filters.rows import Array, T
+
+_MODELS = ("level", "velocity", "acceleration")
+_WARMUP = len(_MODELS)
+_WILD = 5  # an error beyond this many typical ones counts only as much as one of that size
+_WORTHWHILE = 0.03  # the least share of the error that another state must save
+
+
+class Series(NamedTuple):
+    ys: Array
+    t: Array | None
+    extras: dict[str, Any]
+
+
+class Fit(NamedTuple):
+    model: str
+    config: Config
+    outliers: int
+    misses: Array  # of the prediction of each sample from those before
+    error: float = math.nan  # their root mean square, with wild ones cut short
+
+
+def collect(reader: Reader, engine: Engine, count: int) -> Series:
+    """The first samples that the filter would accept."""
+    samples: list[Sample] = []
+    times, refused, numbered = [], list[str](), iter(reader)
+    for line, fields in itertools.islice(numbered, count):
+        (item,) = decoded([(line, fields)])
+        try:
+            if isinstance(item, Error):
+                raise SampleError(item.code, item.message)
+            times.append(engine.intake.row(item.y, item.t, item.extras())[T])
+            samples.append(item)
+        except SampleError as error:
+            refused.append(f"line {line}: {error}")
+    if refused:
+        reader.tally.notes.append(f"left out {counted(len(refused), 'refused sample')}, the first in {refused[0]}")
+    if len(samples) + len(refused) == count and (reader.source.live or next(numbered, None)):
+        reader.tally.notes.append(f"only the first {count:,} samples were read; --count takes more")
+    m = engine.problem.m
+    ys = np.array([measured(sample) or [None] * m for sample in samples], dtype=float).reshape(-1, m)
+    keys = {key for sample in samples for key in sample.extras() or ()}
+    timed = any(sample.t is not None for sample in samples)
+    return Series(ys, np.array(times) if timed else None, {key: _stacked(key, samples, engine) for key in keys})
+
+
+def _stacked(key: str, samples: list[Sample], engine: Engine) -> Array:
+    """A row for each sample, with what leaving the key out means where one does."""
+    values = [getattr(sample, key) for sample in samples]
+    if key in ("std", "bound"):
+        return np.array([np.broadcast_to(np.array(value, float), engine.problem.m) for value in values])
+    given = np.atleast_1d(next(value for value in values if value is not None))
+    absent = np.zeros_like(given) if key in ("u", "x") else getattr(engine.problem.system, key)
+    shape = given.shape if key in ("u", "x") else absent.shape
+    return np.array([np.reshape(absent if value is None else value, shape) for value in values], dtype=float)
+
+
+def fit_models(config: Config, series: Series) -> list[Fit]:
+    """A fit of the configuration's model, or of each moving one if it names none."""
+    model = config.get("model", {})
+    first, *others = [model["type"]] if "type" in model else _MODELS
+    try:
+        fits = [_fit({**config, "model": {"type": first, **model}}, series)]
+    except (ConfigError, SampleError) as error:
+        raise CommandError(f"cannot fit the noise: {error}") from None
+    # A given disturbance or prior would mean something else in another model.
+    for name in () if config.keys() & {"disturbance", "prior"} else others:
+        try:
+            fits.append(_fit({**config, "model": {"type": name, **model}}, series))
+        except (ConfigError, SampleError):  # too few samples for so many states
+            break
+    return _scored(fits) if len(fits) > 1 else fits
+
+
+def simplest_good(fits: list[Fit]) -> Fit:
+    """A further state must save more of the error than chance would."""
+    best = fits[0]
+    for fit in fits[1:]:
+        if fit.error < best.error * (1 - max(_WORTHWHILE, 4 / max(1, np.isfinite(fit.misses).sum()))):
+            best = fit
+    return best
+
+
+def _fit(config: Config, series: Series) -> Fit:
+    fitted = fit_noise(config, series.ys, series.t, **series.extras)
+    for key in ("sensor", "disturbance"):
+        if fitted.get(key) != config.get(key):
+            fitted[key]["std"] = _rounded(fitted[key]["std"])
+    running = create_filter(fitted)
+    fitted.setdefault("filter", {"type": running.config["filter"]["type"]})
+    if series.t is not None and len(steps := np.diff(np.unique(series.t))):
+        fitted.setdefault("dt", _rounded(float(np.median(steps))))  # for a live sensor that sends no times
+    estimates = running.update_many(series.ys, series.t, **series.extras)
+    model = fitted["model"]
+    misses = _misses(estimates, series.ys, model.get("period")) if model["type"] in _MODELS else np.empty(0)
+    return Fit(model["type"], fitted, int((estimates.status == "outlier").sum()), misses)
+
+
+def _misses(estimates: Estimates, ys: Array, period: float | None) -> Array:
+    dt = np.diff(estimates.t)[:, None]
+    derivatives = np.split(np.nan_to_num(estimates.estimate[:-1]), estimates.estimate.shape[1] // ys.shape[1], axis=1)
+    misses: Array = ys[1:] - sum(part * dt**k / math.factorial(k) for k, part in enumerate(derivatives))
+    return (misses if period is None else (misses + period / 2) % period - period / 2)[_WARMUP:]
+
+
+def _scored(fits: list[Fit]) -> list[Fit]:
+    """On one scale for all models, so that faulty samples cost each the same."""
+    sizes = np.ma.masked_invalid(np.abs([fit.misses for fit in fits]))
+    if not sizes.count(axis=1).all():
+        return fits[:1]
+    typical = np.nanquantile(sizes.filled(np.nan), 0.8, axis=1).max(axis=0)
+    squares = (np.ma.minimum(sizes, np.where(typical > 0, _WILD * typical, np.inf)) ** 2).mean(axis=1)
+    errors = np.exp(np.log(np.maximum(squares.filled(0), 1e-300)).mean(axis=1) / 2)  # channels have units of their own
+    return [fit._replace(error=float(error)) for fit, error in zip(fits, errors, strict=True)]
+
+
+def _rounded(value: float | list[float]) -> float | list[float]:
+    return [float(f"{item:.5g}") for item in value] if isinstance(value, list) else float(f"{value:.5g}")
