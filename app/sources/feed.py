@@ -123,7 +123,7 @@ class Feed:
             MESSAGES.labels("retained").inc()
             return None
         try:
-            item = self._payloads.read(message.payload)
+            item = self._payloads.read(bytes(message.payload))
         except NoSample as cause:
             MESSAGES.labels("ignored").inc()
             self._notices.say(message.topic, "ignored", f"a message was ignored: {cause}", logging.INFO)

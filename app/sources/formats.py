@@ -3,7 +3,7 @@
 import json
 import re
 import tomllib
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from pathlib import Path
 from typing import Any
 
@@ -19,8 +19,7 @@ _YAML_SCALARS = {
 
 def read(path: Path) -> Any:
     """Raises ValueError."""
-    parse = {".yaml": _yaml, ".yml": _yaml, ".json": _json, ".toml": tomllib.loads}.get(path.suffix.lower())
-    if parse is None:
+    if (parse := _PARSERS.get(path.suffix.lower())) is None:
         raise ValueError("its name must end in .yaml, .yml, .json or .toml, which tells the format")
     try:
         return parse(path.read_text("utf-8-sig"))
@@ -50,6 +49,12 @@ def _yaml(text: str) -> Any:
             _refuse_repeats(keys, f" in the section at line {node.start_mark.line + 1}")
             return node
 
+        def construct_object(self, node: Any, deep: bool = False) -> Any:
+            try:
+                return super().construct_object(node, deep)
+            except (ValueError, LookupError, AttributeError):  # a tag that does not fit its value
+                raise yaml.MarkedYAMLError(problem_mark=node.start_mark) from None
+
     rules = [(f"tag:yaml.org,2002:{tag}", re.compile(rf"(?:{rule})\Z")) for tag, rule in _YAML_SCALARS.items()]
     Loader.yaml_implicit_resolvers = {None: rules}
     try:
@@ -67,3 +72,6 @@ def _refuse_repeats(keys: Iterable[str], place: str = "") -> None:
         if key in seen:
             raise ValueError(f"the key {key!a} appears twice{place}; keep one")
         seen.add(key)
+
+
+_PARSERS: dict[str, Callable[[str], Any]] = {".yaml": _yaml, ".yml": _yaml, ".json": _json, ".toml": tomllib.loads}

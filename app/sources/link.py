@@ -7,7 +7,7 @@ import selectors
 import socket
 import threading
 from collections.abc import Callable
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, cast
 from urllib.parse import urlsplit
 
 from paho.mqtt.client import Client, MQTTMessage
@@ -88,7 +88,8 @@ class Link:
         wire: Any = None
         try:
             self._client.connect(self._url.hostname or "", self._url.port or 0, _KEEPALIVE_SECONDS)
-            if (wire := self._client.socket()) is not None:
+            wire = cast(Any, self._client.socket())
+            if wire is not None:
                 wire.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
                 self._pump(wire)
         except (OSError, ValueError) as error:
@@ -117,7 +118,7 @@ class Link:
                 client.loop_misc()
 
     def _wait(self, selector: selectors.BaseSelector, wire: Any) -> None:
-        if self._client.socket() is not wire or (self._has_room() and _is_buffered(wire)):
+        if self._client.socket() is None or (self._has_room() and _is_buffered(wire)):
             return
         events = selectors.EVENT_WRITE if self._client.want_write() else selectors.EVENT_READ * self._has_room()
         if events:

@@ -2,11 +2,12 @@
 
 import asyncio
 import contextlib
+import logging
 import secrets
-import time
+import signal
 from collections.abc import AsyncIterator
 from pathlib import Path
-from typing import cast
+from typing import TYPE_CHECKING, cast
 
 from app.errors import Problem, StartError, Unavailable
 from app.sessions.hub import Hub
@@ -14,60 +15,85 @@ from app.sources.plan import Plan, check_paths
 from app.sources.turns import Marks
 from filters import ConfigError
 
-_STORE_PATIENCE_SECONDS = 30.0
+if TYPE_CHECKING:
+    from app.sources.feed import Feed
+
+log = logging.getLogger("corridor")
+
 _DRAIN_SECONDS = 1.0
 _INSTALLATION = "mqtt-installation"
 
 
 @contextlib.asynccontextmanager
 async def running(plan: Plan, hub: Hub) -> AsyncIterator[None]:
-    """Raises StartError."""
-    marks = cast(Marks, hub.store) if hub.store.shared else None
-    installation = await _prepare(plan, hub, marks)
-    if not plan.subscriptions:
-        yield
-        return
-    from app.sources.feed import Feed
-
-    feeds = [Feed(hub, plan, it, installation, marks) for it in plan.subscriptions]
+    """Raises StartError: at once, or after stopping the server if the store was down at first."""
+    feeds: list[Feed] = []
+    later = None
+    try:
+        if plan.sessions or plan.subscriptions:
+            if not await hub.store.ready():
+                raise Unavailable("the store takes no writes")
+            feeds += await _start(plan, hub)
+    except Unavailable as error:
+        log.warning("what %s declares will start when the store is back: %s", hub.settings.config, error)
+        later = asyncio.create_task(_start_later(plan, hub, feeds))
     try:
         yield
     finally:
-        for feed in feeds:
-            feed.stop()
+        if later is not None and not later.cancel():
+            later.result()
+        await _stop(feeds)
+
+
+async def _start(plan: Plan, hub: Hub) -> list["Feed"]:
+    try:
+        await _declare(plan, hub)
+    except ConfigError as error:
+        raise StartError(f"{hub.settings.config}: {error}") from None
+    if not plan.subscriptions:
+        return []
+    from app.sources.feed import Feed
+
+    marks = cast(Marks, hub.store) if hub.store.shared else None
+    installation = await _shared_installation(marks) if marks else _own_installation(hub.settings.data)
+    return [Feed(hub, plan, it, installation, marks) for it in plan.subscriptions]
+
+
+async def _start_later(plan: Plan, hub: Hub, feeds: list["Feed"]) -> None:
+    while True:
+        await asyncio.sleep(0.5)
+        try:
+            return feeds.extend(await _start(plan, hub))
+        except Unavailable:
+            continue
+        except Exception:
+            signal.raise_signal(signal.SIGTERM)
+            raise
+
+
+async def _stop(feeds: list["Feed"]) -> None:
+    for feed in feeds:
+        feed.stop()
+    if feeds:
         _, busy = await asyncio.wait([feed.task for feed in feeds], timeout=_DRAIN_SECONDS)
         for task in busy:
             task.cancel()
         await asyncio.gather(*busy, return_exceptions=True)
 
 
-async def _prepare(plan: Plan, hub: Hub, marks: Marks | None) -> str:
-    deadline = None
-    while True:
-        try:
-            await _declare(plan, hub)
-            if not plan.subscriptions:
-                return ""
-            return await _shared_installation(marks) if marks else _own_installation(hub.settings.data)
-        except ConfigError as error:
-            raise StartError(f"{hub.settings.config}: {error}") from None
-        except Unavailable as error:
-            deadline = deadline or time.monotonic() + _STORE_PATIENCE_SECONDS
-            if time.monotonic() > deadline:
-                raise StartError(f"cannot set up what {hub.settings.config} declares: {error}") from None
-            await asyncio.sleep(0.5)
-
-
 async def _declare(plan: Plan, hub: Hub) -> None:
     """The stored ones are compared first, so that a file that contradicts them creates nothing."""
     stored = [session_id for session_id in plan.sessions if await hub.store.find(session_id)]
+    defaults = [session_id for session_id, declared in plan.sessions.items() if not declared.binding]
+    for session_id in set(defaults) - set(stored):
+        _check_fit(plan, session_id, channels=1)
     for session_id in dict.fromkeys([*stored, *plan.sessions]):
         place, config, binding = plan.sessions[session_id]
         try:
-            if not binding:
-                await _check_fit(plan, session_id, hub if session_id in stored else None)
             if binding or session_id not in stored:
                 await hub.create(config, exist_ok=True)
+            else:
+                _check_fit(plan, session_id, (await hub.describe(session_id)).channels)
         except Unavailable:
             raise
         except Problem as error:
@@ -80,8 +106,7 @@ async def _declare(plan: Plan, hub: Hub) -> None:
             ) from None
 
 
-async def _check_fit(plan: Plan, session_id: str, hub: Hub | None) -> None:
-    channels = (await hub.describe(session_id)).channels if hub else 1
+def _check_fit(plan: Plan, session_id: str, channels: int) -> None:
     for place, _, source in plan.subscriptions:
         if source.only_session == session_id:
             check_paths(place, source, channels)

@@ -67,8 +67,9 @@ class Turn:
         seen, since = -1, 0.0
         while True:
             try:
+                asked = time.monotonic()
                 revision, holder = await marks.read_mark(self._name)
-                if revision != seen:
+                if revision != seen or time.monotonic() - asked > _RENEW_SECONDS:  # a stall held up the holder too
                     seen, since = revision, time.monotonic()
                 free = holder in (b"", self._me) or time.monotonic() - since > _TAKEOVER_SECONDS
                 if free and await self._write(marks, revision):

@@ -128,5 +128,6 @@ def _plain(schema: dict[str, Any]) -> dict[str, Any]:
 
 
 def _close_codes() -> str:
-    codes = {kind.close_code: kind.code for kind in (*Problem.__subclasses__(), Problem)}
+    kinds: list[type[Problem]] = [*Problem.__subclasses__(), Problem]
+    codes = {kind.close_code: kind.code for kind in kinds}
     return "\n".join(f"- {number}: {code.replace('_', ' ')}" for number, code in sorted(codes.items()))
