@@ -1,0 +1,341 @@
+"""The dashboard in Chromium, against a real server."""
+
+import csv
+import re
+import subprocess
+import sys
+from fractions import Fraction
+
+import pytest
+from playwright.sync_api import expect
+
+from tests.app.dashboard.browser import chromium
+from tests.clients.node import install
+from tests.servers import Server, environment
+
+SCALE = {"model": {"type": "constant"}, "sensor": {"bound": 0.5}, "filter": {"type": "guaranteed"}}
+COLD = 180_000  # milliseconds for a step that may compile filters
+TOKEN, READ_TOKEN = "full>>>access???-0123456789", "read-only-0123456789"
+
+# How many pixels of a chart have the colour that the stylesheet gives this name.
+PIXELS = """(canvas, name) => {
+    const hex = getComputedStyle(canvas).getPropertyValue(`--${name}`);
+    const wanted = [1, 3, 5].map((at) => parseInt(hex.slice(at, at + 2), 16));
+    const { data } = canvas.getContext("2d").getImageData(0, 0, canvas.width, canvas.height);
+    let found = 0;
+    for (let k = 0; k < data.length; k += 4)
+        found += data[k + 3] > 20 && wanted.every((value, c) => Math.abs(data[k + c] - value) < 12);
+    return found;
+}"""
+
+
+@pytest.fixture(scope="module")
+def browser(program):
+    expect.set_options(timeout=20_000)
+    with chromium(program("chromium")) as running:
+        yield running
+
+
+@pytest.fixture(scope="module")
+def own_server(tmp_path_factory):
+    with Server(tmp_path_factory.mktemp("dashboard")) as running:
+        yield running
+
+
+@pytest.fixture
+def site(own_server):
+    """A server with no sessions."""
+    for session in own_server.http.get("/v1/sessions?limit=1000").json()["sessions"]:
+        own_server.http.delete(f"/v1/sessions/{session['id']}")
+    return own_server
+
+
+@pytest.fixture
+def page(browser):
+    """Fails on any console error, and on a request to another host.
+
+    Chromium itself logs each request that fails; a test that provokes one names it in `page.provoked`.
+    """
+    errors = []
+    with browser.new_context(viewport={"width": 1200, "height": 900}) as context:
+        page = context.new_page()
+        page.provoked = "(?!)"
+        page.on("console", lambda message: message.type == "error" and errors.append(message.text))
+        page.on("pageerror", lambda error: errors.append(f"uncaught: {error}"))
+        page.on(
+            "request", lambda request: re.match(r"(blob:)?http://127|data:", request.url) or errors.append(request.url)
+        )
+        yield page
+        network = re.compile(f"(Failed to load resource|WebSocket connection to).*({page.provoked})")
+        assert [error for error in errors if not network.match(error)] == []
+
+
+def send(site, session_id, *samples):
+    frame = [sample if isinstance(sample, dict) else {"y": sample} for sample in samples]
+    replies = site.http.post(f"/v1/sessions/{session_id}/samples", json=frame).json()
+    assert {reply["type"] for reply in replies} == {"estimate"}
+    return replies
+
+
+def visit(page, site, config, *samples):
+    session_id = site.create(config)
+    if samples:
+        send(site, session_id, *samples)
+    page.goto(f"{site.url}/#/sessions/{session_id}")
+    return session_id
+
+
+def press(scope, name):
+    scope.get_by_role("button", name=name, exact=True).click()
+
+
+def expect_step(page, step):
+    expect(page.locator(".position")).to_contain_text(f"Step {step:,} ·")
+
+
+def pixels(page, colour):
+    return page.locator("canvas").first.evaluate(PIXELS, colour)
+
+
+def test_the_demo_sends_one_sensor_and_its_faults_through_four_filters(page, site):
+    def stored(kind, after=0):
+        return site.http.get(f"/v1/sessions/demo.{kind}/estimates?after={after}").json()["estimates"]
+
+    def cause(fault, kind, status):
+        after = site.http.get(f"/v1/sessions/demo.{kind}").json()["step"]
+        press(page, fault)
+        for _ in range(200):
+            if status in [estimate["status"] for estimate in stored(kind, after)]:
+                return
+            page.wait_for_timeout(100)
+        pytest.fail(f"{fault} gave no {status}")
+
+    page.goto(site.url)
+    press(page, "Start the demo")
+    expect(page.locator(".quartet .badge").last).to_have_text("99% confidence", timeout=COLD)
+    expect(page.locator(".quartet .badge").nth(2)).to_have_text("Guaranteed")
+    cause("Spike", "fault-tolerant", "outlier")
+    cause("Step", "fault-tolerant", "reset")
+    cause("Dropout", "kalman", "predicted")
+    press(page, "Stop")
+    kinds = ["kalman", "fault-tolerant", "guaranteed", "adaptive-guaranteed"]
+    first, *others = ([estimate["y"] for estimate in stored(kind)][:120] for kind in kinds)
+    assert len(first) == 120
+    assert others == [first] * 3
+    assert pixels(page, "estimate") > 100
+    press(page, "Delete its sessions")
+    press(page.get_by_role("dialog"), "Delete")
+    expect(page.get_by_role("heading", name="No sessions yet")).to_be_visible()
+
+
+def test_the_form_puts_errors_beside_their_fields_and_works_by_keyboard(page, site):
+    page.provoked = "status of 4(22|09)"
+    site.create(SCALE, id="taken")
+    page.goto(f"{site.url}/#/new")
+    page.get_by_role("radio", name="Any sensor").focus()
+    page.keyboard.press("ArrowDown")
+    bound, name = page.get_by_label("Sensor bound"), page.get_by_label("Session id")
+    for field, text, complaint in [(bound, "-1", "negative|0"), (name, "a/b", "1 to 64"), (name, "taken", "exists")]:
+        bound.fill("0.25")
+        field.fill(text)
+        field.press("Enter")
+        expect(field).to_have_attribute("aria-invalid", "true")
+        expect(field).to_be_focused()
+        expect(field.locator("xpath=../p[@class='error']")).to_contain_text(re.compile(complaint))
+    name.fill("scale")
+    name.press("Enter")
+    expect(page.get_by_role("heading", name="Waiting for a sample")).to_be_visible()
+    assert site.http.get("/v1/sessions/scale").json()["config"]["sensor"] == {"bound": 0.25}
+
+
+def test_every_preset_makes_a_session_that_its_curl_example_feeds(page, site, program):
+    page.goto(f"{site.url}/#/new")
+    expect(page.get_by_role("radio")).to_have_count(6)
+    for preset in range(6):
+        page.goto(f"{site.url}/#/new")
+        page.get_by_role("radio").nth(preset).check()
+        press(page, "Create session")
+        command = page.get_by_label("Example").text_content(timeout=COLD)
+        subprocess.run(command.replace("curl", program("curl")), shell=True, check=True, capture_output=True)
+        expect_step(page, 1)
+
+
+def test_the_python_and_javascript_examples_run(page, site, program, tmp_path):
+    visit(page, site, {"model": {"type": "level", "channels": 2}})
+    install(tmp_path, program("npm"))
+    runners = {"Python": [sys.executable, "-c"], "JavaScript": [program("node"), "--input-type=module", "-e"]}
+    for step, (language, runner) in enumerate(runners.items(), 1):
+        press(page, language)
+        code = page.get_by_label("Example").text_content()
+        subprocess.run([*runner, code], cwd=tmp_path, env=environment(), check=True, capture_output=True, timeout=60)
+        expect_step(page, step)
+
+
+def test_history_live_updates_and_what_the_bounds_are_worth(page, site):
+    session_id = visit(page, site, SCALE, 10.25, 10.0)
+    expect_step(page, 2)
+    expect(page.locator(".reading").first).to_have_text(re.compile(r"^10\.125 ?9\.7(49|50) to 10\.50[01] · sample 10$"))
+    expect(page.locator("aside")).to_contain_text("The true value lies in the band")
+    assert (pixels(page, "guaranteed") > 1000, pixels(page, "heuristic"), pixels(page, "fault")) == (True, 0, 0)
+    send(site, session_id, 50)
+    expect_step(page, 3)
+    expect(page.locator("aside")).to_contain_text("The data contradict the stated bounds")
+    assert min(pixels(page, "heuristic"), pixels(page, "fault")) > 10
+
+
+def test_pause_zoom_and_download(page, site):
+    session_id = visit(page, site, SCALE, *[1.0] * 100)
+    expect_step(page, 100)
+    press(page, "Pause")
+    send(site, session_id, 1.25)
+    expect(page.locator(".facts")).to_contain_text("101")
+    expect_step(page, 100)
+    press(page, "Zoom in")
+    expect_step(page, 75)
+    press(page, "Earlier")
+    expect_step(page, 50)
+    press(page, "Resume")
+    expect_step(page, 101)
+    box = page.locator(".u-over").first.bounding_box()
+    page.mouse.move(box["x"] + 0.1 * box["width"], box["y"] + 50)
+    page.mouse.down()
+    page.mouse.move(box["x"] + 0.306 * box["width"], box["y"] + 50, steps=3)
+    page.mouse.up()
+    page.mouse.move(0, 0)
+    expect_step(page, 31)
+    with page.expect_download() as download:
+        press(page, "Download CSV")
+    assert len(list(csv.DictReader(download.value.path().read_text().splitlines()))) == 101
+
+
+def test_reset_and_delete_ask_first(page, site):
+    page.provoked = "status of 404"  # a poll may cross the deletion
+    session_id = visit(page, site, SCALE, 1)
+    path, dialog = f"/v1/sessions/{session_id}", page.get_by_role("dialog")
+    for action in ("Reset", "Delete"):
+        press(page, action)
+        page.keyboard.press("Enter")  # Cancel has the focus
+        expect(dialog).to_have_count(0)
+    assert site.http.get(path).json()["latest"]["step"] == 1
+    press(page, "Reset")
+    press(dialog, "Reset")
+    expect(page.get_by_role("heading", name="Waiting for a sample")).to_be_visible()
+    assert send(site, session_id, 70)[0]["conflicts"] == 0
+    expect_step(page, 2)
+    press(page, "Delete")
+    press(dialog, "Delete")
+    expect(page.get_by_role("heading", name="No sessions yet")).to_be_visible()
+
+
+def test_the_set_is_drawn_names_stay_text_and_a_phone_does_not_scroll_sideways(page, site):
+    names = ["<img src=x onerror=alert(1)>", "w" * 128]
+    config = SCALE | {"id": "i" * 64, "model": {"type": "velocity", "names": names}, "disturbance": {"bound": 0.1}}
+    page.set_viewport_size({"width": 360, "height": 700})
+    visit(page, site, config, 0, 1.2, 1.9, 3.1)
+    vertices = site.http.get(f"/v1/sessions/{config['id']}?details=true").json()["latest"]["details"]["vertices"]
+    assert len(page.locator("polygon").get_attribute("points").split()) == len(vertices) > 2
+    expect(page.get_by_role("heading", name=names[0])).to_be_visible()
+    for view, sign in [(None, "canvas"), ("#/", "tbody tr"), ("#/new", "form"), ("#/demo", ".quartet canvas")]:
+        if view:
+            page.goto(f"{site.url}/{view}")
+        expect(page.locator(sign).first).to_be_visible()
+        assert page.locator("main img").count() == 0
+        assert page.evaluate("document.documentElement.scrollWidth") == 360
+
+
+def test_the_list_is_by_id_and_marks_a_silent_source(page, site):
+    for session_id in ("b", "a"):
+        site.create(SCALE, id=session_id)
+    page.goto(site.url)
+    expect(page.locator("tbody th")).to_have_text(["a", "b"])
+    send(site, "b", 3)
+    expect(page.locator("tbody .badge")).to_have_text(["No samples yet", "Live"])
+    expect(page.locator("tbody strong")).to_have_text(["–", "3.00"])
+
+    def five_minutes_later(route):
+        listing = route.fetch().json()
+        listing["sessions"][1]["age"] += 300
+        route.fulfill(json=listing)
+
+    page.route("**/v1/sessions?*", five_minutes_later)
+    expect(page.locator("tbody .badge").last).to_have_text("Silent for 5 min")
+    page.unroute_all(behavior="ignoreErrors")
+
+
+def test_the_page_survives_a_restart(page, site):
+    page.provoked = "net::ERR_"
+    session_id = visit(page, site, SCALE, 1, 1)
+    expect_step(page, 2)
+    site.kill()
+    try:
+        expect(page.locator("#offline")).to_contain_text("Reconnecting")
+    finally:
+        site.start()
+    send(site, session_id, 1)
+    expect_step(page, 3)
+    expect(page.locator("#offline")).to_be_empty()
+
+
+def test_the_token_is_asked_for_and_never_in_an_address(page, tmp_path):
+    page.provoked = "status of 40[13]"
+    addresses, dialog = [], page.get_by_role("dialog")
+    page.on("request", lambda request: addresses.append(request.url))
+    page.on("websocket", lambda socket: addresses.append(socket.url))
+
+    def enter(prompt, token):
+        expect(dialog).to_contain_text(prompt)
+        dialog.get_by_label("Token", exact=True).fill(token)
+        page.keyboard.press("Enter")
+
+    with Server(tmp_path, {"CORRIDOR_TOKEN": TOKEN, "CORRIDOR_READ_TOKEN": READ_TOKEN}) as site:
+        visit(page, site, SCALE, 1)
+        enter("needs a token", "wrong")
+        enter("did not accept", READ_TOKEN)
+        expect_step(page, 1)
+        press(page, "Reset")
+        press(dialog, "Reset")
+        enter("may only read", TOKEN)
+        expect(page.get_by_role("heading", name="Waiting for a sample")).to_be_visible()
+        page.reload()
+        press(page, "Forget token")
+        expect(dialog).to_contain_text("needs a token")
+    assert not [address for address in addresses if "0123456789" in address]
+
+
+def test_the_api_reference_works_offline(page, site):
+    page.goto(f"{site.url}/docs")
+    page.get_by_text("/healthz").click()
+    press(page, "Try it out")
+    press(page, "Execute")
+    expect(page.locator(".live-responses-table")).to_contain_text('"ok"')
+
+
+def test_thinning_keeps_faults_and_the_widest_bounds_in_bounded_memory(page, site):
+    page.goto(site.url)
+    seen = page.evaluate("""async () => {
+        const { Trace } = await import("./static/chart/trace.js");
+        const { buckets, picture } = await import("./static/chart/buckets.js");
+        const trace = new Trace([{ state: 0, channels: [{ index: 0, gain: 1 }] }]);
+        for (let t = 1; t <= 200000; t++) {
+            const [status, y, width] = t === 190001 ? ["outlier", 99, 7] : ["ok", 0, 1];
+            trace.add({ t, status, y: [y], estimate: [0], lower: [-width], upper: [width], bounds: "guaranteed" });
+        }
+        const groups = buckets(trace, [160000, 200000], 500);
+        const { band, outliers } = picture(trace, trace.lanes[0], groups);
+        return [trace.length <= 60000, groups.length <= 503, Math.min(...band.low), outliers[0].high.filter((y) => y)];
+    }""")
+    assert seen == [True, True, -7, [99]]
+
+
+def test_bounds_in_writing_are_rounded_outward(page, site):
+    cases = [(9.7499, 10.7501), (-0.0123456, -0.0123001), (6700000.0149, 6700000.0351), (1.2341e-12, 9.8769e-12)]
+    cases += [(1.00001e15, 3.99999e15), (0.29999999999999993, 0.7000000000000001), (-1234.5, 98765.4), (5.0, 5.0)]
+    page.goto(site.url)
+    script = """async (cases) => {
+        const { interval } = await import("./static/format.js");
+        return cases.map(([lower, upper]) => interval(lower, lower, upper).range);
+    }"""
+    for (lower, upper), text in zip(cases, page.evaluate(script, cases), strict=True):
+        low, high = (Fraction(part.replace("−", "-")) for part in text.split(" to "))
+        assert low <= Fraction(lower) <= Fraction(upper) <= high, text
+        assert high - low <= 1.03 * (upper - lower) + 1e-9 * abs(upper), text

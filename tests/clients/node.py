@@ -1,0 +1,14 @@
+"""A folder in which Node scripts can import "corridor-client"."""
+
+import shutil
+import subprocess
+
+from tests.servers import ROOT
+
+
+def install(folder, npm):
+    """Copies the package, which may then import itself by name, and installs its locked dependencies."""
+    shutil.copytree(ROOT / "clients" / "js", folder, dirs_exist_ok=True, ignore=shutil.ignore_patterns("node_modules"))
+    command = [npm, "ci", "--include=dev", "--prefer-offline", "--no-audit", "--no-fund", "--ignore-scripts"]
+    subprocess.run(command, cwd=folder, check=True, timeout=300)
+    return folder
