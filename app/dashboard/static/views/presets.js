@@ -30,7 +30,7 @@ export const PRESETS = [
   },
   {
     name: "Drifting calibration",
-    about: "The gain and offset of y = gain · x + offset, as they change.",
+    about: "The gain and offset of a straight line, as they change.",
     values: { "model.type": "regression", "filter.type": "adaptive-window" },
     more: { model: { regressors: 2, names: ["gain", "offset"] } },
   },
