@@ -97,10 +97,15 @@ class Socket {
   constructor(socket, limit, onStop, onOpen) {
     this.#socket = socket;
     this.#forget = onStop(() => this.close());
-    let cause;
-    socket.onerror = (event) => (cause = event.message);
-    socket.onclose = (event) => this.close(closeError(event.code, event.reason || cause));
-    socket.onopen = () => (onOpen(), this.#changes.notify());
+    let opened = false;
+    // Node's own WebSocket sends no close event after a failed handshake.
+    socket.onerror = (event) => opened || this.close(new Transient(event.message || "no connection"));
+    socket.onclose = (event) => this.close(closeError(event.code, event.reason));
+    socket.onopen = () => {
+      opened = true;
+      onOpen();
+      this.#changes.notify();
+    };
     socket.onmessage = ({ data }) => {
       if (this.#messages.push(data) >= limit) this.close(new Transient("the reader fell behind", "quiet"));
       this.#changes.notify();
