@@ -31,7 +31,8 @@ export function worthName(bounds, config) {
   return names[bounds] ?? "Heuristic";
 }
 
-export function worthText({ bounds, guaranteed }, config) {
+export function worthText({ bounds, guaranteed, lower, upper }, config) {
+  if ([...lower, ...upper].every((bound) => bound === null)) return "There are none yet: the filter needs more samples.";
   const { type, outliers } = config.filter;
   if (bounds === "guaranteed") {
     const allowance = outliers ? ` Up to ${outliers.max} of any ${outliers.window} samples in a row may be anything.` : "";

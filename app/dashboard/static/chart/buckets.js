@@ -58,19 +58,22 @@ export function picture(trace, lane, groups) {
   };
 }
 
-/** The values to show. Outliers and the widest tenth of a band are left out, or they would flatten the rest. */
-export function valueRange({ estimate, band, outer, samples }) {
-  const sorted = (values) => Float64Array.from(values.filter(Number.isFinite)).sort();
-  const at = (values, share) => values[Math.round(share * (values.length - 1))];
-  const ends = [estimate, ...samples].flatMap(({ low, high }) => [at(sorted(low), 0), at(sorted(high), 1)]);
-  const core = sorted(ends);
-  for (const { low, high } of [band, outer]) {
-    const usual = at(sorted(high.map((value, k) => value - low[k])), 0.9);
-    const kept = (values) => sorted(values.filter((_, k) => high[k] - low[k] <= 1.5 * usual));
-    ends.push(at(kept(low), 0), at(kept(high), 1));
-  }
-  const all = sorted(ends);
-  const [low, high] = core.length ? [all[0], all.at(-1)] : [0, 1];
-  const margin = Math.max(0.1 * (high - low), 1e-9 * Math.abs(high)) * (high > low ? 1 : 1e7) || 1;
+const sorted = (values) => Float64Array.from(values.filter(Number.isFinite)).sort();
+
+/** Which buckets have a band of about the usual width. */
+function settled({ low, high }) {
+  const widths = high.map((value, k) => value - low[k]);
+  const known = sorted(widths);
+  return widths.map((width) => width <= 1.5 * known[Math.round(0.9 * (known.length - 1))]);
+}
+
+/** The values to show. Outliers, a wild start and a band's widest moments are left out: they would flatten the rest. */
+export function valueRange({ groups, estimate, band, outer, samples }) {
+  const start = Math.min(Math.max(settled(band).indexOf(true), 0), Math.floor(groups.length / 10));
+  const values = [estimate, ...samples].flatMap(({ low, high }) => [...low.slice(start), ...high.slice(start)]);
+  for (const one of [band, outer]) settled(one).forEach((usual, k) => usual && values.push(one.low[k], one.high[k]));
+  const all = sorted(values);
+  const [low, high] = all.length ? [all[0], all.at(-1)] : [0, 1];
+  const margin = high > low ? Math.max(0.1 * (high - low), 1e-12 * Math.abs(high)) : 0.01 * Math.abs(high) || 1;
   return [low - margin, high + margin];
 }

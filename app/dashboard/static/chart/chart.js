@@ -25,7 +25,7 @@ export class Chart {
   #frame;
   #colours;
 
-  /** `options`: height, label, timeAxis, period, ticks, onZoom(range), onHover(t or null). */
+  /** `options`: height, label, period, probability (which has the time axis too), onZoom(times), onHover(t). */
   constructor(options) {
     this.options = options;
     this.node.ariaLabel = options.label;
@@ -62,7 +62,7 @@ export class Chart {
     };
     return {
       legend: { show: false },
-      padding: [8, 20, this.options.timeAxis ? 0 : 8, 0],
+      padding: [8, 20, this.options.probability ? 0 : 8, 0],
       cursor: { y: false, points: { show: false }, drag: { x: Boolean(onZoom), setScale: false } },
       scales: { x: { time: this.#epoch, range: () => this.#frame.times }, y: { range: () => this.#frame.values } },
       series: [{}, { paths: () => null, points: { show: false } }],
@@ -76,26 +76,36 @@ export class Chart {
   }
 
   #axes() {
-    const { timeAxis, period, ticks } = this.options;
+    const { probability, period } = this.options;
     const grid = { stroke: () => this.#colours.grid, width: 1 };
     const look = { font: FONT, stroke: () => this.#colours.muted, grid, ticks: { show: false } };
     const seconds = (_, splits) => splits.map((t) => `${number(t, 12)} s`);
-    const time = timeAxis
+    const time = probability
       ? { size: this.#epoch ? 42 : 26, values: this.#epoch ? CLOCK : seconds }
       : { size: 0, values: (_, splits) => splits.map(() => "") };
-    const labels = (_, splits) => splits.map((value) => number(wrap(value, period), 12));
+    const value = probability
+      ? { splits: () => [0, 1], values: () => ["0%", "100%"] }
+      : { values: (_, splits) => aligned(splits.map((split) => number(wrap(split, period), 14))) };
     return [
       { ...look, ...time, space: 80 },
-      { ...look, values: labels, space: 32, size: () => this.#frame.gutter, ...(ticks && { splits: () => ticks }) },
+      { ...look, ...value, space: 32, size: () => this.#frame.gutter },
     ];
   }
+}
+
+/** Pads labels to the same number of decimals. */
+function aligned(labels) {
+  const decimals = (label) => label.split(".")[1]?.length ?? 0;
+  const most = Math.max(...labels.map(decimals));
+  if (!most || labels.some((label) => label.includes("e"))) return labels;
+  return labels.map((label) => `${label}${decimals(label) ? "" : "."}${"0".repeat(most - decimals(label))}`);
 }
 
 /** The room that the value labels of these ranges need. Charts share it, so that their times line up. */
 export function gutter(ranges) {
   const letters = ranges.flatMap(([low, high]) => {
     const digits = Math.ceil(Math.log10(Math.max(Math.abs(low), Math.abs(high)) / (high - low))) + 2;
-    return [low, high].map((value) => number(value, Math.min(Math.max(digits, 2), 12)).length);
+    return [low, high].map((value) => number(value, Math.min(Math.max(digits, 2), 14)).length);
   });
   return 14 + 7 * Math.max(5, ...letters);
 }

@@ -24,7 +24,7 @@ export class Stack {
     this.view = new Viewport(trace);
     const height = [0, 320, 210][trace.lanes.length] ?? 160;
     this.#rows = trace.lanes.map(({ name, period }) => this.#row(name, { height, period }));
-    this.#anomaly = this.#row("Anomaly probability", { height: 104, timeAxis: true, ticks: [0, 1] });
+    this.#anomaly = this.#row("Anomaly probability", { height: 104, probability: true });
     const rows = [...this.#rows, this.#anomaly];
     this.node = el("section.card.stack", {}, this.#controls(), rows.map((row) => row.node), legend(keys(config)));
     animate(this.node, signal, () => this.view.version, () => this.#draw());

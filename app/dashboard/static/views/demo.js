@@ -76,14 +76,14 @@ async function removeDemo() {
 function sharedScale(trace) {
   const now = Math.max(trace?.t[trace.length - 1] ?? 0, (SHOWN * DT) / 2);
   const times = [Math.max(0, now - SHOWN * DT), now + 2 * DT];
-  if (!trace?.length) return { times, values: [20, 22], gutter: 42 };
+  if (!trace?.length) return { times, values: [20, 22], gutter: 46 };
   const { low, high } = extremes(trace.truth, [{ from: trace.find(times[0]), to: trace.length }]);
-  return { times, values: [low[0] - 0.8, high[0] + 0.8], gutter: 42 };
+  return { times, values: [low[0] - 0.8, high[0] + 0.8], gutter: 46 };
 }
 
 function panel(type, signal) {
   const chart = new Chart({ height: 176, label: `Chart of the ${type} filter` });
-  const anomaly = new Chart({ height: 62, timeAxis: true, ticks: [0, 1], label: `Its anomaly probability` });
+  const anomaly = new Chart({ height: 62, probability: true, label: "Its anomaly probability" });
   const [worth, scores, link] = [badge(), facts(), el("a", {}, type)];
   signal.addEventListener("abort", () => [chart, anomaly].forEach((one) => one.destroy()));
   const show = (run, scale) => {

@@ -39,7 +39,7 @@ export async function sessionView({ root, signal }, id) {
   const show = (info) => {
     if (info.created !== first.created) location.reload(); // another session has taken this id
     source.showActivity(info);
-    side.show(info);
+    side.show(source.node.dataset.kind === "live" ? info : { ...info, rate: null });
     stack.view.suit(info.rate ?? 0);
     waiting.hidden = Boolean(info.latest || trace.length);
     stack.node.hidden = !waiting.hidden;
@@ -120,7 +120,7 @@ function learned({ sensor_std, fault_rate, window }, { sensor, filter }) {
   const stated = filter.type !== "adaptive-guaranteed" && (sensor.std ?? sensor.cov) != null;
   return [
     [stated ? "Sensor std" : "Learned sensor std", each(sensor_std, (value) => number(value, 3))],
-    ["Fault rate", each(fault_rate, percent)],
+    ["Fault rate", each(fault_rate, (share) => percent(Number(share?.toPrecision(2))))],
     ["Window", each(window, (length) => `${count(Math.round(length))} samples`)],
   ];
 }
