@@ -164,9 +164,12 @@ class Server {
   }
 
   async request(method, path, { body, query, as = "json", signal } = {}) {
-    const headers = { "Content-Type": "application/json", ...(this.token && { Authorization: `Bearer ${this.token}` }) };
+    const headers = {
+      "Content-Type": "application/json",
+      ...(this.token && { Authorization: `Bearer ${this.token}` }),
+    };
     const init = { method, headers, body: body && JSON.stringify(plain(body)) };
-    for (const backoff = this.backoff(signal); ; ) {
+    for (const backoff = this.backoff(signal); ;) {
       if (this.closed || signal?.aborted) throw closedError();
       try {
         return await this.#fetch(this.#address(path, query), init, as);
@@ -179,10 +182,18 @@ class Server {
   async socket(path, query, limit, signal) {
     const Kind = globalThis.WebSocket ?? (await import("ws")).default;
     if (this.closed || signal?.aborted) throw closedError();
-    const encoded = btoa(this.token ?? "").replaceAll("+", "-").replaceAll("/", "_").replaceAll("=", "");
+    const encoded = btoa(this.token ?? "")
+      .replaceAll("+", "-")
+      .replaceAll("/", "_")
+      .replaceAll("=", "");
     const address = this.#address(path, query).replace(/^http/, "ws");
     const socket = new Kind(address, encoded ? ["corridor", `bearer.${encoded}`] : []);
-    return new Socket(socket, limit, (stop) => this.#onStop(signal, stop), () => this.#report(true));
+    return new Socket(
+      socket,
+      limit,
+      (stop) => this.#onStop(signal, stop),
+      () => this.#report(true),
+    );
   }
 
   /** `wait` rethrows an error that is final, and otherwise waits longer after each failure in a row. */
@@ -295,7 +306,7 @@ class Link {
     this.server.links.add(this);
     this.#producer ??= this.givenName ?? `js-${randomHex(16)}`;
     try {
-      for (const backoff = this.server.backoff(); this.entries.length; ) {
+      for (const backoff = this.server.backoff(); this.entries.length;) {
         const error = await this.#exchange(backoff).catch((error) => error);
         if (error.code === 1009 || error.code === "too_many_samples") this.#shrink(error.message);
         else if (this.entries.length) await backoff.wait(error);

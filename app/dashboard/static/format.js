@@ -18,20 +18,29 @@ export function interval(estimate, lower, upper) {
   const size = Math.max(...[estimate, lower, upper].filter(Number.isFinite).map(Math.abs), 1e-300);
   const width = upper - lower < Infinity ? Math.max(upper - lower, size * 1e-11) : size / 100;
   const power = size === 1e-300 ? 0 : Math.floor(Math.log10(width)) - 2;
-  const show = (value, round) => {
+  const show = (value, outward) => {
     if (!Number.isFinite(value)) return value > 0 ? "∞" : value < 0 ? "−∞" : "–";
-    const rounded = round(value / 10 ** power) * 10 ** power;
-    return power < -9 || size >= 1e10 ? number(rounded, 14) : signed(rounded.toFixed(Math.max(0, -power)));
+    const decimal = (units) => Number(`${units}e${power}`);
+    const nearest = Math.round(value / 10 ** power);
+    // A decimal that reads as the same float may still lie inside it, unless both are whole.
+    const holds =
+      outward * (decimal(nearest) - value) > 0 || (decimal(nearest) === value && Number.isSafeInteger(value));
+    const rounded = decimal(holds ? nearest : nearest + outward);
+    return power < -9 || size >= 1e10 ? number(rounded, 15) : signed(rounded.toFixed(Math.max(0, -power)));
   };
   const bounded = Number.isFinite(lower) || Number.isFinite(upper);
   return {
-    value: show(estimate, Math.round),
-    range: bounded ? `${show(lower, Math.floor)} to ${show(upper, Math.ceil)}` : "no bounds yet",
+    value: show(estimate, 0),
+    range: bounded ? `${show(lower, -1)} to ${show(upper, 1)}` : "no bounds yet",
   };
 }
 
 export function duration(seconds) {
-  const units = [["d", 86400], ["h", 3600], ["min", 60]];
+  const units = [
+    ["d", 86400],
+    ["h", 3600],
+    ["min", 60],
+  ];
   const [unit, size] = units.find(([, size]) => seconds >= 2 * size) ?? ["s", 1];
   return `${Math.floor(seconds / size)} ${unit}`;
 }

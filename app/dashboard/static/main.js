@@ -1,4 +1,5 @@
-// Shows the view that the address names. A view is `async ({ root, signal }, argument)`, and ends when the signal aborts.
+// Shows the view that the address names.
+// A view is `async ({ root, signal }, argument)`, and ends when the signal aborts.
 
 import { withToken } from "./connection.js";
 import { NotFoundError } from "./corridor.js";

@@ -5,7 +5,7 @@ import { client, withToken } from "./connection.js";
 import { NotFoundError } from "./corridor.js";
 
 export const DT = 0.1;
-export const SHOWN = 300;
+export const SHOWN = 240;
 export const FILTERS = ["kalman", "fault-tolerant", "guaranteed", "adaptive-guaranteed"];
 
 const [NOISE, BOUND] = [0.15, 0.5];
@@ -55,9 +55,9 @@ export class Simulation {
   /** "starting", "running" or "stopped". */
   state = "starting";
   error = null;
-  /** One for each filter, as they become ready: { config, trace, latest }. */
+  /** One for each filter, as they become ready: { session, config, trace, latest }. */
   runs = [];
-  #sessions = [];
+  #opening = Array.from({ length: HEAD_START }, () => this.sensor.read());
 
   constructor() {
     this.done = withToken(() => this.#run())
@@ -70,16 +70,22 @@ export class Simulation {
   }
 
   async #run() {
-    [this.runs, this.#sessions] = [[], []];
+    this.runs = [];
     try {
-      for (const type of FILTERS) if (this.state !== "stopped") await this.#prepare(type);
+      // Each chart gets its opening samples as soon as its filter is ready, since the next may be slow to start.
+      for (const type of FILTERS) {
+        if (this.state === "stopped") return;
+        const run = await this.#prepare(type);
+        await Promise.all(this.#opening.map((reading) => deliver(run, reading)));
+      }
       if (this.state !== "stopped") this.state = "running";
-      await Promise.all(Array.from({ length: HEAD_START }, () => this.#send()));
       // Each sample waits for the last one's replies, so an outage pauses the sensor and nothing piles up.
-      while (this.state === "running")
-        await Promise.all([this.#send(), new Promise((resolve) => setTimeout(resolve, 1000 * DT))]);
+      while (this.state === "running") {
+        const [reading, tick] = [this.sensor.read(), new Promise((resolve) => setTimeout(resolve, 1000 * DT))];
+        await Promise.all([tick, ...this.runs.map((run) => deliver(run, reading))]);
+      }
     } finally {
-      await Promise.all(this.#sessions.map((session) => session.close()));
+      await Promise.all(this.runs.map(({ session }) => session.close()));
     }
   }
 
@@ -87,21 +93,17 @@ export class Simulation {
     const session = await client.create({ id: sessionId(type), ...SETUP, filter: { type } });
     await session.reset();
     const info = await session.info();
-    this.#sessions.push(session);
-    this.runs.push({ config: info.config, trace: new Trace(lanesOf(info), 2 * SHOWN), latest: null });
+    this.runs.push({ session, config: info.config, trace: new Trace(lanesOf(info), 2 * SHOWN), latest: null });
+    return this.runs.at(-1);
   }
+}
 
-  #send() {
-    const { truth, y } = this.sensor.read();
-    const deliver = async (run, k) => {
-      const reply = await this.#sessions[k].send(y);
-      if (run.latest && reply.step !== run.latest.step + 1)
-        throw new Error("Something else is feeding the demo’s sessions, perhaps another tab, so this one has stopped.");
-      run.latest = reply;
-      run.trace.add({ ...reply, y: [y] }, truth);
-    };
-    return Promise.all(this.runs.map(deliver));
-  }
+async function deliver(run, { truth, y }) {
+  const reply = await run.session.send(y);
+  if (run.latest && reply.step !== run.latest.step + 1)
+    throw new Error("Something else is feeding the demo’s sessions, perhaps another tab, so this one has stopped.");
+  run.latest = reply;
+  run.trace.add({ ...reply, y: [y] }, truth);
 }
 
 export async function deleteSessions() {

@@ -32,10 +32,13 @@ export function worthName(bounds, config) {
 }
 
 export function worthText({ bounds, guaranteed, lower, upper }, config) {
-  if ([...lower, ...upper].every((bound) => bound === null)) return "There are none yet: the filter needs more samples.";
+  if ([...lower, ...upper].every((bound) => bound === null))
+    return "There are none yet: the filter needs more samples.";
   const { type, outliers } = config.filter;
   if (bounds === "guaranteed") {
-    const allowance = outliers ? ` Up to ${outliers.max} of any ${outliers.window} samples in a row may be anything.` : "";
+    const allowance = outliers
+      ? ` Up to ${outliers.max} of any ${outliers.window} samples in a row may be anything.`
+      : "";
     return (
       "The true value lies in the band, provided that the model and its inputs are right and that the prior, the " +
       `disturbance and the samples have kept to their stated bounds since the start or the last reset.${allowance}`
@@ -47,9 +50,12 @@ export function worthText({ bounds, guaranteed, lower, upper }, config) {
       "enough new samples agree with each other, and the filter resets to them."
     );
   }
-  const outer = guaranteed ? " The outer band is guaranteed, provided that the model and the stated bounds are right." : "";
+  const outer = guaranteed
+    ? " The outer band is guaranteed, provided that the model and the stated bounds are right."
+    : "";
   const band = guaranteed ? "The inner band" : "The band";
-  if (bounds === "heuristic") return `${band} is a good guess that promises nothing, and can miss the true value.${outer}`;
+  if (bounds === "heuristic")
+    return `${band} is a good guess that promises nothing, and can miss the true value.${outer}`;
   return (
     `${band} is statistical: it holds the true value about ${percent(config.confidence)} of the time, if the model ` +
     `fits and the sensor’s errors are independent, roughly Gaussian and without bias.${outer}`

@@ -327,6 +327,16 @@ def test_thinning_keeps_faults_and_the_widest_bounds_in_bounded_memory(page, sit
     assert seen == [True, True, -7, [99]]
 
 
+def test_no_band_is_drawn_across_a_silence(page, site):
+    times = [*range(20), *range(180, 200)]
+    visit(page, site, SCALE, *({"t": t, "y": 1} for t in times))
+    expect_step(page, 40)
+    broken = pixels(page, "guaranteed")
+    visit(page, site, SCALE, *({"t": t, "y": 1} for t in range(200)))
+    expect_step(page, 200)
+    assert broken / pixels(page, "guaranteed") == pytest.approx(0.2, abs=0.04)
+
+
 def test_bounds_in_writing_are_rounded_outward(page, site):
     cases = [(9.7499, 10.7501), (-0.0123456, -0.0123001), (6700000.0149, 6700000.0351), (1.2341e-12, 9.8769e-12)]
     cases += [(1.00001e15, 3.99999e15), (0.29999999999999993, 0.7000000000000001), (-1234.5, 98765.4), (5.0, 5.0)]

@@ -32,7 +32,10 @@ test("a session from creation to deletion", async (context) => {
   near(second.estimate[0], 6);
   near(second.details.cov[0][0], 0.5);
   assert.equal((await session.forecast(10)).t, 12.5);
-  assert.deepEqual((await collect(session.history())).map(({ y }) => y), [[5], [7]]);
+  assert.deepEqual(
+    (await collect(session.history())).map(({ y }) => y),
+    [[5], [7]],
+  );
   assert.equal((await (await session.csv()).text()).trim().split("\n").length, 3);
   assert.ok((await client.sessions()).some(({ id }) => id === session.id));
   assert.equal(client.session(session.id, { details: true }), session);
@@ -46,7 +49,10 @@ test("samples may be typed arrays, dates or missing", async (context) => {
   const session = await open(context).create({ ...MEAN, model: { type: "constant", channels: 2 } });
   await session.sendMany([{ y: new Float32Array([1, NaN]), t: new Date("2026-01-01T00:00:00Z") }, NaN]);
   const stored = (await collect(session.history())).map(({ t, y }) => [t - 1767225600, y]);
-  assert.deepEqual(stored, [[0, [1, null]], [1, null]]);
+  assert.deepEqual(stored, [
+    [0, [1, null]],
+    [1, null],
+  ]);
 });
 
 test("a refused sample spoils no other", async (context) => {
@@ -54,14 +60,19 @@ test("a refused sample spoils no other", async (context) => {
   const samples = [1, [1, 2], Infinity, undefined, { y: 1, t: NaN }, { y: 1, t: -5 }, 3];
   const estimates = await session.sendMany(samples, { onError: (error) => refused.push(error) });
   near(estimates[1].estimate[0], 2);
-  assert.deepEqual(refused.map(({ code }) => code), ["wrong_length", ...Array(3).fill("bad_sample"), "out_of_order"]);
+  assert.deepEqual(
+    refused.map(({ code }) => code),
+    ["wrong_length", ...Array(3).fill("bad_sample"), "out_of_order"],
+  );
   assert.deepEqual(refused[0].sample, { y: [1, 2], seq: 2 });
   await assert.rejects(session.sendMany([{ y: 1, t: -5 }, 2]), SampleError);
   assert.equal((await session.info()).step, 3);
 });
 
 test("a bad configuration names its field", async (context) => {
-  const error = await open(context).create({ sensor: { bund: 1 } }).catch((error) => error);
+  const error = await open(context)
+    .create({ sensor: { bund: 1 } })
+    .catch((error) => error);
   assert.match(error.fields["sensor.bund"], /did you mean 'bound'/);
 });
 
@@ -73,7 +84,10 @@ test("sends are pipelined up to the buffer, and closing waits for them", async (
   await session.ready();
   replies.push(session.send(10));
   await client.close();
-  assert.deepEqual((await Promise.all(replies)).map(({ step }) => step - 1), range(11));
+  assert.deepEqual(
+    (await Promise.all(replies)).map(({ step }) => step - 1),
+    range(11),
+  );
   await assert.rejects(session.send(1), { code: "closed" });
 });
 
@@ -125,7 +139,10 @@ test("a server that never answers ends in an error", async (context) => {
   await new Promise((resolve) => rude.once("listening", resolve));
   context.after(() => rude.close());
   const heard = [];
-  const client = open(context, `127.0.0.1:${rude.address().port}`, { connectTimeout: 0.1, onStatus: (up) => heard.push(up) });
+  const client = open(context, `127.0.0.1:${rude.address().port}`, {
+    connectTimeout: 0.1,
+    onStatus: (up) => heard.push(up),
+  });
   await assert.rejects(client.create(), UnavailableError);
   await assert.rejects(client.session("any").send(1), UnavailableError);
   assert.deepEqual(heard, [false]);

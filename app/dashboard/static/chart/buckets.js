@@ -5,7 +5,9 @@ import { STATUSES } from "./trace.js";
 const OUTLIER = STATUSES.indexOf("outlier");
 const RESET = STATUSES.indexOf("reset");
 
-/** Groups of rows, { from, to, t, worth, outlier, reset }. One never mixes bounds of different worth. */
+const sorted = (values) => Float64Array.from(values.filter(Number.isFinite)).sort();
+
+/** Groups of rows, { from, to, t, worth, outlier, reset, spell }. One never mixes bounds of different worth. */
 export function buckets(trace, [start, end], most) {
   const first = Math.max(0, trace.find(start) - 1);
   const last = Math.min(trace.length, trace.find(end + (end - start) * 1e-6) + 1);
@@ -22,6 +24,15 @@ export function buckets(trace, [start, end], most) {
     group.outlier ||= trace.status[k] === OUTLIER;
     group.reset ||= trace.status[k] === RESET;
   }
+  return markSpells(groups, end - start);
+}
+
+/** Numbers the spells between long silences. A band is not drawn across one, since nothing is known there. */
+function markSpells(groups, span) {
+  const gaps = groups.map(({ t }, k) => t - groups[k - 1]?.t);
+  const long = Math.max(8 * sorted(gaps)[(groups.length - 2) >> 1], span / 40);
+  let spell = 0;
+  groups.forEach((group, k) => (group.spell = gaps[k] > long ? ++spell : spell));
   return groups;
 }
 
@@ -57,8 +68,6 @@ export function picture(trace, lane, groups) {
     truth: extremes(trace.truth, groups),
   };
 }
-
-const sorted = (values) => Float64Array.from(values.filter(Number.isFinite)).sort();
 
 /** Which buckets have a band of about the usual width. */
 function settled({ low, high }) {

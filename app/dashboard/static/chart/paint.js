@@ -11,12 +11,12 @@ export function palette() {
   return Object.fromEntries(names.map((name) => [name, style.getPropertyValue(`--${name}`)]));
 }
 
-/** The stretches [from, to) over which `key` gives one value, other than null. */
-function runs(length, key) {
+/** The stretches [from, to) of one spell over which `key` gives one value, other than null. */
+function runs(groups, key) {
   const found = [];
-  for (let k = 0; k < length; k++) {
+  for (let k = 0; k < groups.length; k++) {
     if (key(k) === null) continue;
-    if (k && key(k) === key(k - 1)) found.at(-1)[1] = k + 1;
+    if (groups[k].spell === groups[k - 1]?.spell && key(k) === key(k - 1)) found.at(-1)[1] = k + 1;
     else found.push([k, k + 1]);
   }
   return found;
@@ -84,9 +84,12 @@ export class Painter {
 
   #band({ low, high }, worthAt) {
     const known = (k) => (Number.isFinite(low[k]) || Number.isFinite(high[k]) ? worthAt(k) : null);
-    for (const [from, to] of runs(low.length, known)) {
+    for (const [from, to] of runs(this.groups, known)) {
       // Each stretch reaches halfway to its neighbours, so that a single step shows too.
-      const half = (k, side) => (this.xs[k] + (this.xs[k + side] ?? this.xs[k] + 8 * side * this.pixel)) / 2;
+      const half = (k, side) => {
+        const joined = this.groups[k + side]?.spell === this.groups[k].spell;
+        return joined ? (this.xs[k] + this.xs[k + side]) / 2 : this.xs[k] + 3 * side * this.pixel;
+      };
       const edge = (values) => [
         [half(from, -1), this.#y(values[from])],
         ...values.slice(from, to).map((value, k) => [this.xs[from + k], this.#y(value)]),
@@ -109,7 +112,7 @@ export class Painter {
   }
 
   #line({ low, high }, colour, width, dashes) {
-    for (const [from, to] of runs(low.length, (k) => (Number.isNaN(low[k]) ? null : true))) {
+    for (const [from, to] of runs(this.groups, (k) => (Number.isNaN(low[k]) ? null : true))) {
       const points = [];
       for (let k = from; k < to; k++) {
         const values = low[k] === high[k] ? [low[k]] : high[k] < high[k - 1] ? [high[k], low[k]] : [low[k], high[k]];
@@ -130,7 +133,8 @@ export class Painter {
       context.globalAlpha = low[k] === high[k] ? 0.85 : 0.35;
       context.beginPath();
       if (low[k] === high[k]) context.arc(x, top, radius, 0, 2 * Math.PI);
-      else if (low[k] < high[k]) context.rect(x - this.pixel, top - this.pixel, 2 * this.pixel, bottom - top + 2 * this.pixel);
+      else if (low[k] < high[k])
+        context.rect(x - this.pixel, top - this.pixel, 2 * this.pixel, bottom - top + 2 * this.pixel);
       context.fill();
     });
     context.globalAlpha = 1;

@@ -26,8 +26,19 @@ export class Stack {
     this.#rows = trace.lanes.map(({ name, period }) => this.#row(name, { height, period }));
     this.#anomaly = this.#row("Anomaly probability", { height: 104, probability: true });
     const rows = [...this.#rows, this.#anomaly];
-    this.node = el("section.card.stack", {}, this.#controls(), rows.map((row) => row.node), legend(keys(config)));
-    animate(this.node, signal, () => this.view.version, () => this.#draw());
+    this.node = el(
+      "section.card.stack",
+      {},
+      this.#controls(),
+      rows.map((row) => row.node),
+      legend(keys(config)),
+    );
+    animate(
+      this.node,
+      signal,
+      () => this.view.version,
+      () => this.#draw(),
+    );
     signal.addEventListener("abort", () => rows.forEach((row) => row.chart.destroy()));
   }
 
@@ -37,8 +48,18 @@ export class Stack {
       "div.toolbar",
       {},
       this.#pause,
-      el("div.joined", {}, sign("Zoom out", "−", () => this.view.zoom(2)), sign("Zoom in", "+", () => this.view.zoom(0.5))),
-      el("div.joined", {}, sign("Earlier", "←", () => this.view.move(-0.5)), sign("Later", "→", () => this.view.move(0.5))),
+      el(
+        "div.joined",
+        {},
+        sign("Zoom out", "−", () => this.view.zoom(2)),
+        sign("Zoom in", "+", () => this.view.zoom(0.5)),
+      ),
+      el(
+        "div.joined",
+        {},
+        sign("Earlier", "←", () => this.view.move(-0.5)),
+        sign("Later", "→", () => this.view.move(0.5)),
+      ),
       this.#position,
     );
   }

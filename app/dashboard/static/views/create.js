@@ -15,7 +15,12 @@ function field(key, label, hint, input = el("input", { autocomplete: "off", spel
   return { input, help, error, node: el("div.field", {}, el("label", { for: key }, label), input, error, help) };
 }
 
-const choice = (options) => el("select", {}, Object.keys(options).map((name) => el("option", {}, name)));
+const choice = (options) =>
+  el(
+    "select",
+    {},
+    Object.keys(options).map((name) => el("option", {}, name)),
+  );
 
 class Form {
   fields = Object.fromEntries(
@@ -28,7 +33,12 @@ class Form {
       ["disturbance.std", "Disturbance standard deviation", "How fast the state wanders. Optional."],
       ["sensor.bound", "Sensor bound (±)", "The largest error that it can make."],
       ["disturbance.bound", "Disturbance bound (±)", "The largest that the disturbance can be."],
-      ["more", "More settings (JSON)", "Any other keys of a configuration, such as prior.", el("textarea", { rows: 3 })],
+      [
+        "more",
+        "More settings (JSON)",
+        "Any other keys of a configuration, such as prior.",
+        el("textarea", { rows: 3 }),
+      ],
     ].map((row) => [row[0], field(...row)]),
   );
 
@@ -130,9 +140,16 @@ export async function createView({ root, signal }) {
     event.preventDefault();
     attempt(submit, notice, create);
   };
-  const inputs = el("div.card.fields", { onchange: () => form.adapt() }, Object.values(form.fields).map(({ node }) => node));
+  const inputs = el(
+    "div.card.fields",
+    { onchange: () => form.adapt() },
+    Object.values(form.fields).map(({ node }) => node),
+  );
   const buttons = el("div.actions", {}, submit, el("a.button", { href: "#/" }, "Cancel"), progress);
   root.classList.add("narrow");
-  root.append(el("h1", {}, "New session"), el("form.column", { onsubmit }, presetChoice(form), inputs, notice, buttons));
+  root.append(
+    el("h1", {}, "New session"),
+    el("form.column", { onsubmit }, presetChoice(form), inputs, notice, buttons),
+  );
   form.apply(PRESETS[0]);
 }

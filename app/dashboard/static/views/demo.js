@@ -3,13 +3,14 @@
 import { buckets, extremes, picture } from "../chart/buckets.js";
 import { animate, Chart, legend } from "../chart/chart.js";
 import { anomalyFrame } from "../chart/stack.js";
+import { WORTHS } from "../chart/trace.js";
 import { ask, attempt, button, el, facts, setText } from "../dom.js";
 import { number } from "../format.js";
 import { deleteSessions, DT, FILTERS, sessionId, SHOWN, Simulation } from "../simulation.js";
 import { badge, SLOW_START, worthName } from "../words.js";
 
 const ABOUT = {
-  kalman: "Believes every sample, so a spike drags it away.",
+  kalman: "Uses every sample, so a spike drags it away.",
   "fault-tolerant": "Sets spikes aside, and follows a real step.",
   guaranteed: "Holds the truth, or says that it no longer can.",
   "adaptive-guaranteed": "A tight statistical band inside the guaranteed one.",
@@ -22,7 +23,7 @@ const KEYS = [
   ["confidence", "Confidence"],
   ["heuristic", "Heuristic"],
   ["outlier", "Outlier"],
-  ["anomaly", "Anomaly probability"],
+  ["anomaly", "Anomaly"],
 ];
 let simulation = null;
 
@@ -36,7 +37,9 @@ export async function demoView({ root, signal }) {
   const [notice, progress] = [el("p.notice", { role: "alert" }), el("p.progress", { role: "status" })];
   const toggle = button("", () => (active() ? simulation.stop() : startDemo()));
   const remove = button("Delete its sessions", () => attempt(remove, notice, removeDemo), ".risky");
-  const faults = ["Spike", "Step", "Dropout"].map((name) => button(name, () => simulation.sensor[name.toLowerCase()]()));
+  const faults = ["Spike", "Step", "Dropout"].map((name) =>
+    button(name, () => simulation.sensor[name.toLowerCase()]()),
+  );
   const panels = FILTERS.map((type) => panel(type, signal));
   const title = el("div", {}, el("h1", {}, "One sensor, four filters"));
   title.append(el("p.lead", {}, "A simulated thermometer sends ten samples a second to four sessions on this server."));
@@ -44,9 +47,17 @@ export async function demoView({ root, signal }) {
     el("header.title", {}, title, el("div.actions", {}, toggle, remove)),
     notice,
     progress,
-    el("div.toolbar.faults", {}, el("strong", {}, "Cause a"), faults),
-    legend(KEYS),
-    el("div.quartet", {}, panels.map(({ node }) => node)),
+    el("div.controls", {}, el("div.toolbar.faults", {}, el("strong", {}, "Cause a"), faults), legend(KEYS)),
+    el(
+      "div.quartet",
+      {},
+      panels.map(({ node }) => node),
+    ),
+    el(
+      "p.hint",
+      {},
+      "Scores cover the time in view. “Truth in band” leaves out heuristic steps, which promise nothing.",
+    ),
   );
   const version = () => [simulation?.state, simulation?.error, simulation?.runs.map(({ trace }) => trace.version)];
   animate(root, signal, version, () => {
@@ -104,11 +115,18 @@ function panel(type, signal) {
 function score(marks) {
   const { truth, estimate, band, groups = [] } = marks ?? {};
   const steps = [...groups.keys()].filter((k) => Number.isFinite(band.high[k] - band.low[k]));
-  const mean = (value) => steps.reduce((sum, k) => sum + value(k), 0) / steps.length;
-  const inside = mean((k) => band.low[k] <= truth.low[k] && truth.low[k] <= band.high[k]);
+  const promised = steps.filter((k) => WORTHS[groups[k].worth] !== "heuristic");
+  const mean = (value, over = steps) => over.reduce((sum, k) => sum + value(k), 0) / over.length;
+  const inside = mean((k) => band.low[k] <= truth.low[k] && truth.low[k] <= band.high[k], promised);
   return [
     ["RMS error", number(Math.sqrt(mean((k) => (estimate.low[k] - truth.low[k]) ** 2)), 2)],
-    ["Band width", number(mean((k) => band.high[k] - band.low[k]), 2)],
-    ["Truth in band", steps.length ? `${Math.floor(100 * inside)}%` : "–"],
+    [
+      "Band width",
+      number(
+        mean((k) => band.high[k] - band.low[k]),
+        2,
+      ),
+    ],
+    ["Truth in band", promised.length ? `${Math.floor(100 * inside)}%` : "–"],
   ];
 }

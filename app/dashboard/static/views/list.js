@@ -14,7 +14,20 @@ export async function listView({ root, signal }, after) {
   const next = el("a.button", {}, "Next page");
   const listing = [
     el("header.title", {}, el("h1", {}, "Sessions"), el("a.button.primary", { href: "#/new" }, "New session")),
-    el("table.sessions", {}, el("thead", {}, el("tr", {}, COLUMNS.map((name) => el("th", {}, name)))), body),
+    el(
+      "table.sessions",
+      {},
+      el(
+        "thead",
+        {},
+        el(
+          "tr",
+          {},
+          COLUMNS.map((name) => el("th", {}, name)),
+        ),
+      ),
+      body,
+    ),
     el("div.actions", {}, after && el("a.button", { href: "#/" }, "First page"), next),
   ];
   const empty = [welcome()];

@@ -14,7 +14,12 @@ export const PRESETS = [
   {
     name: "Slow process",
     about: "A temperature or a level: a tight band inside a guaranteed one.",
-    values: { "model.type": "level", "filter.type": "adaptive-guaranteed", "sensor.bound": 0.5, "disturbance.bound": 0.1 },
+    values: {
+      "model.type": "level",
+      "filter.type": "adaptive-guaranteed",
+      "sensor.bound": 0.5,
+      "disturbance.bound": 0.1,
+    },
   },
   {
     name: "Moving object",

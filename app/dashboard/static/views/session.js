@@ -103,7 +103,11 @@ function sidebar({ config, names }) {
       worth.show(latest.bounds, worthName(latest.bounds, config));
       setText(words, worthText(latest, config));
     }
-    set.hidden = !(names.length === 2 && vertices?.length && [vertices, latest.estimate].flat(2).every(Number.isFinite));
+    set.hidden = !(
+      names.length === 2 &&
+      vertices?.length &&
+      [vertices, latest.estimate].flat(2).every(Number.isFinite)
+    );
     if (!set.hidden) shape.replaceChildren(polygon(vertices, latest, names));
     numbers.show([
       ["Samples", count(step)],
@@ -115,11 +119,15 @@ function sidebar({ config, names }) {
   return { node: el("aside.column", {}, meaning, set, card("Now", numbers.node)), show };
 }
 
-function learned({ sensor_std, fault_rate, window }, { sensor, filter }) {
+function learned({ sensor_std, disturbance_std, fault_rate, window }, { sensor, disturbance }) {
   const each = (values, format) => (values == null ? null : [values].flat().map(format).join(", "));
-  const stated = filter.type !== "adaptive-guaranteed" && (sensor.std ?? sensor.cov) != null;
+  const noise = (name, given, values) => [
+    (given?.std ?? given?.cov) == null ? `${name}, learned` : name,
+    each(values, (value) => number(value, 3)),
+  ];
   return [
-    [stated ? "Sensor std" : "Learned sensor std", each(sensor_std, (value) => number(value, 3))],
+    noise("Sensor std", sensor, sensor_std),
+    noise("Disturbance std", disturbance, disturbance_std),
     ["Fault rate", each(fault_rate, (share) => percent(Number(share?.toPrecision(2))))],
     ["Window", each(window, (length) => `${count(Math.round(length))} samples`)],
   ];

@@ -41,7 +41,10 @@ export function snippets(info) {
   const copy = button("Copy", async () => {
     getSelection().selectAllChildren(code);
     // Over plain HTTP on a plant network, there is no clipboard API.
-    const copied = await navigator.clipboard?.writeText(code.textContent).then(() => true, () => false);
+    const copied = await navigator.clipboard?.writeText(code.textContent).then(
+      () => true,
+      () => false,
+    );
     setText(copy, copied || document.execCommand("copy") ? "Copied" : "Selected");
   });
   const tabs = Object.entries(examples(info)).map(([name, lines]) =>
