@@ -28,6 +28,7 @@ _LARGEST_BATCH = 500
 # A snapshot follows whichever comes first, which bounds the work of recovery.
 _SNAPSHOT_STEPS = 1000
 _SNAPSHOT_SECONDS = 0.25
+_SHARED_SNAPSHOT_RECORDS = 10  # there a snapshot costs as much as several appends, so large records wait for more
 _RATE_SECONDS = 5.0
 
 
@@ -37,7 +38,7 @@ class Journal:
         self.engine = Engine(config)
         self.producers = Producers(settings)
         self.last: Record | None = None  # the latest record that it has written or replayed
-        self.number = self.step = 0
+        self.number = self.step = self._saved_number = 0
         self._cost = 2e-4  # seconds of filtering for a sample; cautious until it is measured
         self._unsaved_steps = 0
         self._unsaved_seconds = 0.0
@@ -69,6 +70,8 @@ class Journal:
     @property
     def snapshot_is_due(self) -> bool:
         steps = min(_SNAPSHOT_STEPS, self._settings.history)
+        if self._store.shared and self.number < self._saved_number + _SHARED_SNAPSHOT_RECORDS:
+            steps = self._settings.history
         return self._unsaved_steps >= steps or self._unsaved_seconds >= _SNAPSHOT_SECONDS
 
     async def save_snapshot(self) -> None:
@@ -76,7 +79,7 @@ class Journal:
         if not self._unsaved_steps:
             return
         snapshot = Record(self.number, self.step, pack(State(self.engine.snapshot(), self.producers.progress)))
-        self._unsaved_steps, self._unsaved_seconds = 0, 0.0
+        self._saved_number, self._unsaved_steps, self._unsaved_seconds = self.number, 0, 0.0
         try:
             await self._store.save_snapshot(self._origin, snapshot, self.step - self._settings.history)
         except (Unavailable, Damaged) as error:

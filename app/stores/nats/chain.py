@@ -1,6 +1,7 @@
 """Records as messages on one subject, each naming the one before it. `Link` is a stored format."""
 
 import secrets
+import zlib
 from collections.abc import Sequence
 from typing import NamedTuple
 
@@ -17,6 +18,7 @@ class Link(msgspec.Struct, array_like=True):
     number: int = 0
     body: bytes = b""  # the records, unless they are too large for one message
     parts: list[int] = []  # the sequences of the messages that then hold them
+    zipped: bool = False
     ends: bool = False  # the session is deleted
     nonce: bytes = msgspec.field(default_factory=lambda: secrets.token_bytes(8))  # lets a writer know its own
 
@@ -38,6 +40,7 @@ encode = msgspec.msgpack.Encoder().encode
 _LINK = msgspec.msgpack.Decoder(Link)
 _RECORDS = msgspec.msgpack.Decoder(list[Record])
 _LINK_BYTES = 128  # at most, beside the body
+_ZIP_BYTES = 2048  # from here on, compressing costs less than three nodes save by it
 
 
 def link_in(message: Message) -> Link:
@@ -59,6 +62,8 @@ class Chain:
     async def link(self, previous: int, records: Sequence[Record]) -> Link:
         """A link to write. Any parts are stored first, and so lie between `previous` and the link."""
         link = Link(previous, records[-1].step, records[-1].number, encode(records))
+        if len(link.body) > _ZIP_BYTES:
+            link.body, link.zipped = zlib.compress(link.body, 1), True
         size = self._stream.connection.largest_message
         if len(link.body) > size - _LINK_BYTES:
             body, link.body = link.body, b""
@@ -74,8 +79,8 @@ class Chain:
             pieces.append(part.data)
         body = b"".join(pieces)
         try:
-            return _RECORDS.decode(body) if body else []
-        except msgspec.DecodeError:
+            return _RECORDS.decode(zlib.decompress(body) if link.zipped else body) if body else []
+        except (msgspec.DecodeError, zlib.error):
             raise Damaged("a message in NATS is damaged; delete the session, or import it again") from None
 
     async def drop_parts(self, through: int | None = None) -> None:
