@@ -44,7 +44,7 @@ class Node:
         self.folder, self.name = Path(folder) / name, name
         self.port, self.monitor_port, self.route_port = ports
         self.url = f"nats://127.0.0.1:{self.port}"
-        self.process = None
+        self.process, self.env = None, {}
 
     def configure(self, text):
         self.folder.mkdir(parents=True, exist_ok=True)
@@ -52,7 +52,9 @@ class Node:
 
     def start(self):
         with (self.folder / "log").open("ab") as log:
-            self.process = subprocess.Popen([PROGRAM, "-c", "nats.conf"], cwd=self.folder, stdout=log, stderr=log)
+            self.process = subprocess.Popen(
+                [PROGRAM, "-c", "nats.conf"], cwd=self.folder, env=self.env, stdout=log, stderr=log
+            )
 
     def kill(self):
         if self.process is not None:

@@ -104,7 +104,7 @@ async def test_only_the_latest_snapshot_is_kept(store):
 async def test_sizes_have_no_limit(store):
     made = origin(data=random.Random(0).randbytes(1_100_000))
     log = records(1, length=2_200_000)
-    for length in ((1 << 20) - 700, (1 << 20) - 600, 1 << 20):  # around the largest message of NATS
+    for length in ((1 << 20) - 1100, (1 << 20) - 900, 1 << 20):  # around the largest message of NATS
         log += records(1, after=log[-1], length=length)
     await store.create(made)
     for record in log:

@@ -1,0 +1,186 @@
+"""Writes whose answer is lost, and writes that race with a deletion."""
+
+import asyncio
+
+import nats
+import pytest
+
+from app.errors import NoSession, Unavailable
+from app.stores.base import Behind, Record
+from app.stores.nats.log import OutcomeUnknown
+from tests.app.stores.logs import filled, origin, records
+from tests.app.stores.relay import Relay
+from tests.nats_nodes import Nodes
+
+MINE = Record(1, 1, b"mine")
+
+
+@pytest.fixture(scope="module")
+def nodes(tmp_path_factory):
+    """One node, since a cluster would show the store a way around the relay."""
+    with Nodes(tmp_path_factory.mktemp("nats"), count=1) as running:
+        yield running
+
+
+@pytest.fixture
+async def relay(nodes):
+    async with Relay(nodes.all[0]) as running:
+        yield running
+
+
+@pytest.fixture
+async def flaky(opener, on_nats, relay):
+    return await opener(**on_nats | {"store": relay.url, "store_timeout": 0.3})
+
+
+@pytest.fixture
+async def other(opener, on_nats):
+    return await opener(**on_nats)
+
+
+@pytest.fixture
+async def jetstream(nodes):
+    client = await nats.connect(nodes.url)
+    yield client.jetstream()
+    await client.close()
+
+
+async def in_doubt(relay, text, deliver, call):
+    """The call as a task, still waiting well after the store's timeout."""
+    relay.cut_at(text, deliver)
+    task = asyncio.create_task(call)
+    await relay.sprung.wait()
+    await asyncio.sleep(0.45)
+    assert not task.done(), task
+    return task
+
+
+async def recovered(store):
+    async with asyncio.timeout(30):
+        while not await store.ready():
+            await asyncio.sleep(0.02)
+
+
+async def leftovers(jetstream, on_nats):
+    found = [await jetstream.stream_info(f"{on_nats['store_name']}-{kind}", ">") for kind in ("logs", "sessions")]
+    return [subject for info in found for subject in info.state.subjects if not subject.endswith(".probe")]
+
+
+async def forget_duplicates(jetstream, on_nats):
+    """As after an outage of more than the two minutes for which NATS knows a write again."""
+    config = (await jetstream.stream_info(f"{on_nats['store_name']}-logs")).config
+    await jetstream.update_stream(config, duplicate_window=0.1)
+
+
+@pytest.mark.parametrize(("deliver", "long_outage"), [(True, False), (True, True), (False, False)])
+async def test_an_append_waits_to_know_and_is_stored_once(
+    relay, flaky, other, jetstream, on_nats, deliver, long_outage
+):
+    if long_outage:
+        await forget_duplicates(jetstream, on_nats)
+    made = await filled(flaky, [])
+    task = await in_doubt(relay, b"mine", deliver, flaky.append(made, MINE))
+    theirs = [Record(2, 2, b"theirs")] * deliver
+    for record in theirs:
+        await other.append(made, record)
+    relay.mend()
+    await task
+    assert await other.tail(made, 0, 0) == [MINE, *theirs]
+
+
+async def test_an_append_that_lost_meanwhile_cannot_land_late(relay, flaky, other):
+    made = await filled(flaky, [])
+    task = await in_doubt(relay, b"mine", False, flaky.append(made, MINE))
+    await other.append(made, Record(1, 1, b"theirs"))
+    relay.mend()
+    with pytest.raises(Behind):
+        await task
+    await relay.deliver_late()
+    assert await other.tail(made, 0, 0) == [Record(1, 1, b"theirs")]
+
+
+async def test_an_outcome_that_trimming_has_hidden_is_called_unknown(relay, flaky, other, jetstream, on_nats):
+    await forget_duplicates(jetstream, on_nats)
+    made = await filled(flaky, [])
+    task = await in_doubt(relay, b"mine", True, flaky.append(made, MINE))
+    await other.append(made, Record(2, 2, b"theirs"))
+    await other.save_snapshot(made, Record(2, 2, b"state"), 1)
+    relay.mend()
+    with pytest.raises(OutcomeUnknown):
+        await task
+
+
+async def test_only_a_repeatable_append_gives_up_in_doubt(relay, flaky):
+    made = await filled(flaky, [])
+    relay.cut_at(b"mine", deliver=True)
+    with pytest.raises(Unavailable):
+        await flaky.append(made, MINE, repeatable=True)
+    assert not await flaky.ready()
+    with pytest.raises(Unavailable):  # this one is never sent
+        await flaky.append(made, Record(1, 1, b"next"))
+    relay.mend()
+    await recovered(flaky)
+    with pytest.raises(Behind):
+        await flaky.append(made, MINE, repeatable=True)
+    assert await flaky.tail(made, 0, 0) == [MINE]
+
+
+@pytest.mark.parametrize("deliver", [True, False])
+async def test_a_create_in_doubt_reports_who_won(relay, flaky, other, deliver):
+    mine, theirs = origin(data=b"mine"), origin()
+    task = await in_doubt(relay, b"mine", deliver, flaky.create(mine))
+    assert await other.create(theirs) is not deliver
+    relay.mend()
+    assert await task is deliver
+    assert await other.find("a") == (mine if deliver else theirs)
+
+
+async def test_another_replica_finishes_a_deletion(relay, flaky, other):
+    old = await filled(flaky, records(1))
+    task = await in_doubt(relay, b".records.", False, flaky.delete(old))
+    assert await other.find("a") is None
+    new = await filled(other, [MINE])
+    relay.mend()
+    await task
+    assert (await other.find("a"), await other.last(new)) == (new, MINE)
+
+
+async def test_a_half_written_import_shows_nothing(relay, flaky, other):
+    relay.cut_at(b"snapshot", deliver=False)
+    with pytest.raises(Unavailable):
+        await flaky.create(origin(), records(1, 1), Record(2, 2, b"state"))
+    assert (await other.find("a"), await other.count()) == (None, 0)
+
+
+async def test_a_deletion_beats_a_busy_writer_and_leaves_nothing(flaky, other, jetstream, on_nats):
+    async def write(made, length):
+        data = records(1, length=length)[0].data
+        for number in range(1, 2000):
+            await flaky.append(made, Record(number, number, data))
+            await flaky.save_snapshot(made, Record(number, number, data), number - 1)
+
+    for turn in range(12):
+        made = await filled(other, [])
+        writing = asyncio.create_task(write(made, 1_100_000 if turn % 4 == 0 else 10))
+        await asyncio.sleep(turn * 0.01)
+        await other.delete(made)
+        with pytest.raises(NoSession):
+            await writing
+        assert await leftovers(jetstream, on_nats) == []
+
+
+async def test_trimming_frees_the_parts_of_large_records(other, jetstream, on_nats):
+    log = records(1, 1, 1, 1, length=1_100_000)
+    made = await filled(other, log)
+    for record in log:
+        await other.save_snapshot(made, record, record.step - 1)
+    assert (await jetstream.stream_info(f"{on_nats['store_name']}-logs")).state.bytes < 2.1 * 1_100_000
+
+
+async def test_a_mark_moves_only_from_its_revision(flaky, other):
+    assert await other.read_mark("m") == (0, b"")
+    first = await other.swap_mark("m", 0, b"one")
+    assert await flaky.swap_mark("m", 0, b"one") is None
+    second = await flaky.swap_mark("m", first, b"")
+    assert await other.swap_mark("m", first, b"late") is None
+    assert (await other.read_mark("m"), await other.count()) == ((second, b""), 0)
