@@ -47,7 +47,9 @@ class Halving(Adaptive):
         self._window = window
         self._means = possible_means(problem.sensor, problem.setup.sensor)[0]
         self._cells = self.state["cells"] = np.zeros((problem.m, kernels.CELL))
-        self._cells[:, LOW], self._cells[:, HIGH] = problem.prior.lower, problem.prior.upper
+        # The prior as it was typed, not rounded outward, so that the cuts fall on round numbers.
+        for end, given in ((LOW, problem.setup.prior.lower), (HIGH, problem.setup.prior.upper)):
+            self._cells[:, end] = np.array(given, dtype=float)
 
     def details(self) -> dict[str, Any]:
         cells = [cell if math.isfinite(cell[1] - cell[0]) else None for cell in self._cells[:, [LOW, HIGH]].tolist()]

@@ -7,8 +7,8 @@ from filters.rows import ESTIMATE, GUARANTEED, HEURISTIC, OUTLIER, RESET, STATUS
 
 # A channel's moments: of how many values, their mean and their squared deviations, the last one, the smallest change.
 COUNT, MEAN, SQUARES, LAST, STEP, MOMENTS = range(6)
-# A channel's cell: the count and the mean of this window's samples, and the cell's ends.
-LOW, HIGH, CELL = range(2, 5)
+# A channel's cell: the count and the mean of this window's samples, the set that they allow, and the cell's ends.
+FLOOR, CEILING, LOW, HIGH, CELL = range(2, 7)
 
 _MIXTURE = 10.0  # Lai's c, which puts the sequence's tightest stretch at some tens to hundreds of samples
 _FIRST_RESIDUALS = 10
@@ -104,23 +104,35 @@ def halve(rows: Array, plain: Array, cells: Array, means: Array, window: int, pe
     m = len(cells)
     for k in range(len(rows)):
         for i in range(m):
-            cell, y = cells[i], rows[k, Y + i] - means[i]
+            cell, y = cells[i], rows[k, Y + i]
             if plain[k, STATUS] == RESET:
                 cell[COUNT], cell[LOW] = 0.0, -math.inf
             turns = _turns(_middle(cell) - plain[k, ESTIMATE + i], period)
             low, high = plain[k, ESTIMATE + m + i] + turns, plain[k, ESTIMATE + 2 * m + i] + turns
             if y == y and plain[k, STATUS] != OUTLIER:
-                _eliminate(cell, low, high)
-                _choose(cell, y + _turns(_middle(cell) - y, period), window)
+                _stay_within(cell, low, high)
+                y += _turns(_middle(cell) - y, period)
+                # What the guaranteed set still allows is never ruled out: with `outliers`, y may be faulty.
+                _eliminate(cell, min(y - rows[k, Y + 3 * m + i], low), max(y - rows[k, Y + 2 * m + i], high))
+                _choose(cell, y - means[i], window)
+                _stay_within(cell, low, high)
             own[k, ESTIMATE + i] = math.nan
             own[k, ESTIMATE + m + i], own[k, ESTIMATE + 2 * m + i] = cell[LOW] - turns, cell[HIGH] - turns
 
 
 @routine
-def _eliminate(cell: Array, low: float, high: float) -> None:
-    """Drop each half that the guaranteed set has left, and start from that set if it has left both."""
+def _stay_within(cell: Array, low: float, high: float) -> None:
+    """A cell that has left the guaranteed set starts again from it."""
     if not (-math.inf < cell[LOW] <= high and low <= cell[HIGH] < math.inf):
         cell[LOW], cell[HIGH] = low, high
+
+
+@routine
+def _eliminate(cell: Array, low: float, high: float) -> None:
+    """Drop each half that this window's samples rule out. The latest allows `low` to `high`."""
+    if cell[COUNT]:
+        low, high = max(low, cell[FLOOR]), min(high, cell[CEILING])
+    cell[FLOOR], cell[CEILING] = low, high
     while cell[LOW] < _middle(cell) < cell[HIGH] and not low <= _middle(cell) <= high:
         cell[LOW if _middle(cell) < low else HIGH] = _middle(cell)
 

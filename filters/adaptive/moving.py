@@ -18,12 +18,12 @@ from filters.schema import Prior
 class Companion:
     """A Kalman filter that skips the samples that the guaranteed one rejects, and starts again when that does."""
 
-    def __init__(self, problem: Problem, sensor: Noise, disturbance: Noise) -> None:
-        # The prior is in the guaranteed set already, and would not hold after a reset.
+    def __init__(self, problem: Problem, sensor: Noise, disturbance: Noise, prior: Noise | None = None) -> None:
         blank = resolve(problem.setup.model_copy(update={"prior": Prior()}))
         self._problem = replace(blank, sensor=sensor, disturbance=disturbance)
-        self.kalman = KalmanOptions(type="kalman").build(self._problem, learn_disturbance=True)
-        self._start = {name: array.copy() for name, array in self.kalman.state.items()}
+        options = KalmanOptions(type="kalman")
+        self.kalman = options.build(replace(self._problem, prior=prior or blank.prior), learn_disturbance=True)
+        self._start = options.build(self._problem, learn_disturbance=True).state  # no prior holds after a reset
 
     def run(self, rows: Array, plain: Array) -> Array:
         out, status = np.empty((len(rows), ESTIMATE + 4 * self._problem.n)), plain[:, STATUS]
@@ -80,7 +80,7 @@ class Residual(Adaptive):
         disturbance = replace(problem.disturbance, mean=possible_means(problem.disturbance, setup.disturbance)[0])
         if not problem.system.continuous:  # a limit at every instant says nothing of a density, so that is learned
             disturbance = _three_sigma(disturbance, disturbance.mean)
-        self._companion = Companion(problem, sensor, disturbance)
+        self._companion = Companion(problem, sensor, disturbance, _gaussian_prior(problem.prior))
         self._include("kalman", self._companion.kalman)
         self._include("narrow", narrow)
         self._moments = self.state["moments"] = np.zeros((m, kernels.MOMENTS))
@@ -116,7 +116,7 @@ class Residual(Adaptive):
         if plain.item(STATUS) != OUTLIER:
             estimate = kalman[ESTIMATE : ESTIMATE + problem.n]
             kernels.limit_errors(narrowed[0], C, estimate, spreads, self._moments, self._latest, self._period)
-        self._limits.flat = narrowed[0, at.lower : at.u]
+        self._limits[:] = narrowed[0, at.lower : at.u].reshape(2, -1)
         return narrowed
 
     def _spreads(self, C: Array, std: Array) -> Array:
@@ -135,6 +135,16 @@ def _three_sigma(noise: Noise, mean: Array) -> Noise:
     if noise.cov is not None or not noise.bounded:
         return replace(noise, mean=mean)
     return replace(noise, mean=mean, cov=np.diag(((noise.upper - noise.lower) / 6) ** 2))
+
+
+def _gaussian_prior(prior: Noise) -> Noise:
+    """Each state's given variance, or else its limits as ±3σ."""
+    limited = np.isfinite(prior.upper - prior.lower)
+    lower, upper = np.where(limited, prior.lower, 0.0), np.where(limited, prior.upper, 0.0)
+    given = np.full(len(limited), np.inf) if prior.cov is None else np.diag(prior.cov)
+    from_limits = limited & np.isinf(given)
+    mean = np.where(from_limits, (lower + upper) / 2, prior.mean)
+    return replace(prior, mean=mean, cov=np.diag(np.where(from_limits, ((upper - lower) / 6) ** 2, given)))
 
 
 def _overwrite(state: dict[str, Any], source: dict[str, Any]) -> None:
