@@ -31,14 +31,25 @@ class _Routine(codegen.JITCodeLibrary):  # type: ignore[misc]
 
 
 class _Program(codegen.JITCodeLibrary):  # type: ignore[misc]
+    vectorises = unrolls = False
+
     def _optimize_final_module(self) -> None:
         for function in self._final_module.functions:
             if function.linkage == llvm.Linkage.linkonce_odr:
                 function.linkage = llvm.Linkage.internal
         tuning = llvm.create_pipeline_tuning_options(speed_level=2)
-        tuning.loop_unrolling = tuning.loop_vectorization = tuning.loop_interleaving = False
+        tuning.loop_unrolling, tuning.loop_vectorization = self.unrolls, self.vectorises
+        tuning.loop_interleaving = False
         builder = llvm.create_pass_builder(self._codegen._tm, tuning)
         builder.getModulePassManager().run(self._final_module, builder)
+
+
+class _Vectorised(_Program):
+    vectorises = True
+
+
+class _Unrolled(_Program):
+    unrolls = True
 
 
 def _pipeline(library: type) -> type:
@@ -52,3 +63,4 @@ def _pipeline(library: type) -> type:
 
 
 ROUTINE, PROGRAM = _pipeline(_Routine), _pipeline(_Program)
+VECTORISED, UNROLLED = _pipeline(_Vectorised), _pipeline(_Unrolled)

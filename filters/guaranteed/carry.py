@@ -6,18 +6,17 @@ direction in which it leans on the new anchor. Their normals are only fitted. Th
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import TYPE_CHECKING
 
 import numpy as np
 from numpy.typing import NDArray
 
 from filters.guaranteed import past as p
+from filters.guaranteed.basis import Basis
 from filters.guaranteed.rounding import FLOOR, HUGE, INF, PAD
-from filters.guaranteed.simplex import Basis
+from filters.guaranteed.simplex import Batch
 from filters.rows import Array
 
-if TYPE_CHECKING:
-    from filters.guaranteed.window import Batch
+IDLE = 0.06  # the slack from which a row is only kept while there are few
 
 
 @dataclass
@@ -34,9 +33,15 @@ class History:
 
 
 def move_anchor(
-    history: History, hull: "Batch", goals: Array, cut: int, most_rows: int, doubted_after: float, kept_after: float
+    history: History,
+    hull: Batch,
+    goals: Array,
+    cut: int,
+    kept_rows: tuple[int, int],
+    doubted_after: float,
+    kept_after: float,
 ) -> None:
-    """Make time `cut` the anchor. Rows of samples beyond `doubted_after` prove nothing, and beyond `kept_after` stay."""
+    """Make time `cut` the anchor. Samples beyond `doubted_after` prove nothing, and beyond `kept_after` stay."""
     rows, count = history.rows, int(history.counts[p.ROWS])
     old = int(np.searchsorted(rows[p.TIME, :count], cut))
     late = rows[:, old:count].copy()
@@ -48,7 +53,8 @@ def move_anchor(
         pool, origins = np.hstack([carried, late]), np.concatenate([np.arange(old), new, origins])
     idle = np.where(pool[p.SAMPLE] > kept_after, -1.0, pool[p.SLACK])
     usable = np.flatnonzero(pool[p.HIGH] < INF)
-    kept = np.sort(usable[np.argsort(idle[usable], kind="stable")[:most_rows]])
+    most_rows = min(max(kept_rows[0], int((idle[usable] < IDLE).sum())), kept_rows[1])
+    kept = np.sort(usable[np.lexsort((-usable, idle[usable]))[:most_rows]])
     rows[:, :count] = 0.0
     rows[:, : len(kept)], history.counts[p.ROWS] = pool[:, kept], len(kept)
     places = np.full(len(history.table) + 1, -1)
@@ -58,13 +64,13 @@ def move_anchor(
         _drop_steps(history, hull.bases, cut)
 
 
-def _carry(history: History, hull: "Batch", goals: Array, cut: int, old: int, trusted: NDArray[np.bool_]) -> Array:
+def _carry(history: History, hull: Batch, goals: Array, cut: int, old: int, trusted: NDArray[np.bool_]) -> Array:
     """The new rows, the old ones first. One that says no more than the anchor's box has infinite limits."""
     past, rows, table = history.past, history.rows, history.table
     n, count = past.shape[2], int(history.counts[p.ROWS])
     width = 1 + n + int(past[cut, p.ENDS, 0])
-    leaning = (hull.lanes[:, p.EMPTY] == 0) & (width > 1 + n)  # with no disturbance the old rows say it all
-    mu = hull.multipliers[leaning]
+    leaning = (hull.lanes[: 2 * n, p.EMPTY] == 0) & (width > 1 + n)  # with no disturbance the old rows say it all
+    mu = hull.multipliers[: 2 * n][leaning]
     forms = [
         table[:old, 1:width],
         np.eye(n, width - 1),
@@ -75,7 +81,7 @@ def _carry(history: History, hull: "Batch", goals: Array, cut: int, old: int, tr
     weights = np.vstack([np.eye(old), np.zeros((n, old)), mu[:, :old]]) * trusted
     new = np.zeros((len(rows), len(normals)))
     new[p.NORMAL :], new[p.TIME], new[p.SAMPLE] = normals.T, cut, -INF
-    faces = hull.points[:, 1 : 1 + n]
+    faces = hull.points[: 2 * n, 1 : 1 + n]
     new[p.SLACK, :old] = rows[p.SLACK, :old]
     new[p.SLACK, old : old + n] = (1 - np.abs(faces).max(axis=0)) / (np.ptp(faces, axis=0) + 1e-9)
     _set_limits(history, new, weights, cut)
@@ -133,11 +139,11 @@ def _drop_steps(history: History, bases: Basis, cut: int) -> None:
 
 def _renumber(lists: Basis, places: NDArray[np.int64], anchor_columns: int) -> None:
     """Rewrite each list, which ends in its length. One that loses entries is offered the anchor's columns."""
-    lookup = places.tolist()
-    for entries in lists:
-        before = entries[: entries[-1]].tolist()
-        after = [lookup[entry] for entry in before if lookup[entry] >= 0]
-        if len(after) < len(before):
-            after = [*after, *range(1, 1 + anchor_columns)][: len(entries) - 1]
-        entries[:] = 0
-        entries[: len(after)], entries[-1] = after, len(after)
+    lengths, slots = lists[:, -1], np.arange(lists.shape[1] - 1 - anchor_columns)
+    moved = np.where(slots < lengths[:, None], places.take(lists[:, : len(slots)], mode="clip"), -1)
+    kept = (moved >= 0).sum(axis=1)
+    offered = np.where((kept < lengths)[:, None], np.arange(1, 1 + anchor_columns), -1)
+    entries = np.hstack([moved, offered])
+    valid = entries >= 0
+    lists[:] = 0
+    lists[valid.nonzero()[0], valid.cumsum(axis=1)[valid] - 1], lists[:, -1] = entries[valid], valid.sum(axis=1)

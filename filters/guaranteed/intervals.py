@@ -4,11 +4,11 @@ import numpy as np
 
 from filters.guaranteed.record import BLIND, CONFLICT, HEAD, LOWER, MODEL, MOVES, TAKEN, UPPER, sections
 from filters.guaranteed.rounding import FLOOR, HUGE, INF, PAD, UNIT, down, greatest, typed, up
-from filters.jit import inline, kernel, routine
+from filters.jit import bare_kernel, bare_routine
 from filters.rows import Array
 
 
-@routine
+@bare_routine
 def advance_box(step: Array, box: Array) -> None:
     """Put an enclosure of the image of `box` into the step's hull."""
     n, _, first, last = sections(step)
@@ -27,7 +27,7 @@ def advance_box(step: Array, box: Array) -> None:
         step[LOWER, i], step[UPPER, i] = low, high
 
 
-@routine
+@bare_routine
 def narrow_box(step: Array) -> int:
     """Cut the step's hull by each channel. BLIND here says only that a state without bounds was measured."""
     n, first, last, _ = sections(step)
@@ -51,7 +51,7 @@ def narrow_box(step: Array) -> int:
     return outcome
 
 
-@inline
+@bare_routine
 def _solve_for(step: Array, row: int, j: int) -> tuple[float, float]:
     """What one channel says of state j, with the other states anywhere in the hull."""
     n = step.shape[1] - 2
@@ -67,19 +67,19 @@ def _solve_for(step: Array, row: int, j: int) -> tuple[float, float]:
     return down(low / (most if low > 0 else least)), up(high / (least if high > 0 else most))
 
 
-@inline
+@bare_routine
 def is_bounded(low: float, high: float) -> bool:
     return low > -HUGE and high < HUGE
 
 
-@inline
+@bare_routine
 def middle(low: float, high: float) -> tuple[float, float]:
     """A centre, and a radius around it that covers the interval."""
     centre = 0.5 * low + 0.5 * high
     return centre, up(max(high - centre, centre - low)) + FLOOR
 
 
-@routine
+@bare_routine
 def recentre(step: Array, i: int, frame: Array, new_centre: float) -> tuple[float, float]:
     """Shift and slop of state i, when it is counted from `new_centre` and the old states from their centres.
 
@@ -102,7 +102,7 @@ def recentre(step: Array, i: int, frame: Array, new_centre: float) -> tuple[floa
     return shift, (slop + UNIT * (rounded + (n + 8) * (size + abs(shift)))) * PAD + FLOOR
 
 
-@routine
+@bare_routine
 def centred_strip(step: Array, row: int, frame: Array) -> tuple[float, float]:
     """A channel's limits on C (x - centre), for C exactly as it is stored."""
     n = step.shape[1] - 2
@@ -115,7 +115,7 @@ def centred_strip(step: Array, row: int, frame: Array) -> tuple[float, float]:
     return down(down(step[row, n] - offset) - error), up(up(step[row, n + 1] - offset) + error)
 
 
-@inline
+@bare_routine
 def _unwrap(step: Array, period: float) -> None:
     """Move the strip of a heading by whole turns onto the hull. If two turns fit, keep the narrower of the two."""
     row = MODEL + 2
@@ -137,7 +137,7 @@ def _unwrap(step: Array, period: float) -> None:
         step[row, 1], step[row, 2] = -INF, INF
 
 
-@kernel
+@bare_kernel
 def run_boxes(steps: Array, box: Array, period: float) -> tuple[int, int]:
     """The number of steps taken, and CONFLICT if that is not all of them. `period` is 0 for none."""
     for k in range(len(steps)):

@@ -25,8 +25,8 @@ class Guaranteed(Method):
         self._set, self._fresh = Tracker(model, allowance), Tracker(model, allowance)
         self._set.restart(np.array([problem.prior.lower, problem.prior.upper]))
         # The bounds of a constant disturbance belong to the model, so they outlive a conflict.
-        blank = resolve(problem.setup.model_copy(update={"prior": Prior()})).prior
-        self._no_prior = np.array([blank.lower, blank.upper])
+        self.without_prior = resolve(problem.setup.model_copy(update={"prior": Prior()}))
+        self._no_prior = np.array([self.without_prior.prior.lower, self.without_prior.prior.upper])
         self._direct = _direct_channels(problem)
         self._progress, self._readings = np.zeros(3), np.full(problem.n, np.nan)
         self.state = {

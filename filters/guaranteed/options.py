@@ -8,6 +8,7 @@ from pydantic import Field, ValidationInfo, field_validator
 from filters.errors import ConfigError
 from filters.guaranteed.method import Guaranteed
 from filters.guaranteed.outliers import Allowance
+from filters.guaranteed.point import KalmanPoint
 from filters.method import Method, Options
 from filters.problem import Problem
 from filters.rows import Array
@@ -42,7 +43,8 @@ class GuaranteedOptions(Options):
         allowance = Allowance(self.outliers.max, self.outliers.window) if self.outliers and self.outliers.max else None
         if problem.period:
             _require_sound_headings(problem, allowance)
-        return Guaranteed(problem, _disturbance(problem), allowance, self.recover_after)
+        bounds = Guaranteed(problem, _disturbance(problem), allowance, self.recover_after)
+        return bounds if self.point == "center" else KalmanPoint(problem, bounds)
 
 
 def _disturbance(problem: Problem) -> Array:

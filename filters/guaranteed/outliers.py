@@ -12,7 +12,8 @@ import numpy as np
 from filters.guaranteed import past as p
 from filters.guaranteed.record import LOWER
 from filters.guaranteed.rounding import FLOOR, INF, PAD
-from filters.guaranteed.window import Batch, Window
+from filters.guaranteed.simplex import Batch
+from filters.guaranteed.window import Window
 from filters.rows import Array
 
 Suspects = tuple[tuple[float, ...], ...]  # groups of sample numbers, in order; each group holds at least one fault
@@ -46,7 +47,7 @@ class TolerantWindow(Window):
 
     def __init__(self, n: int, m: int, generators: int, allowance: Allowance) -> None:
         self._allowance = allowance
-        self._doubt = min(allowance.window, max(32, 4 * allowance.faults))
+        self._doubt = min(allowance.window, max(32, 4 * allowance.faults), max(1024 // max(m, 1), allowance.faults + 2))
         super().__init__(n, m, generators, self._doubt * (2 if allowance.faults == 1 else 1))
         self.shapes = [*self.shapes, (allowance.faults,)]  # the latest samples that were proved faulty, or 0
 
@@ -81,10 +82,11 @@ class TolerantWindow(Window):
 
     def _cannot_be_healthy(self, sample: float) -> bool:
         hull = self._hull
-        lane = np.flatnonzero(hull.lanes[:, p.BOUND] == -INF)[:1]
+        lane = np.flatnonzero(hull.lanes[:, p.BOUND] == -INF)[-1:]
         if not len(lane) or not self._count or self._rows[p.SAMPLE, self._count - 1] != sample:
             return False
         root = Batch(hull.lanes[lane], hull.limits, hull.bases[lane], hull.multipliers[lane], hull.points[lane])
+        root.lanes[:, p.SIGN] = 0.0
         return bool(self._worst(root, self._proved(), healthy=sample)[0] == -INF)
 
     def _worst(self, batch: Batch, suspects: Suspects, healthy: float = 0.0) -> Array:

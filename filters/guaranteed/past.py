@@ -10,7 +10,7 @@ A state without bounds takes no part: its line of the model and its box are zero
 from filters.guaranteed.intervals import advance_box, centred_strip, is_bounded, middle, narrow_box, recentre
 from filters.guaranteed.record import BLIND, CONFLICT, LOWER, MODEL, TAKEN, UPPER, sections
 from filters.guaranteed.rounding import FLOOR, HUGE, INF, PAD, UNIT, down, up
-from filters.jit import inline, kernel, routine
+from filters.jit import bare_kernel, bare_routine, unrolled_kernel, vector_kernel
 from filters.rows import Array
 
 # The rows of past[t]. A follows them, and ENDS starts with the number of generators up to that time.
@@ -29,10 +29,11 @@ LANE_FIELDS = 7
 NOW, ROWS, SAMPLES, SETTLED, SINCE_TIDY, MEMORY, STAMP = range(7)
 COUNTS = 7
 
-_INFLUENCE = 0.03
+_INFLUENCE = 0.03  # the share of a width from which an earlier state counts as mattering to it
+_AGEING = 0.002  # what each step adds to the least slack that a row has had
 
 
-@inline
+@bare_routine
 def _add_time(step: Array, past: Array, generators: Array, t: int) -> None:
     n, _, first, last = sections(step)
     now, before = past[t], past[max(t - 1, 0)]
@@ -58,7 +59,7 @@ def _add_time(step: Array, past: Array, generators: Array, t: int) -> None:
     now[ENDS, 0] = end
 
 
-@inline
+@bare_routine
 def _add_rows(step: Array, now: Array, rows: Array, counts: Array) -> None:
     n, first, last, _ = sections(step)
     for row in range(first, last):
@@ -81,7 +82,7 @@ def _add_rows(step: Array, now: Array, rows: Array, counts: Array) -> None:
         counts[ROWS] += 1
 
 
-@kernel
+@bare_kernel
 def extend(
     step: Array, box: Array, trusted: bool, past: Array, generators: Array, rows: Array, counts: Array, spans: Array,
     lanes: Array,
@@ -101,6 +102,7 @@ def extend(
             step[LOWER, i], step[UPPER, i] = box[0, i], box[1, i]
         bounded &= is_bounded(step[LOWER, i], step[UPPER, i])
         lanes[i, SCALE] = lanes[n + i, SCALE] = min(lanes[i, SCALE], step[UPPER, i] - step[LOWER, i], HUGE) + FLOOR
+    lanes[2 * n, SCALE] = lanes[0, SCALE]
     t = int(counts[NOW]) + 1 if counts[SAMPLES] else 0
     counts[NOW], counts[SAMPLES], counts[SINCE_TIDY] = t, counts[SAMPLES] + 1 + step[UPPER, n], counts[SINCE_TIDY] + 1
     _add_time(step, past, generators, t)
@@ -109,7 +111,7 @@ def extend(
     return BLIND if outcome == BLIND and not bounded else TAKEN
 
 
-@kernel
+@vector_kernel
 def tabulate(
     past: Array, generators: Array, rows: Array, m: int, start: int, stop: int, table: Array, columns: Array
 ) -> int:
@@ -121,6 +123,9 @@ def tabulate(
     for t in range(start, stop + 1):
         old = 1 + n + int(past[t - 1, ENDS, 0]) if t else 0
         k = 1 + n + int(past[t, ENDS, 0])
+        for c in range(old, k):
+            for row in range(m):
+                columns[c, row] = 0.0
         for a in range(n):
             _combine(table, spare + a, image, old, past[t, DYNAMICS + a])
             for c in range(old, k):
@@ -137,14 +142,15 @@ def tabulate(
                 for a in range(n):
                     table[spare, a] = rows[NORMAL + a, i]
                 _combine(table, i, image, k, table[spare])
-                for c in range(len(columns)):
-                    table[i, c] = table[i, c] if c < k else 0.0
+                for c in range(k):
                     columns[c, i] = table[i, c]
+                for c in range(k, len(columns)):
+                    table[i, c] = 0.0
             i += 1
     return k
 
 
-@routine
+@bare_routine
 def _combine(table: Array, row: int, image: int, k: int, weights: Array) -> None:
     target = table[row]
     for c in range(k):
@@ -156,7 +162,7 @@ def _combine(table: Array, row: int, image: int, k: int, weights: Array) -> None
                 target[c] += weight * source[c]
 
 
-@inline
+@bare_routine
 def _take_row(rows: Array, i: int, weight: float, now: Array, costate: Array) -> float:
     """costate += weight · h. Gives the most that the rounding of this can be worth, in units of UNIT."""
     rounded = 0.0
@@ -167,7 +173,7 @@ def _take_row(rows: Array, i: int, weight: float, now: Array, costate: Array) ->
     return rounded
 
 
-@kernel
+@unrolled_kernel
 def certify(
     past: Array, generators: Array, rows: Array, m: int, now: int, lanes: Array, limits: Array, multipliers: Array,
     work: Array, shape: tuple[int, ...],
@@ -179,6 +185,9 @@ def certify(
     """
     n, costate, earlier = len(shape), work[0, : len(shape)], work[1]
     for lane in range(len(lanes)):
+        if not (lanes[lane, SIGN] or lanes[lane, EMPTY]):
+            lanes[lane, BOUND] = 0.0
+            continue
         own, mu, source = limits[lane % len(limits)], multipliers[lane], int(lanes[lane, SOURCE])
         asked = int(rows[TIME, source]) if source < m else now
         total, spread, slop, rounded, reach, i = 0.0, 0.0, 0.0, 0.0, now, m - 1
@@ -223,7 +232,7 @@ def certify(
         lanes[lane, BOUND_SLOP], lanes[lane, REACH] = slop, now - reach
 
 
-@kernel
+@bare_kernel
 def absorb(step: Array, box: Array, now: Array, lanes: Array) -> float:
     """Shrink the hull to the bounds of the lanes, two for each state, and set their scale for another try.
 
@@ -247,32 +256,28 @@ def absorb(step: Array, box: Array, now: Array, lanes: Array) -> float:
     return factor
 
 
-@kernel
+@bare_kernel
 def review(
     rows: Array, counts: Array, k: int, lanes: Array, points: Array, witness: Array, table: Array, spans: Array
 ) -> float:
     """Note what the solutions say about the rows and the memory. Gives how far the table has outgrown the hull."""
-    n, at, solved, growth = len(spans), len(witness), 0, 0.0
+    n, at, growth = len(spans), len(witness), 0.0
     counts[MEMORY] *= 0.99
     for lane in range(2 * n):
         if not lanes[lane, EMPTY]:
-            solved += 1
             counts[MEMORY] = max(counts[MEMORY], lanes[lane, REACH])
-            point = points[lane]
-            for j in range(k):
-                witness[j] += (min(max(point[j], -1.0), 1.0) - witness[j]) / solved
+    if not lanes[2 * n, EMPTY]:
+        for j in range(k):
+            witness[j] = points[2 * n, j] if abs(points[2 * n, j]) < 2 else 0.0
     for i in range(int(counts[ROWS])):
         least, most = INF, -INF
         for lane in range(2 * n):
             least, most = min(least, points[lane, at + i]), max(most, points[lane, at + i])
         slack = min(rows[HIGH, i] - most, least - rows[LOW, i]) / (most - least + 1e-9 * rows[UNIT_SIZE, i])
-        rows[SLACK, i] = min(rows[SLACK, i] + AGEING, max(slack, 0.0))
+        rows[SLACK, i] = min(rows[SLACK, i] + _AGEING, max(slack, 0.0))
     for i in range(n):
         size = 0.0
         for j in range(k):
             size += abs(table[len(table) - n + i, j])
         growth = max(growth, size / (spans[i] + FLOOR))
     return growth
-
-
-AGEING = 0.002

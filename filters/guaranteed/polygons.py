@@ -9,7 +9,7 @@ import math
 from filters.guaranteed.intervals import advance_box, centred_strip, is_bounded, middle, narrow_box, recentre
 from filters.guaranteed.record import CONFLICT, LOWER, MODEL, TAKEN, UPPER, sections
 from filters.guaranteed.rounding import UNIT, down, up
-from filters.jit import inline, kernel, routine
+from filters.jit import bare_kernel, bare_routine
 from filters.rows import Array
 
 X, Y, OFFSET, ANGLE = range(4)
@@ -21,14 +21,14 @@ _TINY = 1e-100
 _VAST = 1e30
 
 
-@inline
+@bare_routine
 def _angle(x: float, y: float) -> float:
     """Grows with the angle, from 0 to 4."""
     share = x / (abs(x) + abs(y) + _TINY)
     return 1 - share if y >= 0 else 3 + share
 
 
-@inline
+@bare_routine
 def _between(edges: Array, i: int, k: int, x: float, y: float) -> float:
     """An upper limit on (x, y)·z from two edges. Their weights may be any that are not negative."""
     ix, iy, kx, ky = edges[i, X], edges[i, Y], edges[k, X], edges[k, Y]
@@ -42,7 +42,7 @@ def _between(edges: Array, i: int, k: int, x: float, y: float) -> float:
     return a * edges[i, OFFSET] + b * edges[k, OFFSET] + (residual + 8 * UNIT * size + _TINY)
 
 
-@inline
+@bare_routine
 def _next_edge(edges: Array, count: int, x: float, y: float) -> int:
     """The first edge whose normal lies beyond (x, y)."""
     angle, low, high = _angle(x, y), 0, count
@@ -55,19 +55,19 @@ def _next_edge(edges: Array, count: int, x: float, y: float) -> int:
     return low if low < count else 0
 
 
-@routine
+@bare_routine
 def _support(edges: Array, count: int, x: float, y: float) -> float:
     k = _next_edge(edges, count, x, y)
     return _between(edges, k - 1 if k else count - 1, k, x, y)
 
 
-@inline
+@bare_routine
 def _move(source: Array, i: int, target: Array, k: int) -> None:
     for field in range(4):
         target[k, field] = source[i, field]
 
 
-@routine
+@bare_routine
 def _insert(edges: Array, count: int, x: float, y: float, offset: float) -> int:
     angle, k = _angle(x, y), count
     while k and edges[k - 1, ANGLE] > angle:
@@ -77,7 +77,7 @@ def _insert(edges: Array, count: int, x: float, y: float, offset: float) -> int:
     return count + 1
 
 
-@routine
+@bare_routine
 def _needless(edges: Array, i: int, j: int, k: int, loss: float, inside: tuple[float, float]) -> bool:
     """Whether edges i and k close the polygon nearly as well without j, which lies between them."""
     x, y = edges[j, X], edges[j, Y]
@@ -89,7 +89,7 @@ def _needless(edges: Array, i: int, j: int, k: int, loss: float, inside: tuple[f
     return _between(edges, i, k, x, y) <= edges[j, OFFSET] + loss * abs(depth) + _NOISE * (1 + loss)
 
 
-@routine
+@bare_routine
 def _prune(edges: Array, count: int, loss: float, inside: tuple[float, float]) -> int:
     head, top = 0, 0
     for k in range(count):
@@ -110,7 +110,7 @@ def _prune(edges: Array, count: int, loss: float, inside: tuple[float, float]) -
     return top - head
 
 
-@inline
+@bare_routine
 def _reframe(step: Array, frame: Array, motion: Array) -> bool:
     """Centre the frame on the step's hull. `motion` gets the columns of A, the shift, the slop and the generators."""
     _, _, first, last = sections(step)
@@ -130,12 +130,12 @@ def _reframe(step: Array, frame: Array, motion: Array) -> bool:
     return size < _VAST
 
 
-@inline
+@bare_routine
 def _pulled(motion: Array, x: float, y: float) -> tuple[float, float]:
     return motion[0, 0] * x + motion[0, 1] * y, motion[1, 0] * x + motion[1, 1] * y
 
 
-@inline
+@bare_routine
 def _pushed(motion: Array, generators: int, x: float, y: float, before: float) -> float:
     """The offset of a new edge, from that of the old polygon along the normal pulled back through A."""
     spread = abs(x) * motion[3, 0] + abs(y) * motion[3, 1]
@@ -145,13 +145,13 @@ def _pushed(motion: Array, generators: int, x: float, y: float, before: float) -
     return shifted + (spread + UNIT * (3 * abs(shifted) + (generators + 6) * spread) + _TINY)
 
 
-@inline
+@bare_routine
 def _axis(k: int) -> tuple[float, float]:
     sign = 1.0 - 2.0 * (k % 2)
     return (sign, 0.0) if k < 2 else (0.0, sign)
 
 
-@inline
+@bare_routine
 def _predict(old: Array, count: int, motion: Array, generators: int, new: Array) -> int:
     """The image of each edge, and new edges along the generators. The axes close the image of a singular A."""
     turn = 1 if motion[0, 0] * motion[1, 1] >= motion[0, 1] * motion[1, 0] else -1
@@ -181,7 +181,7 @@ def _predict(old: Array, count: int, motion: Array, generators: int, new: Array)
     return total
 
 
-@inline
+@bare_routine
 def _cut(step: Array, frame: Array, edges: Array, count: int) -> int:
     """Cut by each channel's strip. Gives the new count, which is 0 if nothing is left."""
     _, first, last, _ = sections(step)
@@ -201,7 +201,7 @@ def _cut(step: Array, frame: Array, edges: Array, count: int) -> int:
     return count
 
 
-@inline
+@bare_routine
 def _tighten(step: Array, frame: Array, edges: Array, count: int) -> int:
     """Shrink the step's hull onto the polygon, and drop the edges that matter least."""
     for k in range(4):
@@ -226,7 +226,7 @@ def _tighten(step: Array, frame: Array, edges: Array, count: int) -> int:
         loss *= 4
 
 
-@kernel
+@bare_kernel
 def run_polygons(
     steps: Array, box: Array, frame: Array, edges: Array, size: Array, spare: Array, motion: Array
 ) -> tuple[int, int]:

@@ -13,7 +13,7 @@ With n states and m channels a record has n + 2 columns, and these rows:
     the rest      generators
 """
 
-from filters.jit import inline
+from filters.jit import bare_routine
 from filters.rows import Array
 
 HEAD, LOWER, UPPER, MODEL = range(4)
@@ -27,7 +27,7 @@ def record_shape(n: int, m: int, generators: int) -> tuple[int, int]:
     return MODEL + 2 * n + m + generators, n + 2
 
 
-@inline
+@bare_routine
 def sections(step: Array) -> tuple[int, int, int, int]:
     """n, and the rows at which the channels start, the generators start and the generators end."""
     n = step.shape[1] - 2

@@ -11,33 +11,16 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from filters.guaranteed.balls import Ball, between, within
 from filters.guaranteed.outliers import Allowance, Suspects
 from filters.guaranteed.record import CHANNELS, GENERATORS, HEAD, LOWER, MODEL, MOVES, UPPER, record_shape
-from filters.guaranteed.rounding import HUGE, INF, PAD, UNIT
+from filters.guaranteed.rounding import HUGE, INF, PAD, UNDERFLOW, UNIT
 from filters.guaranteed.sets import carve
 from filters.rows import Array
 
 Indices = NDArray[np.intp]
 
-_UNDERFLOW = 1e-305
 _MOST_CASES = 200
-
-
-class Ball(NamedTuple):
-    """Every matrix within `radius` of `middle`. An entry that is zero in both is exact, and stays so in products."""
-
-    middle: Array
-    radius: Array
-
-    def times(self, other: "Ball") -> "Ball":
-        size, other_size = np.abs(self.middle), np.abs(other.middle)
-        rounding = (len(other_size) + 1) * UNIT
-        radius = size @ (other.radius + rounding * other_size) + self.radius @ (other_size + other.radius)
-        touched = np.sign(size + self.radius) @ np.sign(other_size + other.radius)
-        return Ball(self.middle @ other.middle, radius * PAD + _UNDERFLOW * touched * (1 + size.max(initial=0)))
-
-    def part(self, index: object) -> "Ball":
-        return Ball(self.middle[index], self.radius[index])  # type: ignore[index]
 
 
 class Equations(NamedTuple):
@@ -171,15 +154,10 @@ def _fold(earlier: Array, later: Array) -> None:
         later[MODEL + n : MODEL + 2 * n, :n], later[HEAD, MOVES] = radius[:n, :n], 1.0
 
 
-def _between(low: Array, high: Array) -> Ball:
-    middle = 0.5 * low + 0.5 * high
-    return Ball(middle, np.maximum(high - middle, middle - low) * PAD)
-
-
 def _equations(steps: Array) -> Equations:
     """What the measurements of these steps say of the states that have no bounds at the first."""
     n, unknown = steps.shape[2] - 2, _unknown(steps[0])
-    known = _between(*np.where(unknown, 0.0, steps[0, LOWER : UPPER + 1, :n]))
+    known = between(*np.where(unknown, 0.0, steps[0, LOWER : UPPER + 1, :n]))
     width = int(unknown.sum())
     state = Ball(np.zeros((n + 1, width + 1)), np.zeros((n + 1, width + 1)))  # (x, 1) as a function of (unknown, 1)
     state.middle[np.flatnonzero(unknown), np.arange(width)] = state.middle[n, width] = 1.0
@@ -190,8 +168,8 @@ def _equations(steps: Array) -> Equations:
     strips = steps[:, MODEL + 2 * n : _first_generator(steps[0])]
     owners, channels = np.nonzero(np.isfinite(strips[:, :, n:]).all(axis=2))
     strips = strips[owners, channels]
-    values = _between(strips[:, n], strips[:, n + 1])
-    typed = np.abs(strips[:, :n]) * UNIT + _UNDERFLOW * (strips[:, :n] != 0)
+    values = between(strips[:, n], strips[:, n + 1])
+    typed = within(strips[:, :n], 1).radius
     rows = Ball(np.column_stack([strips[:, :n], -values.middle]), np.column_stack([typed, values.radius]))
     middle, radius = np.zeros((2, len(owners), width + 1))
     for k in set(owners.tolist()):
@@ -253,6 +231,6 @@ def _solve(matrix: Ball, values: Ball, sizes: Array) -> Array:
     middle, radius = (column[:, 0] for column in inverse.times(values))
     product = inverse.times(matrix)
     scale = np.maximum(((np.abs(middle) + radius) * sizes).max() / sizes, (np.abs(middle) + radius) * PAD) + 1e-150
-    rest = (np.abs(np.eye(len(sizes)) - product.middle) + product.radius) @ scale * PAD + _UNDERFLOW
+    rest = (np.abs(np.eye(len(sizes)) - product.middle) + product.radius) @ scale * PAD + UNDERFLOW
     radius = (radius + 2 * rest + 2 * UNIT * np.abs(middle)) * PAD
     return np.array([middle - radius, middle + radius]) if (rest < scale / 2).all() else nothing

@@ -4,8 +4,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from filters.guaranteed.record import CHANNELS, GENERATORS, HEAD, LOWER, MODEL, MOVES, UPPER
-from filters.guaranteed.rounding import INF, PAD, UNIT, down, typed, up
-from filters.jit import inline, kernel
+from filters.guaranteed.rounding import INF, PAD, UNDERFLOW, UNIT, down, typed, up
+from filters.jit import bare_kernel, bare_routine
 from filters.rows import (
     ANOMALY,
     CONFLICTS,
@@ -26,25 +26,23 @@ Indices = NDArray[np.int64]
 # The entries of `layout`: the whole model's sizes, and where each part of a row starts.
 N, M, P, Q, AT_LOWER, AT_UPPER, AT_U, AT_C, AT_A, AT_B, AT_G = range(11)
 
-_UNDERFLOW = 1e-305
 
-
-@inline
+@bare_routine
 def _entry(rows: Array, k: int, usual: Array, column: int) -> float:
     """An entry of a matrix: the sample's own, or else the model's."""
     value: float = rows[k, column] if column < rows.shape[1] else usual[column]
     return value
 
 
-@inline
+@bare_routine
 def _term(a: float, b: float) -> tuple[float, float]:
     """a · b for two decimals, and a size that the errors of reading and multiplying them are relative to."""
     if a == 0 or b == 0:
         return 0.0, 0.0
-    return a * b, (abs(a) + _UNDERFLOW) * (abs(b) + _UNDERFLOW) + _UNDERFLOW
+    return a * b, (abs(a) + UNDERFLOW) * (abs(b) + UNDERFLOW) + UNDERFLOW
 
 
-@inline
+@bare_routine
 def _write_strips(
     rows: Array, k: int, usual: Array, layout: Indices, states: Indices, channels: Indices, step: Array
 ) -> None:
@@ -60,7 +58,7 @@ def _write_strips(
                 step[row, j] = _entry(rows, k, usual, layout[AT_C] + channel * layout[N] + states[j])
 
 
-@inline
+@bare_routine
 def _write_drive(rows: Array, k: int, usual: Array, layout: Indices, state: int, noise: Array) -> tuple[float, float]:
     """B u + G · (the middle of w) for one state, and its error."""
     p, q = layout[P], layout[Q]
@@ -73,7 +71,7 @@ def _write_drive(rows: Array, k: int, usual: Array, layout: Indices, state: int,
     return (drive, (terms + 3) * UNIT * PAD * size) if size < INF else (0.0, INF)
 
 
-@kernel
+@bare_kernel
 def write_steps(
     rows: Array,
     usual: Array,
@@ -115,7 +113,7 @@ def write_steps(
             step[MODEL + i, n], step[MODEL + i, n + 1] = drive, slop * PAD
 
 
-@kernel
+@bare_kernel
 def publish(steps: Array, states: Indices, n: int, first: bool, out: Array) -> None:
     """Copy a block's hulls into the rows out. The `first` block starts their anomaly, and the others add to it."""
     for k in range(len(steps)):
@@ -125,7 +123,7 @@ def publish(steps: Array, states: Indices, n: int, first: bool, out: Array) -> N
         out[k, ANOMALY] = max(steps[k, LOWER, len(states)], 0.0 if first else out[k, ANOMALY])
 
 
-@kernel
+@bare_kernel
 def label(rows: Array, m: int, direct: Array, readings: Array, conflicts: float, out: Array) -> None:
     """Fill in all but the bounds. A state without them is estimated by its latest direct reading.
 

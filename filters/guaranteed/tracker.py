@@ -13,7 +13,7 @@ from filters.guaranteed.start import Start
 from filters.guaranteed.steps import Indices, publish, write_steps
 from filters.guaranteed.window import Window
 from filters.problem import Problem
-from filters.rows import ANOMALY, Array
+from filters.rows import ANOMALY, ESTIMATE, Array
 
 MOST_COUPLED = 32  # states in one block
 
@@ -167,6 +167,13 @@ class Tracker:
         for block in self._apart:
             block.set.restart(box[:, block.states])
 
+    def _rehearse_joining(self) -> None:
+        """Have the kernels of the joined block compiled with all others, and not at the sample that first needs them."""
+        if self._joined is not self._apart:
+            before = self.memory.copy()
+            self._join()
+            self.memory[:] = before
+
     def hull(self) -> Array:
         box = np.empty((2, self._model.problem.n))
         for block in self.blocks:
@@ -178,6 +185,8 @@ class Tracker:
 
         If that is not all of them, the tracker is as it was before the call.
         """
+        if not self.memory.item(_STEPS):
+            self._rehearse_joining()
         used = self.memory if len(self._coupling) and rows.shape[1] > self._coupling[0] else self._used()
         before = used.copy()
         taken = self._advance(rows, out)
@@ -195,7 +204,7 @@ class Tracker:
                 k = int(ties.argmax())
                 if k and (taken := self._advance(rows[:k], out[:k])) < k:
                     return taken
-                self._join(rows[k : k + 1])
+                self._join()
                 return k + self._advance(rows[k:], out[k:])
         steps = self.memory.item(_STEPS)
         still, taken = len(rows) if self._model.still else int(not steps), len(rows)
@@ -204,12 +213,12 @@ class Tracker:
         self.memory[_STEPS] = steps + len(rows)
         return self._within_allowance(self._allowance, steps, out[:taken]) if self._allowance else taken
 
-    def _join(self, row: Array) -> None:
+    def _join(self) -> None:
         """Go on as one block, from the hull. A new set cannot move in its first step, so that one is left empty."""
         box, (block,) = self.hull(), self._joined
         self.memory[2 + len(self._faults) :], self.memory[_JOINED] = 0.0, 1.0
         block.set.restart(box)
-        block.run(np.full((1, row.shape[1]), np.nan), 1, True, np.empty((1, 4 + 3 * len(box[0]))))
+        block.run(np.full((1, len(self._model.usual)), np.nan), 1, True, np.empty((1, ESTIMATE + 3 * len(box[0]))))
 
     def _within_allowance(self, allowance: Allowance, steps: float, out: Array) -> int:
         """A faulty sample counts against the allowance of all blocks."""

@@ -1,32 +1,22 @@
 """The set for any number of states: linear programmes over the recent past, whose answers are checked."""
 
 import zlib
-from dataclasses import dataclass
 
 import numpy as np
 
 from filters.guaranteed import past as p
 from filters.guaranteed import simplex
-from filters.guaranteed.carry import History, move_anchor
+from filters.guaranteed.basis import Basis, padded
+from filters.guaranteed.carry import IDLE, History, move_anchor
 from filters.guaranteed.record import CONFLICT, TAKEN
 from filters.guaranteed.rounding import INF
 from filters.guaranteed.sets import StateSet
+from filters.guaranteed.simplex import Batch
 from filters.rows import Array
 
-_TIDY_EVERY = 16
+_TIDY_LEAST, _TIDY_MOST = 8, 32  # steps between two moves of the anchor
 _MOST_GROWTH = 1e7  # of the table over the hull, before the solver would run out of digits
 _TRIES = 4
-
-
-@dataclass
-class Batch:
-    """Programmes to be solved together, a lane each. `limits` has one entry for all lanes, or one for each."""
-
-    lanes: Array
-    limits: Array
-    bases: simplex.Basis
-    multipliers: Array
-    points: Array
 
 
 class Window(StateSet):
@@ -39,13 +29,15 @@ class Window(StateSet):
         self._n, self._m, self._room, self._doubted = n, m, generators + n, doubted
         self._least_steps = doubted + 4
         steps = max(min(256, 12000 // (n * (n + 7))), 32) if generators else 0
-        steps = max(steps, self._least_steps + _TIDY_EVERY + 2)
+        steps = max(steps, self._least_steps + _TIDY_MOST + 2)
         columns = (
             max(min(512, steps * generators), 3 * generators, min(doubted * generators * 2, 1024)) + 2 * self._room
         )
-        self._kept_rows = KEEP(n) + doubted * m
-        rows = self._kept_rows + max(min(_TIDY_EVERY * m, 64), 2 * m)
-        active = min(rows, columns + n, 128) // 2 * 2 + 1
+        columns = padded(1 + n + columns) - 1 - n
+        arriving = max(min(_TIDY_MOST * m, 64), 2 * m)
+        rows = padded(128 + 8 * n + doubted * m + arriving)
+        self._kept_rows = 12 * n + doubted * m, rows - arriving
+        active = min(columns + n, 128) // 2 * 2 + 1
         self.shapes = [
             (2, n),
             (steps, p.DYNAMICS + n, n),
@@ -53,7 +45,7 @@ class Window(StateSet):
             (p.NORMAL + n, rows + 2 * n),
             (p.COUNTS,),
             (1 + n + columns,),
-            (2 * n, 2, (active + 1) // 2),
+            (2 * n + 1, 2, (active + 1) // 2),
         ]
         # The solver's table follows from the memory. It is built again whenever the stamp shows another history.
         self._table, self._columns = np.zeros((rows + 2 * n, 1 + n + columns)), np.zeros((1 + n + columns, rows))
@@ -65,8 +57,10 @@ class Window(StateSet):
     def attach(self, memory: Array) -> None:
         super().attach(memory)
         _, self._past, self._generators, self._rows, self._counts, self._witness, bases, *_ = self._parts
-        n, lanes = self._n, np.zeros((2 * self._n, p.LANE_FIELDS))
-        lanes[:, p.SOURCE], lanes[:, p.SIGN] = np.tile(np.arange(-n, 0), 2) + len(self._table), np.repeat([1, -1], n)
+        # Each state's greatest and least value, and then whether there is any state at all.
+        n, lanes = self._n, np.zeros((2 * self._n + 1, p.LANE_FIELDS))
+        lanes[:, p.SOURCE] = len(self._table) - n + np.arange(2 * n + 1) % n
+        lanes[:-1, p.SIGN] = np.repeat([1, -1], n)
         self._hull = self._batch(lanes, self._rows[None, : p.HIGH + 1], bases.view(np.int32))
 
     def restart(self, box: Array) -> None:
@@ -110,14 +104,18 @@ class Window(StateSet):
         growth = p.review(
             self._rows, self._counts, self._width, hull.lanes, hull.points, self._witness, self._table, self._spans
         )
+        period = min(max(self._counts.item(p.MEMORY), _TIDY_LEAST), _TIDY_MOST)
         full = self._count + self._m > len(self._columns[0]) or self._width + self._room > len(self._columns)
-        if full or growth > _MOST_GROWTH or self._counts.item(p.SINCE_TIDY) >= _TIDY_EVERY:
+        if full or growth > _MOST_GROWTH or self._counts.item(p.SINCE_TIDY) >= period:
             self._tidy(self._now // 2 if growth > _MOST_GROWTH else self._now)
         else:
             self._table_stamp = self._counts.item(p.STAMP)
 
-    def _batch(self, lanes: Array, limits: Array, bases: simplex.Basis) -> Batch:
-        multipliers, points = np.zeros((len(lanes), len(self._table))), np.zeros((len(lanes), sum(self._columns.shape)))
+    def _batch(self, lanes: Array, limits: Array, bases: Basis) -> Batch:
+        multipliers, points = (
+            np.zeros((len(lanes), len(self._table))),
+            np.zeros((len(lanes) + 2, sum(self._columns.shape))),
+        )
         return Batch(lanes, limits, bases, multipliers, points)
 
     def _tabulate(self, start: int, stop: int) -> None:
@@ -161,11 +159,14 @@ class Window(StateSet):
         """Move the anchor up to what the bounds depend on, or as far as room is needed, and drop the idlest rows."""
         now, n, counts = self._now, self._n, self._counts
         ends = self._past[: now + 1, p.ENDS, 0]
-        wanted = max(int(MEMF * counts[p.MEMORY]) + 2 if ends[now] else 0, self._least_steps)
-        cut = now - min(wanted, most_steps, len(self._past) - _TIDY_EVERY - 1)
+        # The carried rows stand in well for the faint end of the memory, and each step kept slows the solver.
+        wanted = max(int(0.65 * counts[p.MEMORY]) - 6 if ends[now] else 0, self._least_steps)
+        cut = now - min(wanted, most_steps, len(self._past) - _TIDY_MOST - 1)
         spare = max(self._room, len(self._generators) // 8)
         cut = max(cut, int(np.searchsorted(ends, ends[now] + spare - len(self._generators))))
-        goals = self._hull.lanes[:, p.SIGN, None] * np.tile(self._table[-n:, : self._width], (2, 1))
+        busy = self._rows[p.TIME, : self._count][self._rows[p.SLACK, : self._count] < IDLE]
+        cut = max(cut, int(busy[: -(2 * self._kept_rows[1] // 3)].max(initial=0)))
+        goals = np.vstack([self._table[-n:, : self._width], -self._table[-n:, : self._width]])
         if cut:
             self._tabulate(0, cut)
         doubted_after = counts[p.SETTLED] if self._doubted else INF
@@ -175,12 +176,3 @@ class Window(StateSet):
                 history, self._hull, goals, cut, self._kept_rows, doubted_after, counts[p.SAMPLES] - self._doubted
             )
         counts[p.SINCE_TIDY] = 0
-
-
-import os
-
-MEMF = float(os.environ.get("MEMF", 1.2))
-
-
-def KEEP(n):
-    return int(float(os.environ.get("KEEP", 16)) * n)

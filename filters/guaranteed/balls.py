@@ -1,0 +1,36 @@
+"""Matrices with error radii, for the work that is too rare to be compiled."""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from filters.guaranteed.rounding import PAD, UNDERFLOW, UNIT
+from filters.rows import Array
+
+
+class Ball(NamedTuple):
+    """Every matrix within `radius` of `middle`. An entry that is zero in both is exact, and stays so in products."""
+
+    middle: Array
+    radius: Array
+
+    def times(self, other: "Ball") -> "Ball":
+        """Holds for any order in which the products are summed."""
+        size, other_size = np.abs(self.middle), np.abs(other.middle)
+        rounding = (len(other_size) + 1) * UNIT
+        touched = np.sign(size + self.radius) @ np.sign(other_size + other.radius)
+        radius = size @ (other.radius + rounding * other_size) + self.radius @ (other_size + other.radius)
+        return Ball(self.middle @ other.middle, radius * PAD + UNDERFLOW * touched * (1 + size.max(initial=0)))
+
+    def part(self, index: Any) -> "Ball":
+        return Ball(self.middle[index], self.radius[index])
+
+
+def within(values: Array, roundings: float) -> Ball:
+    """Values that have been rounded at most so many times."""
+    return Ball(values, np.abs(values) * (roundings * UNIT * PAD) + UNDERFLOW * (values != 0))
+
+
+def between(low: Array, high: Array) -> Ball:
+    middle = 0.5 * low + 0.5 * high
+    return Ball(middle, np.maximum(high - middle, middle - low) * PAD)
