@@ -16,7 +16,9 @@ RUN python3 -m venv /opt/tools \
     && python3 -m venv --without-pip /opt/corridor \
     && /opt/tools/bin/pip --python /opt/corridor/bin/python install --require-hashes -r requirements.txt
 COPY requirements-dev.txt ./
-RUN /opt/tools/bin/pip install --constraint requirements-dev.txt hatchling
+# An older pip takes no hashes in constraints.
+RUN sed -e '/--hash/d' -e 's/ \\$//' requirements-dev.txt >versions.txt \
+    && /opt/tools/bin/pip install --constraint versions.txt hatchling
 
 FROM dependencies AS build
 COPY pyproject.toml README.md ./

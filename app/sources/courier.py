@@ -18,17 +18,18 @@ from app.sources.turns import Turn
 from app.wire.messages import Error
 
 _LONGEST_PAUSE = 1.0
-_MOST_REMEMBERED = 10_000
+_MOST_REMEMBERED = 100_000
 
 
 class Courier:
     def __init__(self, hub: Hub, source: Source, client_id: str, turn: Turn, notices: Notices) -> None:
         self._hub, self._source, self._client_id, self._turn, self._notices = hub, source, client_id, turn, notices
-        self._ensured: set[str] = set()
+        self._ensured: set[str] = set()  # sessions that are known to exist
+        self._current: set[str] = set()  # and to have caught up in this turn
 
     def forget(self) -> None:
         """Sessions may have changed in another replica's turn."""
-        self._ensured.clear()
+        self._current.clear()
 
     async def deliver(self, session_id: str, deliveries: list[Delivery], config: dict[str, object]) -> None:
         """Returns when each is stored, or refused for good. Raises TurnLost."""
@@ -52,8 +53,16 @@ class Courier:
                     waiting.pop()
 
     async def _open(self, session_id: str, config: dict[str, object]) -> Session:
-        if session_id in self._ensured:
-            return await self._hub.get(session_id)
+        if session_id not in self._ensured:
+            await self._ensure(session_id, config)
+            _remember(self._ensured, session_id)
+        session = await self._hub.get(session_id)
+        if session_id not in self._current:
+            await session.refresh()  # numbering must go on from what another replica has stored
+            _remember(self._current, session_id)
+        return session
+
+    async def _ensure(self, session_id: str, config: dict[str, object]) -> None:
         try:
             await self._hub.create(config | {"id": session_id}, exist_ok=True)
         except Problem as error:
@@ -62,12 +71,6 @@ class Courier:
             if self._source.config is not None:
                 text = f"session '{session_id}' keeps its stored {error.errors[0][0]}; delete it to use the file's"
                 self._notices.say(self._source.topic, session_id, text)
-        session = await self._hub.get(session_id)
-        await session.refresh()  # numbering must go on from what another replica has stored
-        if len(self._ensured) >= _MOST_REMEMBERED:
-            self._ensured.clear()
-        self._ensured.add(session_id)
-        return session
 
     async def _submit_next(self, session: Session, waiting: deque[Delivery]) -> None:
         first, progress = waiting[0], session.journal.producers.progress
@@ -130,3 +133,9 @@ def _rising(waiting: deque[Delivery], last: int | None) -> list[Delivery]:
         run.append(delivery)
         last = delivery.number(last)
     return run
+
+
+def _remember(known: set[str], session_id: str) -> None:
+    if len(known) >= _MOST_REMEMBERED:
+        known.clear()
+    known.add(session_id)

@@ -13,6 +13,7 @@ from app.errors import Problem, StartError, Unavailable
 from app.sessions.hub import Hub
 from app.sources.plan import Plan, check_paths
 from app.sources.turns import Marks
+from app.stores.folder import MQTT_INSTALLATION
 from filters import ConfigError
 
 if TYPE_CHECKING:
@@ -21,7 +22,6 @@ if TYPE_CHECKING:
 log = logging.getLogger("corridor")
 
 _DRAIN_SECONDS = 1.0
-_INSTALLATION = "mqtt-installation"
 
 
 @contextlib.asynccontextmanager
@@ -114,7 +114,7 @@ def _check_fit(plan: Plan, session_id: str, channels: int) -> None:
 
 def _own_installation(folder: Path) -> str:
     """A random name that goes into client ids, or two servers with one file would take each other's messages."""
-    path = folder / _INSTALLATION
+    path = folder / MQTT_INSTALLATION
     try:
         if not (path.exists() and path.read_bytes()):
             path.write_text(secrets.token_hex(16))
@@ -124,6 +124,6 @@ def _own_installation(folder: Path) -> str:
 
 
 async def _shared_installation(marks: Marks) -> str:
-    while not (name := (await marks.read_mark(_INSTALLATION))[1]):
-        await marks.swap_mark(_INSTALLATION, 0, secrets.token_hex(16).encode())
+    while not (name := (await marks.read_mark(MQTT_INSTALLATION))[1]):
+        await marks.swap_mark(MQTT_INSTALLATION, 0, secrets.token_hex(16).encode())
     return name.hex()

@@ -1,5 +1,6 @@
 """The data folder: its lock, and its database with the right layout and version."""
 
+import shutil
 import sqlite3
 from contextlib import closing
 from pathlib import Path
@@ -8,6 +9,7 @@ from app.errors import StartError
 from app.stores.base import FORMAT
 
 DATABASE = "corridor.db"
+MQTT_INSTALLATION = "mqtt-installation"
 
 _LAYOUT = f"""
 BEGIN;
@@ -69,6 +71,8 @@ def back_up(folder: Path, target: Path) -> None:
         target.mkdir(parents=True, exist_ok=True)
         with closing(sqlite3.connect(source)) as db, closing(sqlite3.connect(unfinished)) as other:
             db.backup(other)
+        if (folder / MQTT_INSTALLATION).exists():  # a restored server finds its queue at the broker by it
+            shutil.copyfile(folder / MQTT_INSTALLATION, target / MQTT_INSTALLATION)
         unfinished.rename(copy)
     except (OSError, sqlite3.Error) as error:
         raise StartError(f"cannot copy {source} to {target} ({error})") from None

@@ -6,6 +6,7 @@ import time
 
 import psutil
 
+from app.stores.folder import back_up
 from filters import create_filter
 from tests.app.sources.brokers import Device, Relay, history, messages, server_for, subscribed, until, values
 
@@ -45,6 +46,8 @@ def test_a_killed_server_gives_the_estimates_of_an_unbroken_run(broker, tmp_path
         until(lambda: subscribed(server))
         assert server.stop() == 0
         broker.publish("plain", *ys)
+        back_up(server.data_dir, tmp_path / "copy")  # a restored server gets what waited for the first
+        server.data_dir = tmp_path / "copy"
         server.start()
         history(server, "plain", 1)
         server.kill()
