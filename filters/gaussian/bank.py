@@ -3,7 +3,6 @@
 import math
 
 from filters.gaussian.belief import EXCESS, FLATS, U, absorb, blend, condition, copy, dot, flat_in_view, project
-from filters.gaussian.compiling import routine
 from filters.gaussian.records import (
     BLEND,
     COUNTED,
@@ -18,11 +17,13 @@ from filters.gaussian.records import (
     clamped,
     variance_of,
 )
+from filters.jit import bare_routine
 from filters.rows import Array
 
-_PRIOR_SAMPLES = 20.0  # how many samples the first probabilities are worth, at every step
+_PRIOR_SAMPLES = 10.0  # how many samples the first probabilities are worth, at every step
 _MEMORY = 200.0  # samples over which the fault rate is counted
 _TRUSTED = 2  # residuals that are taken unjudged while nothing is known of the noise
+_SLIVER = 0.01  # a smaller chance of discarding is ignored, or a wide prediction would blur a precise sample
 _MOST_DOF = 30.0
 _WILD = 36.0  # the squared width of a discarded error, in variances of the prediction
 _WILD_HEIGHT = math.sqrt(math.tau) * 8 / (3 * math.pi)
@@ -32,7 +33,7 @@ _LOG_ROOT_TAU = math.log(math.tau) / 2
 _HEIGHT, _EXPONENT = 0, 1
 
 
-@routine
+@bare_routine
 def correct_channel(
     plan: Record, block: Record, channel: Record, beliefs: Array, step: Array, c: int, work: Array
 ) -> None:
@@ -51,7 +52,11 @@ def correct_channel(
     residual, noise = channel.residual[block.typical], variance_of(channel, block.typical)
     for h in range(plan.hypotheses):
         work[h, _HEIGHT], work[h, _EXPONENT] = _density(plan, channel, h, residual, abs(spread), noise)
-    _weigh(plan, block, channel, work)
+    # A prior so vague that it cannot tell one hypothesis from another is like none.
+    vague = (
+        plan.chances_from == COUNTED and channel.counts[0] == 0 and spread > max(plan.wild * noise, residual**2 / 16)
+    )
+    _weigh(plan, block, channel, vague, work)
     for k in range(plan.members):
         noise = variance_of(channel, k)
         gain, equivalent = _merged_gain(plan, channel, channel.residual[k], channel.expected[k], noise)
@@ -61,7 +66,7 @@ def correct_channel(
     channel.judged = 1
 
 
-@routine
+@bare_routine
 def _density(
     plan: Record, channel: Record, h: int, residual: float, spread: float, noise: float
 ) -> tuple[float, float]:
@@ -70,7 +75,7 @@ def _density(
         # A wild error has Cauchy's tails, which outlast every Gaussian, and is hardly ever one that fits.
         precision = 1.0 / clamped(_WILD * spread + plan.wild * noise)
         near = 1 / (1 + min(clamped(residual * precision * residual), 1e100))
-        return _WILD_HEIGHT * math.sqrt(precision) * near * ((1 - near) ** 2 + 1e-8), 0.0
+        return _WILD_HEIGHT * math.sqrt(precision) * near * ((1 - near) ** 2 + plan.joint * 1e-8), 0.0
     precision = 1.0 / clamped(spread + plan.scales[h] * noise)
     square = clamped(residual * precision * residual)
     if plan.learns:  # Student's tails, since the variance is an estimate
@@ -79,8 +84,8 @@ def _density(
     return math.sqrt(precision), -square / 2
 
 
-@routine
-def _weigh(plan: Record, block: Record, channel: Record, work: Array) -> None:
+@bare_routine
+def _weigh(plan: Record, block: Record, channel: Record, trusted: bool, work: Array) -> None:
     """Bayes' rule, relative to the largest exponent so that the sum cannot underflow."""
     top = -math.inf
     for h in range(plan.hypotheses):
@@ -97,17 +102,24 @@ def _weigh(plan: Record, block: Record, channel: Record, work: Array) -> None:
         block.log_likelihood += math.log(total) + top - _LOG_ROOT_TAU
     else:
         block.log_likelihood += math.log(healthy) + work[0, _EXPONENT] - _LOG_ROOT_TAU
-    trusted = not total > 0 or (plan.learns and channel.seen < _TRUSTED)
+    if trusted or not total > 0 or (plan.learns and channel.seen < _TRUSTED):
+        for h in range(plan.hypotheses):
+            channel.posterior[h] = 0.0 if h else 1.0
+        return
     for h in range(plan.hypotheses):
-        channel.posterior[h] = 1.0 * (h == 0) if trusted else channel.posterior[h] / total
+        channel.posterior[h] /= total
         channel.counts[h] = channel.counts[h] * (1 - 1 / _MEMORY) + channel.posterior[h]
     channel.anomaly = 1 - channel.posterior[0]
-    if plan.chances_from == GRIDDED and not trusted:
+    if plan.chances_from == GRIDDED:
         _learn_on_grid(plan, block, channel, work)
     _next_chances(plan, channel)
+    last = plan.hypotheses - 1
+    if plan.scales[last] == math.inf and channel.posterior[last] < _SLIVER:
+        channel.posterior[0] += channel.posterior[last]
+        channel.posterior[last] = 0.0
 
 
-@routine
+@bare_routine
 def _next_chances(plan: Record, channel: Record) -> None:
     if plan.chances_from == MARKOV:
         for h in range(plan.hypotheses):
@@ -122,7 +134,7 @@ def _next_chances(plan: Record, channel: Record) -> None:
             channel.chances[h] = (channel.counts[h] + _PRIOR_SAMPLES * plan.chances[h]) / total
 
 
-@routine
+@bare_routine
 def _learn_on_grid(plan: Record, block: Record, channel: Record, work: Array) -> None:
     """The paper's rule: the posterior of the healthy probability q is multiplied by q f_1 + (1 − q) f_N."""
     faulty = total = mean = 0.0
@@ -141,7 +153,7 @@ def _learn_on_grid(plan: Record, block: Record, channel: Record, work: Array) ->
         channel.chances[h] = (1 - mean * scale) / (plan.hypotheses - 1) if h else mean * scale
 
 
-@routine
+@bare_routine
 def _merged_gain(plan: Record, channel: Record, residual: float, spread: float, noise: float) -> tuple[float, float]:
     """The gain and the noise of the one update that gives the mixture's mean and covariance.
 
@@ -163,7 +175,7 @@ def _merged_gain(plan: Record, channel: Record, residual: float, spread: float, 
     return gain, equivalent if abs(equivalent) < LARGEST else LARGEST
 
 
-@routine
+@bare_routine
 def correct_together(plan: Record, block: Record, channels: Records, beliefs: Array, step: Array, work: Array) -> None:
     """Judges all channels as one, as the paper does and as correlated errors need. The first keeps the odds."""
     first, trial = channels[0], plan.members + TRIAL
@@ -176,7 +188,7 @@ def correct_together(plan: Record, block: Record, channels: Records, beliefs: Ar
     for h in range(plan.hypotheses):
         work[h, _HEIGHT], work[h, _EXPONENT] = 1.0, first.posterior[h]
     if judged:
-        _weigh(plan, block, first, work)
+        _weigh(plan, block, first, False, work)
     for k in range(plan.members):
         taken = 0.0
         for h in range(plan.hypotheses):
@@ -195,7 +207,7 @@ def correct_together(plan: Record, block: Record, channels: Records, beliefs: Ar
     first.anomaly *= first.present
 
 
-@routine
+@bare_routine
 def _try(plan: Record, channels: Records, belief: Array, member: int, h: int, step: Array, work: Array) -> float:
     """Updates under one hypothesis. Gives the log density times √(2π), or inf if a flat direction was in view."""
     discards = plan.scales[h] == math.inf

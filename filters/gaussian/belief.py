@@ -8,8 +8,8 @@ with `prior.cov_max`, n *echoes*: what is left of the first error along each axi
 
 import math
 
-from filters.gaussian.compiling import routine
 from filters.gaussian.records import LARGEST
+from filters.jit import bare_routine
 from filters.rows import Array
 
 MEAN = 0
@@ -23,7 +23,7 @@ U = 5
 _CANCELLED = 1e-12
 
 
-@routine
+@bare_routine
 def forget(belief: Array) -> None:
     n = belief.shape[1]
     for row in range(belief.shape[0]):
@@ -32,20 +32,20 @@ def forget(belief: Array) -> None:
     belief[FLATS, 0] = n
 
 
-@routine
+@bare_routine
 def copy(beliefs: Array, source: int, target: int) -> None:
     for row in range(beliefs.shape[1]):
         for i in range(beliefs.shape[2]):
             beliefs[target, row, i] = beliefs[source, row, i]
 
 
-@routine
+@bare_routine
 def widen(belief: Array, factor: float) -> None:
     for i in range(belief.shape[1]):
         belief[D, i] *= factor
 
 
-@routine
+@bare_routine
 def dot(first: Array, row: int, second: Array, other: int, n: int) -> float:
     total = 0.0
     for i in range(n):
@@ -53,7 +53,7 @@ def dot(first: Array, row: int, second: Array, other: int, n: int) -> float:
     return total
 
 
-@routine
+@bare_routine
 def multiply(matrix: Array, vectors: Array, row: int, out: Array, target: int, n: int) -> None:
     """A matrix is the first n rows of its table, and each of those is one of its columns."""
     for i in range(n):
@@ -63,7 +63,7 @@ def multiply(matrix: Array, vectors: Array, row: int, out: Array, target: int, n
         out[target, i] = total
 
 
-@routine
+@bare_routine
 def triangulate(belief: Array, work: Array, count: int) -> None:
     """U D Uᵀ = Σ weight · w wᵀ, over `count` rows of `work` that hold w and then its weight (Gram-Schmidt)."""
     n = belief.shape[1]
@@ -82,7 +82,7 @@ def triangulate(belief: Array, work: Array, count: int) -> None:
                 work[k, i] -= shared * work[k, j]
 
 
-@routine
+@bare_routine
 def carry_start(belief: Array, motion: Array, work: Array) -> None:
     """Moves the flat directions and the echoes one step on."""
     n = belief.shape[1]
@@ -103,7 +103,7 @@ def carry_start(belief: Array, motion: Array, work: Array) -> None:
             belief[row, i] = work[0, i]
 
 
-@routine
+@bare_routine
 def project(belief: Array, step: Array, c: int) -> tuple[float, float]:
     """The mean and the variance of c·x, where c is a row of `step`."""
     mean = variance = 0.0
@@ -115,7 +115,7 @@ def project(belief: Array, step: Array, c: int) -> tuple[float, float]:
     return mean, variance
 
 
-@routine
+@bare_routine
 def condition(belief: Array, step: Array, c: int, residual: float, gain: float, noise: float, work: Array) -> None:
     """After `project`: x += P c · gain · residual, and P −= P c cᵀP / (cᵀP c + noise), by Bierman's recursion.
 
@@ -142,7 +142,7 @@ def condition(belief: Array, step: Array, c: int, residual: float, gain: float, 
             belief[row, i] -= work[0, i] * gain * seen
 
 
-@routine
+@bare_routine
 def flat_in_view(belief: Array, step: Array, c: int, work: Array) -> int:
     """The row of the flat direction that c sees best, or 0 for none. Leaves what c sees of each in work[:, 0]."""
     n = belief.shape[1]
@@ -158,7 +158,7 @@ def flat_in_view(belief: Array, step: Array, c: int, work: Array) -> int:
     return best
 
 
-@routine
+@bare_routine
 def anchor(belief: Array, flat: int, residual: float, noise: float, work: Array) -> None:
     """After `project` and `flat_in_view`: the limit of an update as the variance along `flat` grows."""
     n = belief.shape[1]
@@ -179,7 +179,7 @@ def anchor(belief: Array, flat: int, residual: float, noise: float, work: Array)
     triangulate(belief, work, n + 1)
 
 
-@routine
+@bare_routine
 def absorb(belief: Array, step: Array, c: int, y: float, noise: float, gate: float, work: Array) -> tuple[float, float]:
     """Kalman's update, unless the residual² exceeds `gate` variances. Gives the residual and its variance."""
     mean, variance = project(belief, step, c)
@@ -193,7 +193,7 @@ def absorb(belief: Array, step: Array, c: int, y: float, noise: float, gate: flo
     return residual, expected if expected < math.inf else LARGEST
 
 
-@routine
+@bare_routine
 def blend(beliefs: Array, source: int, target: int, share: float, work: Array) -> None:
     """`target` takes the mean and covariance of a mixture in which `source` has that share."""
     new, old = beliefs[source], beliefs[target]
@@ -210,7 +210,7 @@ def blend(beliefs: Array, source: int, target: int, share: float, work: Array) -
     triangulate(old, work, 2 * n + 1)
 
 
-@routine
+@bare_routine
 def variance_at(belief: Array, i: int) -> float:
     """Of the real error of one state. NaN if nothing is known of it."""
     n = belief.shape[1]

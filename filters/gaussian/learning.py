@@ -8,8 +8,8 @@ are weighted by how well they predict. The ratios are per typical interval, so n
 import math
 
 from filters.gaussian.belief import copy, widen
-from filters.gaussian.compiling import routine
 from filters.gaussian.records import FOLLOWER, LARGEST, RECENT, Record, Records, clamped
+from filters.jit import bare_routine
 from filters.rows import Array
 
 WARM = 8  # residuals that end the warm-up
@@ -18,12 +18,12 @@ _MEMORY = 200.0  # samples over which a variance is averaged
 _SHORT_MEMORY = 12.0  # the same while it is changing
 _ROUGH = 4  # residuals whose plain mean square starts a variance that cannot be scaled exactly
 _LARGE = 6.0  # a squared residual that is a surprise
-_SWITCH = 2e-3  # the chance per sample that the ratio moves one rung
+_SWITCH = 4e-3  # the chance per sample that the ratio moves one rung
 _JUMP = 1e-6  # that it moves to any other
 _PRECISION = 1e-13  # of a prediction, relative to its size
 
 
-@routine
+@bare_routine
 def density_of(plan: Record, block: Record, channels: Records, member: int) -> float:
     """What multiplies the step's Q for one member."""
     if not plan.learns_disturbance:
@@ -31,7 +31,7 @@ def density_of(plan: Record, block: Record, channels: Records, member: int) -> f
     return clamped(plan.ratios[member] * channels[0].learned[member] * (block.boost if member < FREE else 1.0))
 
 
-@routine
+@bare_routine
 def mean_density(plan: Record, block: Record, channels: Records) -> float:
     density = 0.0
     for k in range(plan.members):
@@ -39,7 +39,7 @@ def mean_density(plan: Record, block: Record, channels: Records) -> float:
     return density
 
 
-@routine
+@bare_routine
 def calibrate(block: Record, channels: Records, sources: Records) -> None:
     """Notes the interval since the last measurement, and now and then sizes the disturbances to the typical one."""
     if block.intervals < _ROUGH and block.waited < block.interval / 100:
@@ -58,7 +58,7 @@ def calibrate(block: Record, channels: Records, sources: Records) -> None:
         block.step_dt = math.nan
 
 
-@routine
+@bare_routine
 def inspect(plan: Record, channel: Record) -> None:
     """What the values themselves tell: their last decimal place, and the smallest change between repeated ones."""
     y = channel.y + channel.bias
@@ -78,25 +78,35 @@ def inspect(plan: Record, channel: Record) -> None:
         if channel.variance > (_PRECISION * y) ** 2 * 2 or channel.seen == 0:
             for k in range(plan.members):
                 channel.learned[k] = min(channel.learned[k], channel.variance) if channel.seen else channel.variance
-    elif channel.dof == 0:
+    elif channel.change != channel.change:
         for k in range(plan.members):
             channel.learned[k] = _floor(channel)
 
 
-@routine
-def rounding_variance(channel: Record) -> float:
+@bare_routine
+def hidden_variance(plan: Record, block: Record, channel: Record) -> float:
+    """Error in a measured value that the residuals cannot show, and that its bounds must still allow for."""
+    if not channel.learning:
+        return 0.0
+    # The top rung takes the sensor for flawless, but noise as large as the next rung's could hide in that motion.
+    under_motion: float = block.weights[0] * channel.learned[1] if plan.learns_disturbance else 0.0
+    return _rounding_variance(channel) + under_motion
+
+
+@bare_routine
+def _rounding_variance(channel: Record) -> float:
     """The error that repeated values share, and that averaging therefore leaves."""
     quantum: float = channel.quantum if channel.quantum < math.inf else channel.resolution
     return float((channel.repeats * quantum) ** 2 / 12)
 
 
-@routine
+@bare_routine
 def _floor(channel: Record) -> float:
     size = abs(channel.last) if channel.anomaly < 0.5 else 0.0
-    return clamped(max(max(channel.resolution, _PRECISION * size) ** 2 / 12, 2 * rounding_variance(channel)))
+    return clamped(max(max(channel.resolution, _PRECISION * size) ** 2 / 12, 2 * _rounding_variance(channel)))
 
 
-@routine
+@bare_routine
 def learn(plan: Record, block: Record, channel: Record, beliefs: Array) -> bool:
     """Learns from one judged channel. True if the members must start again, having begun on junk."""
     healthy = 1 - channel.anomaly if channel.anomaly < 0.9 else 0.0  # a sliver of a huge residual is still huge
@@ -113,7 +123,9 @@ def learn(plan: Record, block: Record, channel: Record, beliefs: Array) -> bool:
         growth = _scale_members(plan, block, channel, beliefs, healthy)
     elif plan.learns_disturbance:
         top = clamped(channel.residual[0] ** 2 / channel.expected[0])
-        block.boost = max(clamped(block.boost * (1 + healthy * (top - 1) / min(channel.dof, 30.0))), 1.0)
+        rise = 1 + healthy * (top - 1) / min(channel.dof, 30.0) if block.typical < FREE else 0.5
+        block.boost = max(clamped(block.boost * rise), 1.0)
+    _gather_strays(plan, block, channel, beliefs)
     if channel.seen <= RECENT and channel.change**2 < expected * min(square, 1.0) / 100:
         square = channel.change**2 / expected  # the last value predicts far better, so the mean is polluted
     shrink = 1 / growth
@@ -125,7 +137,7 @@ def learn(plan: Record, block: Record, channel: Record, beliefs: Array) -> bool:
     return _review(plan, block, channel, beliefs)
 
 
-@routine
+@bare_routine
 def _weigh_members(plan: Record, block: Record, channel: Record, healthy: float) -> None:
     """Bayes' rule under Student's t with 15 degrees of freedom, as far as the sample is healthy."""
     if channel.seen == 1 and not channel.own:  # the first residual only sets each member's scale
@@ -147,14 +159,14 @@ def _weigh_members(plan: Record, block: Record, channel: Record, healthy: float)
         below += block.weights[k]
 
 
-@routine
+@bare_routine
 def _likelihood(channel: Record, member: int) -> float:
     precision = 1 / channel.expected[member]
     base = 1 / (1 + min(clamped(channel.residual[member] ** 2 * precision), 1e20) / 13)
     return float(base**8 * math.sqrt(precision))
 
 
-@routine
+@bare_routine
 def _scale_members(plan: Record, block: Record, channel: Record, beliefs: Array, healthy: float) -> float:
     """A running mean of each member's squared residuals. Gives the factor by which the typical variance grew."""
     floor, rough = _floor(channel), not plan.scalable and channel.seen <= _ROUGH
@@ -171,15 +183,21 @@ def _scale_members(plan: Record, block: Record, channel: Record, beliefs: Array,
             typical = growth
             if block.following and not plan.keeps_prior:
                 widen(beliefs[plan.members + FOLLOWER], widening)
-    for k in range(max(block.typical + 1, FREE), plan.members):
-        # A smoother member that has fallen behind would otherwise never come back.
-        if block.weights[k] < 1e-3 and channel.learned[k] > 4 * channel.learned[k - 1]:
-            copy(beliefs, k - 1, k)
-            channel.learned[k] = channel.learned[k - 1]
     return typical
 
 
-@routine
+@bare_routine
+def _gather_strays(plan: Record, block: Record, channel: Record, beliefs: Array) -> None:
+    """A smooth member that has fallen behind the signal would never come back, so it restarts from its neighbour."""
+    for k in range(max(block.typical + 1, FREE), plan.members):
+        inflated = channel.learned[k] > 4 * channel.learned[k - 1]
+        lost = channel.anomaly < 0.5 and channel.residual[k] ** 2 > 36 * channel.expected[k]
+        if block.weights[k] < 1e-3 and (inflated or lost):
+            copy(beliefs, k - 1, k)
+            channel.learned[k] = channel.learned[k - 1]
+
+
+@bare_routine
 def _review(plan: Record, block: Record, channel: Record, beliefs: Array) -> bool:
     """Rescales at once when most recent residuals are far from their expected size, which a mean is slow to see."""
     count, early = min(channel.filled, RECENT), channel.seen <= 2 * RECENT
@@ -200,10 +218,13 @@ def _review(plan: Record, block: Record, channel: Record, beliefs: Array) -> boo
     if channel.own:
         wanted = ratio * channel.expected[block.typical] / (plan.ratios[0] * channel.learned[0])
         block.boost = max(block.boost, clamped(wanted))
+    before = channel.learned[block.typical]
     for k in range(plan.members):
         if not channel.own:
             channel.learned[k] = max(clamped(channel.learned[k] * ratio), _floor(channel))
         copy(beliefs, block.typical, k)
+    if plan.scalable and plan.follows and not plan.keeps_prior:  # least squares stays least squares
+        widen(beliefs[plan.members + FOLLOWER], channel.learned[block.typical] / before)
     for k in range(plan.members):
         widen(beliefs[k], max(ratio, 1.0))
     reconsider(plan, block)
@@ -213,13 +234,13 @@ def _review(plan: Record, block: Record, channel: Record, beliefs: Array) -> boo
     return bool(early and ratio < 0.003)
 
 
-@routine
+@bare_routine
 def _sets_the_scale(plan: Record, channel: Record) -> bool:
     """Small residuals say little of a sensor whose error is dwarfed by a known disturbance."""
     return not channel.own and bool(plan.scalable or plan.members > 1 or channel.expected[0] < 4 * channel.learned[0])
 
 
-@routine
+@bare_routine
 def _trimmed_mean(channel: Record, count: int) -> float:
     """Of the latest squared residuals, without those beyond some 4σ of their median."""
     median = math.inf
@@ -236,7 +257,7 @@ def _trimmed_mean(channel: Record, count: int) -> float:
     return clamped(total / kept)
 
 
-@routine
+@bare_routine
 def reconsider(plan: Record, block: Record) -> None:
     """After a surprise, every ratio gets a new chance."""
     for k in range(plan.members):

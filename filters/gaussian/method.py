@@ -1,16 +1,18 @@
 """The state of a Gaussian filter, and what it can tell of its latest step."""
 
+import functools
 import math
-from typing import Any
+from collections.abc import Callable
+from typing import Any, cast
 
 import numpy as np
 
 from filters.gaussian import recursion
 from filters.gaussian.belief import EXCESS, FLATS, MEAN, D, U
 from filters.gaussian.blocks import Block, first_belief, first_effect, split, steady_covariance
-from filters.gaussian.learning import FREE, WARM, rounding_variance
+from filters.gaussian.learning import FREE, WARM, hidden_variance
 from filters.gaussian.plan import Faults, make_plan, model_tables
-from filters.gaussian.records import BLEND, BLOCK, CHANNEL, FOLLOWER, GRID, GRIDDED, SOURCE, Records
+from filters.gaussian.records import BLEND, BLOCK, CHANNEL, FOLLOWER, GRID, GRIDDED, PLAN, SOURCE, Records
 from filters.method import Method
 from filters.problem import Problem
 from filters.rows import Array
@@ -44,7 +46,8 @@ class GaussianMethod(Method):
 
     def run(self, rows: Array, out: Array) -> None:
         models = self._models if rows.shape[1] <= self._widest_usual else self._models_of(rows)
-        recursion.run(self._plans, models, *self._arrays, rows, out)
+        kernel = _kernel() if rows.flags.carray and out.flags.carray else recursion.run
+        kernel(self._plans, models, *self._arrays, rows, out)
 
     def details(self) -> dict[str, Any]:
         plan, blocks, channels = self._plan, self.state["blocks"], self.state["channels"].T.ravel()
@@ -52,7 +55,7 @@ class GaussianMethod(Method):
         with np.errstate(all="ignore"):
             found = {
                 "cov": self.covariance(),
-                "innovation": np.where(judged, channels["innovation"], np.nan),
+                "innovation": np.where(present, channels["innovation"], np.nan),
                 "log_likelihood": blocks["log_likelihood"].sum() if judged.any() else np.nan,
                 "fault_rate": self._fault_rate(),
                 "channel_anomaly": np.where(present, channels["anomaly"], np.nan),
@@ -118,7 +121,7 @@ class GaussianMethod(Method):
                 weights, beliefs = block.weights[: plan.members], beliefs[: plan.members]
             own, channels = _mixture_covariance(weights, beliefs), self.state["channels"][b]
             for i, channel in enumerate(channels[: plan.values]):
-                own[i, i] += rounding_variance(channel) if channel.learning else 0.0
+                own[i, i] += hidden_variance(plan, block, channel)
             unscaled = ((channels["learning"] > 0) & (channels["seen"] < WARM)).any()
             cov[b::count, b::count] = np.nan if unscaled else own
         return cov
@@ -146,9 +149,21 @@ class GaussianMethod(Method):
         return learned.T.ravel()
 
 
+@functools.cache
+def _kernel() -> Callable[..., None]:
+    """The compiled code itself. It skips looking at the types of its arguments, which is half of a short call."""
+    run: Any = recursion.run
+    if not hasattr(run, "compile"):  # NUMBA_DISABLE_JIT is set
+        return recursion.run
+    table, tables = np.zeros((1, 1)), np.zeros((1, 1, 1))
+    records = np.zeros(1, BLOCK), np.zeros((1, 1), CHANNEL), np.zeros((1, 1), SOURCE)
+    example = np.zeros(1, PLAN), tables, table, table, *records, tables[None], tables, table, table
+    return cast(Callable[..., None], run.compile(tuple(map(run.typeof_pyval, example))))
+
+
 def _json(values: Any) -> Any:
     """Plain numbers, with None for one that is not known."""
-    plain = np.array(values, dtype=object)
+    plain = np.asarray(values).astype(object)
     plain[~np.isfinite(values)] = None
     return plain.tolist()
 

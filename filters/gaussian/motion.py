@@ -7,14 +7,14 @@ G cov(w) Gᵀ, and the rows of C. A block's *step* is laid out alike, for one re
 import math
 
 from filters.gaussian.belief import FLATS, MEAN, D, U, carry_start, multiply, triangulate
-from filters.gaussian.compiling import routine
 from filters.gaussian.records import Record, Records
+from filters.jit import bare_routine
 from filters.rows import Array
 
 _TERMS = 20  # of a Taylor series, at most. They suffice while |A| dt < 1/2.
 
 
-@routine
+@bare_routine
 def predict(plan: Record, belief: Array, motion: Array, step: Array, density: float, work: Array) -> None:
     """x = A x + shift, and P = A P Aᵀ + density · Q."""
     n = belief.shape[1]
@@ -37,7 +37,7 @@ def predict(plan: Record, belief: Array, motion: Array, step: Array, density: fl
     triangulate(belief, work, n + plan.noises)
 
 
-@routine
+@bare_routine
 def factor(matrix: Array, n: int) -> None:
     """L D Lᵀ in place, from the lower triangle: D on the diagonal, L below it. The matrix may be singular."""
     for j in range(n):
@@ -51,7 +51,7 @@ def factor(matrix: Array, n: int) -> None:
             matrix[i, j] = matrix[i, j] / matrix[j, j] if matrix[j, j] else 0.0
 
 
-@routine
+@bare_routine
 def discretise(plan: Record, model: Array, sources: Records, dt: float, step: Array, work: Array) -> None:
     """The exact step of a continuous model: Taylor series over a short interval, which is then doubled."""
     n = plan.n
@@ -70,7 +70,7 @@ def discretise(plan: Record, model: Array, sources: Records, dt: float, step: Ar
             step[plan.noise_row + j, i] = root * (work[i, j] if i > j else 1.0 * (i == j))
 
 
-@routine
+@bare_routine
 def _move_briefly(plan: Record, model: Array, dt: float, step: Array, work: Array) -> None:
     """exp(A dt), and its integral times B and the drift."""
     n = plan.n
@@ -89,7 +89,7 @@ def _move_briefly(plan: Record, model: Array, dt: float, step: Array, work: Arra
                 break
 
 
-@routine
+@bare_routine
 def _disturb_briefly(plan: Record, model: Array, sources: Records, dt: float, work: Array) -> None:
     """work[:n] = ∫ exp(A s) Q exp(A s)ᵀ ds. Each term T of its series gives the next as (A T + T Aᵀ) dt / k."""
     n = plan.n
@@ -112,7 +112,7 @@ def _disturb_briefly(plan: Record, model: Array, sources: Records, dt: float, wo
             break
 
 
-@routine
+@bare_routine
 def _double(plan: Record, step: Array, work: Array) -> None:
     """Two equal steps as one: Q += A Q Aᵀ, B += A B, and A = A A."""
     n = plan.n

@@ -13,7 +13,7 @@ from filters.rows import Array
 
 # log10 of the variance that a level gains in a typical interval, over the sensor's. Close where that ratio matters.
 _LADDER = np.array([2.5, 1.1, 0.45, -0.1, -0.7, -1.4, -2.2, -3.2, -4.5, -6.5])
-_FIRST_FAULT_RATE = 0.04
+_FIRST_FAULT_RATE = 0.05
 
 
 @dataclass(frozen=True)

@@ -3,16 +3,16 @@
 import math
 
 from filters.gaussian.belief import MEAN, dot
-from filters.gaussian.compiling import routine
 from filters.gaussian.motion import factor
 from filters.gaussian.records import CANDIDATE, FOLLOWER, Record, Records, clamped, variance_of
+from filters.jit import bare_routine
 from filters.rows import Array
 
 _PRECISION = 1e-13  # a sensor without noise is still rounded
 _SUSPECT = 12.0  # squared residuals beyond this make a value unfit as a regressor
 
 
-@routine
+@bare_routine
 def read_channel(channel: Record, y: float, std: float) -> None:
     channel.present, channel.judged = y == y, 0
     channel.anomaly, channel.taint, channel.innovation = 0.0, 0.0, math.nan
@@ -24,7 +24,7 @@ def read_channel(channel: Record, y: float, std: float) -> None:
         channel.variance = clamped(variance if variance != 0 else (_PRECISION * y) ** 2)
 
 
-@routine
+@bare_routine
 def unwrap(plan: Record, block: Record, channel: Record, i: int, beliefs: Array) -> None:
     """Turns each belief about heading i by whole periods, to lie nearest to the measurement."""
     channel.y %= plan.period
@@ -37,7 +37,7 @@ def unwrap(plan: Record, block: Record, channel: Record, i: int, beliefs: Array)
         beliefs[k, MEAN, i] += turn
 
 
-@routine
+@bare_routine
 def decorrelate(plan: Record, channels: Records, correlation: Array, step: Array, work: Array) -> None:
     """With R = L D Lᵀ over the channels that are present, measures L⁻¹ y in place of y."""
     for i in range(len(channels)):
@@ -56,7 +56,7 @@ def decorrelate(plan: Record, channels: Records, correlation: Array, step: Array
                     step[plan.c_row + i, k] -= work[i, j] * step[plan.c_row + j, k]
 
 
-@routine
+@bare_routine
 def clean_lags(plan: Record, channel: Record, belief: Array, step: Array) -> None:
     """An autoregression meets a spike again as a regressor. Its prediction stands in for it.
 
@@ -71,7 +71,7 @@ def clean_lags(plan: Record, channel: Record, belief: Array, step: Array) -> Non
     channel.taint = difference * difference
 
 
-@routine
+@bare_routine
 def note_lag(plan: Record, block: Record, channel: Record, belief: Array, step: Array) -> None:
     """Shifts the stand-ins along. A lag that needs none has NaN."""
     for j in range(plan.lags - 1, 0, -1):

@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from filters.gaussian.compiling import routine
+from filters.jit import bare_routine
 
 Record = Any  # one element of an array with a dtype below
 Records = Any
@@ -72,13 +72,13 @@ CHANNEL = _record(
 SOURCE = _record("channel power", "reach share")
 
 
-@routine
+@bare_routine
 def clamped(variance: float) -> float:
     """NaN counts as too large."""
     return max(variance, SMALLEST) if variance < LARGEST else LARGEST
 
 
-@routine
+@bare_routine
 def variance_of(channel: Record, member: int) -> float:
     """The variance of this sample's error, as one member sees it."""
     variance: float = channel.variance if channel.own else channel.learned[member]

@@ -3,8 +3,8 @@
 import math
 
 from filters.gaussian.belief import absorb, copy, forget
-from filters.gaussian.compiling import routine
 from filters.gaussian.records import CANDIDATE, Record, Records, variance_of
+from filters.jit import bare_routine
 from filters.rows import Array
 
 _GATE = 16.0  # the candidate rejects a residual beyond 4σ
@@ -13,7 +13,7 @@ _PATIENCE = 3  # accepted samples in a row that end a pursuit
 _CHECKS = 2  # samples that the candidate must have foretold, beyond those that it needed to start
 
 
-@routine
+@bare_routine
 def pursue(plan: Record, block: Record, channels: Records, beliefs: Array, step: Array, work: Array) -> bool:
     """Gives the candidate this sample. True if it has earned the members' place."""
     rejected = 0
@@ -43,7 +43,7 @@ def pursue(plan: Record, block: Record, channels: Records, beliefs: Array, step:
     return bool(block.credit >= needed and block.checks >= min(_CHECKS, needed - 1))
 
 
-@routine
+@bare_routine
 def _follow(
     plan: Record, block: Record, channels: Records, candidate: Array, step: Array, work: Array
 ) -> tuple[int, bool, bool]:
@@ -65,7 +65,7 @@ def _follow(
     return missed, checked, near
 
 
-@routine
+@bare_routine
 def take_over(plan: Record, block: Record, channels: Records, beliefs: Array) -> None:
     for k in range(plan.members):
         copy(beliefs, plan.members + CANDIDATE, k)

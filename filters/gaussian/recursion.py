@@ -3,10 +3,10 @@
 import math
 
 from filters.gaussian import bank, learning, reading, recovery
-from filters.gaussian.belief import MEAN, D, absorb, copy, dot, forget, variance_at
-from filters.gaussian.compiling import program, routine
+from filters.gaussian.belief import FLATS, MEAN, D, absorb, copy, dot, flat_in_view, forget, variance_at
 from filters.gaussian.motion import discretise, predict
 from filters.gaussian.records import CANDIDATE, FOLLOWER, Record, Records, clamped, variance_of
+from filters.jit import bare_kernel, bare_routine
 from filters.rows import (
     ANOMALY,
     CONFIDENCE,
@@ -27,7 +27,7 @@ from filters.rows import (
 _UNBOUNDED = 1e280  # a variance that may have been clamped
 
 
-@program
+@bare_kernel
 def run(
     plans: Records,
     models: Array,
@@ -74,7 +74,7 @@ def run(
         reply[ANOMALY] = 1 - healthy if measured else math.nan
 
 
-@routine
+@bare_routine
 def _status(measured: bool, reset: bool, warming: bool, healthy: float) -> int:
     if not measured:
         return PREDICTED
@@ -85,7 +85,7 @@ def _status(measured: bool, reset: bool, warming: bool, healthy: float) -> int:
     return WARMUP if warming else OK
 
 
-@routine
+@bare_routine
 def _read(plan: Record, channels: Records, model: Array, row: Array, b: int, count: int, step: Array) -> bool:
     """Loads the block's part of a row. True if that has a measurement."""
     present = False
@@ -98,7 +98,7 @@ def _read(plan: Record, channels: Records, model: Array, row: Array, b: int, cou
     return present
 
 
-@routine
+@bare_routine
 def _advance(
     plan: Record,
     block: Record,
@@ -138,11 +138,11 @@ def _advance(
             predict(plan, beliefs[k], motion, step, density, work)
 
 
-@routine
+@bare_routine
 def _prepare(
     plan: Record, block: Record, channels: Records, beliefs: Array, correlation: Array, step: Array, work: Array
 ) -> None:
-    shown = plan.members + FOLLOWER if block.following else block.typical
+    shown = beliefs[plan.members + FOLLOWER if block.following else block.typical]
     for i in range(len(channels)):
         channel = channels[i]
         if channel.present:
@@ -150,12 +150,13 @@ def _prepare(
                 learning.inspect(plan, channel)
             if plan.period:
                 reading.unwrap(plan, block, channel, i, beliefs)
-            channel.innovation = channel.y - dot(beliefs[shown], MEAN, step, plan.c_row + i, plan.n)
+            if not (shown[FLATS, 0] and flat_in_view(shown, step, plan.c_row + i, work)):
+                channel.innovation = channel.y - dot(shown, MEAN, step, plan.c_row + i, plan.n)
     if plan.correlated:
         reading.decorrelate(plan, channels, correlation, step, work)
 
 
-@routine
+@bare_routine
 def _correct(plan: Record, block: Record, channels: Records, beliefs: Array, step: Array, work: Array) -> bool:
     """True if the reported belief dropped its past."""
     if block.following and plan.follows:
@@ -183,10 +184,12 @@ def _correct(plan: Record, block: Record, channels: Records, beliefs: Array, ste
         reset = _learn(plan, block, channels, beliefs, step, work)
     if reset:
         block.following = plan.follows
-    return reset and not plan.follows
+    if reset and plan.follows and plan.members > 1:  # the disturbance that Kalman's filter was given has proved wrong
+        copy(beliefs, block.typical, plan.members + FOLLOWER)
+    return reset and (plan.members > 1 or not plan.follows)
 
 
-@routine
+@bare_routine
 def _learn(plan: Record, block: Record, channels: Records, beliefs: Array, step: Array, work: Array) -> bool:
     """True if the members started again."""
     if block.following and not plan.follows:
@@ -208,7 +211,7 @@ def _learn(plan: Record, block: Record, channels: Records, beliefs: Array, step:
     return again
 
 
-@routine
+@bare_routine
 def _absorb_all(
     plan: Record, block: Record, channels: Records, belief: Array, wary: int, step: Array, work: Array
 ) -> None:
@@ -216,13 +219,15 @@ def _absorb_all(
     for i in range(len(channels)):
         channel, c = channels[i], plan.c_row + i
         if channel.present and channel.anomaly <= 0.5:
-            noise = variance_of(channel, block.typical)
+            noise = 0.0
+            for k in range(plan.members):
+                noise += block.weights[k] * variance_of(channel, k)
             if wary and not channel.own and channel.seen < learning.WARM:
                 noise = noise * (1 + 3 / channel.seen) if channel.seen else max(noise, channel.innovation**2)
             absorb(belief, step, c, channel.y, clamped(noise), math.inf, work)
 
 
-@routine
+@bare_routine
 def _finite(beliefs: Array) -> bool:
     zero = 0.0
     for k in range(beliefs.shape[0]):
@@ -231,7 +236,7 @@ def _finite(beliefs: Array) -> bool:
     return zero == 0
 
 
-@routine
+@bare_routine
 def _start_again(plan: Record, block: Record, channels: Records, beliefs: Array, step: Array, work: Array) -> None:
     """After an overflow: keeps this sample alone, or nothing if that overflows too."""
     for i in range(len(channels)):
@@ -245,7 +250,7 @@ def _start_again(plan: Record, block: Record, channels: Records, beliefs: Array,
     block.age, block.pursuing = 1, 0
 
 
-@routine
+@bare_routine
 def _report(plan: Record, block: Record, channels: Records, beliefs: Array, b: int, count: int, reply: Array) -> bool:
     """Writes the block's states. True while one of them, or the noise, is not known."""
     quantile, warming, unscaled = plan.quantile[0], False, False
@@ -263,7 +268,7 @@ def _report(plan: Record, block: Record, channels: Records, beliefs: Array, b: i
                 variance += block.weights[k] * (variance_at(beliefs[k], i) + offset * offset)
             mean, variance = centre + mean, clamped(variance - mean * mean)
         if i < plan.values:
-            variance += learning.rounding_variance(channels[i]) if channels[i].learning else 0.0
+            variance += learning.hidden_variance(plan, block, channels[i])
             mean = mean % plan.period % plan.period if plan.period else mean
         known = variance == variance and abs(mean) < math.inf
         std = math.sqrt(variance) if known and variance < _UNBOUNDED and not unscaled else math.inf
@@ -275,7 +280,7 @@ def _report(plan: Record, block: Record, channels: Records, beliefs: Array, b: i
     return warming
 
 
-@routine
+@bare_routine
 def _student(plan: Record, channels: Records) -> tuple[float, bool, bool]:
     """The quantile for learned noise, whether it is still warming up, and whether even its scale is unknown."""
     dof, warming, unscaled = math.inf, False, False
