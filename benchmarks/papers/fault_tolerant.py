@@ -1,0 +1,94 @@
+"""Volovyk's experiment: an aircraft's glide angle, of which one reading in five has ten times the error."""
+
+import matplotlib.pyplot as plt
+import numpy as np
+
+from benchmarks.papers.report import save, table
+from filters import create_filter
+
+DT, SENSOR_STD, DISTURBANCE_STD, SCALE, HEALTHY = 0.0247, 0.1, 0.05, 10, 0.8
+STEPS, UNSCORED = 1000, 100
+MODEL = {
+    "model": {"type": "velocity"},
+    "sensor": {"std": SENSOR_STD},
+    "disturbance": {"std": DISTURBANCE_STD},
+    "prior": {"mean": [3, 0], "std": [0.3, 0.1]},
+    "dt": DT,
+}
+PUBLISHED = {"scales": [1, SCALE], "recover_after": None}
+FILTERS = {
+    "kalman": {"type": "kalman"},
+    "published bank, rate learned": PUBLISHED,
+    "published bank, told the rate": {**PUBLISHED, "probabilities": [HEALTHY, 1 - HEALTHY]},
+    "default bank": {},
+}
+
+
+def simulate(seed, steps=STEPS):
+    """The angle, its readings, and which of those are faulty."""
+    rng = np.random.default_rng(seed)
+    cov = DISTURBANCE_STD**2 * np.array([[DT**3 / 3, DT**2 / 2], [DT**2 / 2, DT]])
+    w = rng.multivariate_normal([0, 0], cov, steps)
+    w[0] = rng.normal(MODEL["prior"]["mean"], MODEL["prior"]["std"])
+    rate = w[:, 1].cumsum()
+    angle = (w[:, 0] + DT * np.append(0, rate[:-1])).cumsum()
+    faulty = rng.random(steps) > HEALTHY
+    return angle, angle + rng.normal(0, SENSOR_STD * np.where(faulty, SCALE, 1)), faulty
+
+
+def estimate(options, runs, told=False):
+    """The errors, std, anomalies and coverage, each with a row for each run."""
+    found = []
+    for angle, ys, faulty in runs:
+        std = SENSOR_STD * np.where(faulty, SCALE, 1) if told else None
+        out = create_filter({**MODEL, "filter": options}).update_many(ys, std=std)
+        covered = (out.lower[:, 0] <= angle) & (angle <= out.upper[:, 0])
+        found.append([out.estimate[:, 0] - angle, out.std[:, 0], out.anomaly, covered])
+    return np.array(found).transpose(1, 0, 2)
+
+
+def rms(errors):
+    return np.sqrt(np.mean(errors[:, UNSCORED:] ** 2))
+
+
+def calibration(anomaly, faulty):
+    """For each fifth of the range of `anomaly`, its mean and the share of samples that really were faulty."""
+    fifth = np.minimum(anomaly * 5, 4).astype(int)
+    return np.array([(anomaly[fifth == i].mean(), faulty[fifth == i].mean()) for i in range(5)])
+
+
+def run(folder):
+    runs = [simulate(seed) for seed in range(50)]
+    results = {name: estimate(options, runs) for name, options in FILTERS.items()}
+    results["kalman, told each fault"] = estimate({"type": "kalman"}, runs, told=True)
+    rows = [[name, f"{rms(out[0]):.4f}", f"{out[3][:, UNSCORED:].mean():.1%}"] for name, out in results.items()]
+    table("The landing example, 50 runs", ["filter", "RMS error", "held by the 99 % bounds"], rows)
+    faulty = np.array([run[2] for run in runs])[:, UNSCORED:]
+    shares = calibration(results["default bank"][2][:, UNSCORED:], faulty)
+    table("Calibration of the default bank", ["mean anomaly", "share faulty"], shares.round(3).tolist())
+    learners = (create_filter({**MODEL, "filter": PUBLISHED}).update_many(ys, details=True) for _, ys, _ in runs[:10])
+    healthy = 1 - np.array([[step["fault_rate"] for step in out.details] for out in learners])
+    errors, std = results["published bank, rate learned"][:2]
+    ratio = np.mean(errors[:, 60:] ** 2) / np.mean(std[:, 60:] ** 2)
+    rows = [
+        ["healthy probability", "settles at 0.8", f"{healthy[:, -1].mean():.3f}"],
+        ["real over computed variance", "agree after 50 to 60 steps", f"{ratio:.2f} from step 61"],
+    ]
+    table("Beside the paper, whose table of noise levels is lost", ["", "published", "here"], rows)
+    _draw(folder, runs[0], errors, std, healthy)
+
+
+def _draw(folder, first, errors, std, healthy):
+    figure, (track, accuracy, rate) = plt.subplots(1, 3, figsize=(14, 4), layout="constrained")
+    angle, ys, _ = first
+    track.plot(ys[:300], ".", color="gray", markersize=3, label="readings")
+    track.plot(angle[:300], label="truth")
+    track.plot((angle + errors[0])[:300], label="bank")
+    accuracy.semilogy((errors**2).mean(axis=0)[:300], label="real, over 50 runs")
+    accuracy.semilogy((std**2).mean(axis=0)[:300], label="computed")
+    rate.plot(healthy.T, color="C0", alpha=0.3)
+    rate.axhline(HEALTHY, color="C1", label="truth")
+    for axis, title in ((track, "Glide angle"), (accuracy, "Variance of the error"), (rate, "Learned healthy share")):
+        axis.set(title=title, xlabel="step")
+        axis.legend()
+    save(figure, folder, "fault_tolerant")
