@@ -24,7 +24,7 @@ class Header:
 def find_header(head: list[Line], shape: Shape, asked: list[str]) -> Header:
     wanted = {key(name) for name in asked}
     start = _first_data(head, shape, wanted)
-    above = [Row(number, text, _cells(text, shape)) for number, text in head if number < start and text.strip()]
+    above = [Row(number, text, _cells(text, shape, wanted)) for number, text in head if number < start and text.strip()]
     above = above[-_MOST_HEADER_ROWS:] if any(comment(row.text) is None for row in above[-1:]) else above
     scores = [(score, k) for k, row in enumerate(above) if (score := _score(row, shape, wanted))]
     at = max(scores)[1] if scores else -1
@@ -61,21 +61,29 @@ def _first_data(head: list[Line], shape: Shape, wanted: set[str]) -> int:
     return fitting[0]
 
 
-def _cells(text: str, shape: Shape) -> list[str]:
+def _cells(text: str, shape: Shape, wanted: set[str]) -> list[str]:
     """A header's cells. It may be a comment, or be laid out with spaces above rows that have tabs."""
     remark = comment(text)
     text, width = text if remark is None else remark, len(shape.kinds)
     if shape.separator == WHOLE:
         return split(re.sub(r"^Data:\s+", "", text), WHOLE)
-    spaceable = shape.separator == SPACES or (shape.separator == "\t" and "\t" not in text and kind(text) == "word")
-    if not spaceable:
-        return split(text, shape.separator)
+    cells = split(text, shape.separator)
+    if shape.separator != SPACES:
+        # Above commas, spaced words are a title, unless a name that was asked for is among them.
+        expected = shape.separator == "\t" or not wanted.isdisjoint(map(key, cells[0].split()))
+        if any(cells[1:]) or kind(cells[0]) != "word" or not expected:
+            return cells
+        text, width = cells[0], max(k for k, usual in enumerate(shape.kinds, 1) if usual != "missing")
+    return _spaced(text, shape, width)
+
+
+def _spaced(text: str, shape: Shape, width: int) -> list[str]:
+    """Names may have spaces of their own, so the split that gives one for each column is taken."""
     spaced = split(text, SPACES)
     ways = [spaced, re.split(r"\s{2,}|\t", text.strip()), re.findall(r"\S+(?: [(\[][^)\]]*[)\]])?", text)]
     ways += [spaced[1:]] if spaced[0].endswith(":") else []
-    for cells in ways:
-        if len(cells) == width:
-            return cells
+    if fitting := next((way for way in ways if len(way) == width), None):
+        return fitting
     if len(spaced) == width - 1 and shape.separator == SPACES:
         if shape.kinds[:2] == ["time", "time"]:  # one name above a date and a clock
             return [spaced[0], *spaced]

@@ -25,6 +25,7 @@ from app.reading.values import is_number
 
 _HEAD = 1000  # lines, or rows, from which the layout is learned
 _HEAD_CHARACTERS = 1 << 19
+_ABOVE_JSON = re.compile(r"(?:(?:```|//|#).*\n)+")  # a comment, or the fence that it was copied with
 _GLANCE = 0.2  # seconds for which a stream is read between two attempts to learn its layout
 _PATIENCE = 1.5  # seconds after which a stream's only row must do
 
@@ -91,6 +92,8 @@ class Reader:
     def _lines(self) -> Iterator[Line]:
         chunks = self.source.text()
         first = next(chunks, "")
+        if (above := _ABOVE_JSON.match(first)) and is_document(first[above.end() :], self.source.live):
+            first = "\n" * above[0].count("\n") + first[above.end() :].replace("\n```", "\n")
         chunks = itertools.chain([first], chunks)
         lines = document_lines(chunks) if is_document(first, self.source.live) else enumerate(split_lines(chunks), 1)
         lines = itertools.islice(lines, self._options.skip_lines, None)

@@ -21,6 +21,7 @@ Line = tuple[int, str]
 LONGEST_LINE = 1 << 20
 _CHUNK = 1 << 16
 _LINE_END = re.compile(r"\r{0,2}\n|\r")
+_COLOUR = re.compile(r"\x1b\[[\d;]*[A-Za-z]")  # as firmware logs and terminal captures have
 _MARKS = [
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),
@@ -122,7 +123,7 @@ def split_lines(chunks: Iterable[str]) -> Iterator[str]:
     for chunk in filter(None, chunks):
         *lines, rest = _LINE_END.split(rest + (chunk.removeprefix("\n") if after_return else chunk))
         after_return = chunk.endswith("\r")
-        yield from lines
+        yield from (_COLOUR.sub("", line) if "\x1b" in line else line for line in lines)
         if len(rest) > LONGEST_LINE:
             rest = "\ufffd" + rest[:80] + "\ufffd"
     if rest:

@@ -98,8 +98,8 @@ class Table:
         return _base(stated.get("X0", ""), stated.get("Delta_X", ""), None)
 
     def _rigol_base(self) -> TimeBase | None:
-        stated = {column.name: column.unit for column in self.columns}
-        return _base(stated.get("Start", ""), stated.get("Increment", ""), self.columns[0])
+        stated = {column.key: column.unit for column in self.columns}
+        return _base(stated.get("start", ""), stated.get("increment", ""), self.columns[0])
 
 
 def from_heading(head: list[Line]) -> list[Line]:

@@ -35,6 +35,7 @@ _CLOCKS = [
         r"(?:(?<=^\d{8})|(?<=\d[T_])|(?<=^\d{8}[- ]))(\d\d)(\d\d)?(\d\d)?(?:[.,](\d{1,30}))?(?![-\d])",
     )
 ]
+_ISO = re.compile(r"(\d{4}-\d\d-\d\d)[T ]([01]\d|2[0-3]):([0-5]\d):([0-5]\d)(?:\.(\d{1,30}))?(Z)?")
 _NUMERIC_DATE = re.compile(r"(\d{1,4})([-/.年])\s?(\d\d?)[-/.月]\s?(\d{1,4})[.日]?")
 _YEAR_FIRST = re.compile(r"((?:19|20)\d\d)(?:(\d\d)(\d\d)|[-/](\d\d))")
 _FILLER = re.compile(
@@ -77,6 +78,9 @@ def epoch_divisor(count: float) -> int:
 
 def split_time(text: str) -> Stamp:
     """Raises ValueError where the clock is impossible. The date is not checked."""
+    if iso := _ISO.fullmatch(text):  # by far the commonest, so it has a short way
+        day, hour, minute, second, fraction, zulu = iso.groups("")
+        return Stamp(day, int(hour) * 3600 + int(minute) * 60 + int(second), fraction, 0 if zulu else None)
     for pattern in _CLOCKS:
         if match := pattern.search(text):
             break

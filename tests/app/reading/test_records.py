@@ -28,6 +28,8 @@ from tests.app.reading.files import read, ts, ys
         '{"temp": 21.5, "hum": 40}\n{"hum": 41, "temp": "22"}\n',
         '{"DS18B20": {"Id": "A1", "Temp": 21.5}}\n{"DS18B2\n{"DS18B20": {"Id": "A1", "Temp": 22}}\n',
         '[{"temp": 21.5}, {"temp": 22}]',
+        '```json\n[\n{"temp": 21.5},\n{"temp": 22}\n]\n```\n',
+        "\x1b[0;32mI (310) dht: temp=21.5\x1b[0m\n\x1b[0;32mI (1310) dht: temp=22\x1b[0m\n",
         json.dumps([{"temp": 21.5}, {"temp": 22}], indent=2),
         json.dumps({"temp": 21.5}, indent=2) + "\n" + json.dumps({"temp": 22}, indent=2),
     ],

@@ -157,6 +157,7 @@ def test_says_what_settles_it(tmp_path, content, options, message):
 
 
 def test_flags_settle_it(tmp_path):
+    assert ys(read(tmp_path, "rh temp,\n40,21,\n41,22,\n", columns=["temp"])[0]) == [21, 22]
     assert ys(read(tmp_path, "y\nFAULT\n1\nfault\n2\n", missing=["FAULT"])[0]) == [None, 1, None, 2]
     assert ys(read(tmp_path, "21,5\n21,7\n", decimal=",")[0]) == [21.5, 21.7]
     assert ys(read(tmp_path, "t;y\n0;1.120\n1;963\n", decimal=",")[0]) == [1120, 963]

@@ -1,0 +1,41 @@
+import re
+import shlex
+import subprocess
+from pathlib import Path
+
+import pytest
+
+from tests.app.cli.commands import corridor
+from tests.servers import ROOT, Server
+
+
+def run_example(line, env):
+    """Enough of a shell for the manual: printf is the real one, and corridor runs in this process."""
+    if " | " in line:
+        source, line = line.split(" | ")
+        subprocess.run(f"{source} > piped", shell=True, check=True)
+        line = line.replace(" - ", " piped ")
+    if not line.startswith("corridor "):
+        subprocess.run(line, shell=True, check=True)
+        return ""
+    line, _, target = line.partition(" > ")
+    result = corridor(*shlex.split(line)[1:], env=env)
+    if target:
+        Path(target).write_text(result.stdout)
+    return result.stderr
+
+
+@pytest.fixture(scope="module")
+def own_server(tmp_path_factory):
+    """The examples name their sessions, and other tests may use the same names."""
+    with Server(tmp_path_factory.mktemp("manual")) as server:
+        yield server
+
+
+@pytest.mark.parametrize("page", ["command-line.md", "files.md"])
+def test_the_examples_run(page, own_server, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    text = (ROOT / "docs" / page).read_text()
+    for commands, shown in re.findall(r"```sh\n(.*?)```\n(?:\n```text\n(.*?)```)?", text, re.DOTALL):
+        said = "".join(run_example(line, {"CORRIDOR_URL": own_server.url}) for line in commands.splitlines())
+        assert shown in said and "warning" not in said
