@@ -2,19 +2,18 @@
 
 import asyncio
 import contextlib
-import dataclasses
 import secrets
-import tempfile
 from collections.abc import AsyncIterator, Callable, Iterator
-from pathlib import Path
 from typing import IO
 
 from app.cli.terminal import CommandError, Exit, counted, say
 from app.errors import Damaged, NoSession, StartError, Unavailable
 from app.settings import Settings
-from app.stores import archive, folder, open_store
+from app.stores import archive, open_store
 from app.stores.archive import Exported
 from app.stores.base import Origin, Store
+from app.stores.folder import DATABASE
+from app.stores.sqlite import SQLiteStore
 
 _AT_ONCE = 16  # sessions, which hides the round trips to NATS
 
@@ -22,7 +21,7 @@ _AT_ONCE = 16  # sessions, which hides the round trips to NATS
 async def export_sessions(settings: Settings, only: list[str], file: IO[bytes]) -> tuple[int, int]:
     """How many sessions were written, and how many were damaged and left out."""
     written = damaged = 0
-    async with _reading(settings) as store:
+    async with _opened(settings, only_reading=True) as store:
         for session_id in only:
             if await store.find(session_id) is None:
                 raise CommandError(f"there is no session '{session_id}' {place(settings)}")
@@ -75,27 +74,20 @@ def place(settings: Settings) -> str:
 
 
 @contextlib.asynccontextmanager
-async def _opened(settings: Settings) -> AsyncIterator[Store]:
+async def _opened(settings: Settings, only_reading: bool = False) -> AsyncIterator[Store]:
     try:
-        async with contextlib.AsyncExitStack() as stack:
+        if settings.store or not only_reading:
             store = await open_store(settings)
-            stack.push_async_callback(store.close)
+        elif (settings.data / DATABASE).is_file():
+            store = SQLiteStore(settings.data, only_reading=True)
+        else:
+            raise StartError(f"there is no {settings.data / DATABASE}; name a store with --data or --store")
+        try:
             yield store
+        finally:
+            await store.close()
     except (StartError, Unavailable, Damaged) as error:
         raise CommandError(str(error), Exit.FAILED) from None
-
-
-@contextlib.asynccontextmanager
-async def _reading(settings: Settings) -> AsyncIterator[Store]:
-    """A data folder is read from a copy, which leaves a server that runs on it undisturbed."""
-    with tempfile.TemporaryDirectory() as scratch:
-        if not settings.store:
-            try:
-                folder.back_up(settings.data, Path(scratch))
-            except StartError as error:
-                raise CommandError(str(error), Exit.FAILED) from None
-        async with _opened(dataclasses.replace(settings, data=Path(scratch))) as store:
-            yield store
 
 
 async def _batches(store: Store, only: list[str]) -> AsyncIterator[list[str]]:

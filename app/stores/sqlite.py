@@ -31,14 +31,17 @@ class _Log:
 
 
 class SQLiteStore(Store):
-    def __init__(self, data: Path, survive_power_loss: bool = False) -> None:
+    def __init__(self, data: Path, survive_power_loss: bool = False, only_reading: bool = False) -> None:
+        """With `only_reading` it shows the folder as at its first read, and a server may be running there."""
         super().__init__()
-        self._lock = folder.lock(data)
+        self._lock = contextlib.ExitStack() if only_reading else folder.lock(data)
         try:
             self._db = folder.connect(data, survive_power_loss)
         except BaseException:
             self._lock.close()
             raise
+        if only_reading:
+            self._db.executescript("PRAGMA query_only = ON; BEGIN")
         # A commit that does not wait for the disk is quicker than a hop to a thread and back.
         self._thread = ThreadPoolExecutor(1, "store") if survive_power_loss else None
         self._logs: dict[str, _Log] = {}

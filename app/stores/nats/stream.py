@@ -32,11 +32,11 @@ _SCAN_BYTES = 1 << 18
 _BUSY_SECONDS = 0.001
 
 # JetStream's error codes.
-_NO_MESSAGE, _NO_STREAM, _NO_PEERS, _WRONG_SEQUENCE = 10037, 10059, 10005, 10071
+_NO_MESSAGE, _NO_STREAM, _NO_PEERS, _NOT_CLUSTERED, _WRONG_SEQUENCE = 10037, 10059, 10005, 10074, 10071
 _CONFLICTS = (_WRONG_SEQUENCE, 10158, 10164)  # the other two: a write to the subject is in flight
 _TURNED_AWAY = (10002, 10023, 10054, 10167)  # for size or load, before replication
 _NO_JETSTREAM = (10039, 10076)
-_BAD_CONFIG = (10052, 10065, 10074, 10113)
+_BAD_CONFIG = (10052, 10065, 10113)
 
 
 class Message(NamedTuple):
@@ -81,10 +81,14 @@ class Stream:
         try:
             config = (await self._info_or_create(wanted))["config"]
         except Refused:
-            if self.connection.is_clustered or not self.connection.is_open:
+            if not self.connection.is_open:
                 raise
+            if self.connection.is_clustered:
+                raise Refused("JetStream has no leader yet, or is not turned on") from None
             raise StartError(f"{self.connection.address} runs without JetStream; start it with --jetstream") from None
         except _ApiError as error:
+            if error.code == _NOT_CLUSTERED:
+                raise StartError(f"a single server keeps one copy ({error}); pass --store-copies 1") from None
             if error.code in _NO_JETSTREAM + _BAD_CONFIG:
                 raise StartError(f"NATS cannot keep the stream {self.name}: {error}") from None
             if error.code == _NO_PEERS:

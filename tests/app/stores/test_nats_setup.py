@@ -126,7 +126,7 @@ async def test_a_single_server_needs_jetstream_and_may_have_a_small_limit(opener
     with Nodes(tmp_path / "a", 1, jetstream=None) as nodes:
         assert "JetStream" in await refusal(opener, caplog, store=nodes.url)
     with Nodes(tmp_path / "b", 1, "max_payload: 4096") as nodes:
-        assert "non-clustered" in await refusal(opener, caplog, store=nodes.url, store_copies=3)
+        assert "--store-copies 1" in await refusal(opener, caplog, store=nodes.url, store_copies=3)
         assert await works(await opener(store=nodes.url))
 
 
