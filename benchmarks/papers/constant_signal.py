@@ -40,10 +40,8 @@ def halving_cells(ys):
     return np.array(cells)
 
 
-def halving_holds(truths, rng):
-    """The share of runs whose last cell holds the truth."""
-    cells = np.array([halving_cells(truth + gaussian_errors(rng))[-1] for truth in truths])
-    return np.mean((cells[:, 0] <= truths) & (truths <= cells[:, 1]))
+def last_cells_hold(cells, truths):
+    return np.mean((cells[:, -1, 0] <= truths) & (truths <= cells[:, -1, 1]))
 
 
 def median_shares(series, bound, **options):
@@ -55,11 +53,12 @@ def run(folder):
     rng = np.random.default_rng(0)
     gaussian = [TRUTH + gaussian_errors(rng) for _ in range(1000)]
     uniform = TRUTH + rng.uniform(-0.5, 0.5, (1000, 100))
-    cells = 50 * np.array([np.diff(halving_cells(ys))[:, 0] for ys in gaussian])
+    cells = np.array([halving_cells(ys) for ys in gaussian])
+    shares = 50 * np.diff(cells)[:, :, 0]
     rows = {
         "Kalman, σ = 0.17": (kalman_shares(STD**2), PUBLISHED_KALMAN[STD**2]),
         "Kalman, R = 0.03": (kalman_shares(0.03), PUBLISHED_KALMAN[0.03]),
-        "halving's cell": (np.median(cells, axis=0), (25, 12.5, 6.25, 3.125, 1.56)),
+        "halving's cell": (np.median(shares, axis=0), (25, 12.5, 6.25, 3.125, 1.56)),
         "guaranteed, Gaussian errors": (median_shares(gaussian, 3 * STD, type="guaranteed"), (None,) * 4 + (11.74,)),
         "guaranteed, uniform errors": (median_shares(uniform, 0.5, type="guaranteed"), (3.65, 0.83, 0.83, 0.83, 0.41)),
         "confidence, Gaussian errors": (median_shares(gaussian, 3 * STD, type="adaptive-guaranteed"), (None,) * 5),
@@ -69,9 +68,11 @@ def run(folder):
         ["step", *STEPS],
         [[name, *map(_beside, *row)] for name, row in rows.items()],
     )
-    print(f"Draws that give the paper's row for halving: {np.mean((cells == 25 / 2 ** np.arange(5)).all(axis=1)):.1%}")
-    print(f"Halving's last cell holds x = 0.5, which lies on a cut: {halving_holds(np.full(1000, TRUTH), rng):.1%}")
-    print(f"It holds an x drawn from the prior: {halving_holds(rng.uniform(-1, 1, 1000), rng):.1%}")
+    print(f"Draws that give the paper's row for halving: {np.mean((shares == 25 / 2 ** np.arange(5)).all(axis=1)):.1%}")
+    print(f"Halving's last cell holds x = 0.5, which lies on a cut: {last_cells_hold(cells, TRUTH):.1%}")
+    truths = rng.uniform(-1, 1, 1000)
+    cells = np.array([halving_cells(truth + gaussian_errors(rng)) for truth in truths])
+    print(f"It holds an x drawn from the prior: {last_cells_hold(cells, truths):.1%}")
     _draw(gaussian[0], uniform[0], folder)
 
 

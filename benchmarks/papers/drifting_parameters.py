@@ -65,9 +65,9 @@ def lengths(x, y):
 
 
 def tortuosity_row(runs):
-    """The mean length, and each comparator's error over that of `tortuosity`."""
+    """The mean length in the first five runs, and each comparator's error over that of `tortuosity`."""
     own = score(runs, method="tortuosity")[0]
-    mean_length = np.mean([lengths(x, y) for _, x, y in runs])
+    mean_length = np.mean([lengths(x, y) for _, x, y in runs[:5]])
     return mean_length, score(runs, method="fixed", window=150)[0] / own, trend_error(runs) / own
 
 

@@ -2,7 +2,7 @@
 
 import math
 
-from filters.jit import kernel, routine
+from filters.jit import bare_kernel, bare_routine
 from filters.rows import ESTIMATE, GUARANTEED, HEURISTIC, OUTLIER, RESET, STATUS, WORTH, Array, Y
 
 # A channel's moments: of how many values, their mean and their squared deviations, the last one, the smallest change.
@@ -15,7 +15,7 @@ _FIRST_RESIDUALS = 10
 _ROUNDING = 2.0**-50
 
 
-@kernel
+@bare_kernel
 def combine(plain: Array, own: Array, worth: int, period: float, out: Array) -> None:
     """Cut the plain bounds with a method's own. They stand uncut during a conflict, and where the two do not meet."""
     n = (plain.shape[1] - ESTIMATE) // 3
@@ -43,7 +43,7 @@ def combine(plain: Array, own: Array, worth: int, period: float, out: Array) -> 
             out[k, j + 3 * n], out[k, j + 4 * n] = (low, high) if sound else (math.nan, math.nan)
 
 
-@kernel
+@bare_kernel
 def enclose(own: Array, other: Array, n: int, period: float) -> None:
     """Widen the bounds in `own` to hold those in `other`."""
     for k in range(len(own)):
@@ -54,7 +54,7 @@ def enclose(own: Array, other: Array, n: int, period: float) -> None:
             own[k, j + 2 * n] = max(own[k, j + 2 * n], other[k, j + 2 * n] + turns)
 
 
-@kernel
+@bare_kernel
 def sequence(rows: Array, plain: Array, moments: Array, means: Array, alpha: float, period: float, own: Array) -> None:
     """`means` holds the least and the greatest mean that the errors may have."""
     m = len(moments)
@@ -71,7 +71,7 @@ def sequence(rows: Array, plain: Array, moments: Array, means: Array, alpha: flo
             own[k, ESTIMATE + 2 * m + i] = seen[MEAN] - means[0, i] + radius
 
 
-@routine
+@bare_routine
 def _observe(seen: Array, value: float) -> None:
     if not seen[COUNT]:
         seen[MEAN], seen[SQUARES], seen[LAST], seen[STEP] = value, 0.0, value, math.inf
@@ -84,7 +84,7 @@ def _observe(seen: Array, value: float) -> None:
     seen[LAST] = value
 
 
-@routine
+@bare_routine
 def _radius(seen: Array, alpha: float) -> float:
     """Lai's t mixture, and the bias of a sensor that rounds to the smallest change that it has shown."""
     n, step = seen[COUNT], seen[STEP]
@@ -99,7 +99,7 @@ def _radius(seen: Array, alpha: float) -> float:
     return float(math.sqrt(variance * total * shortfall / (n - shortfall * total)) + bias + _ROUNDING * abs(seen[MEAN]))
 
 
-@kernel
+@bare_kernel
 def halve(rows: Array, plain: Array, cells: Array, means: Array, window: int, period: float, own: Array) -> None:
     m = len(cells)
     for k in range(len(rows)):
@@ -120,14 +120,14 @@ def halve(rows: Array, plain: Array, cells: Array, means: Array, window: int, pe
             own[k, ESTIMATE + m + i], own[k, ESTIMATE + 2 * m + i] = cell[LOW] - turns, cell[HIGH] - turns
 
 
-@routine
+@bare_routine
 def _stay_within(cell: Array, low: float, high: float) -> None:
     """A cell that has left the guaranteed set starts again from it."""
     if not (-math.inf < cell[LOW] <= high and low <= cell[HIGH] < math.inf):
         cell[LOW], cell[HIGH] = low, high
 
 
-@routine
+@bare_routine
 def _eliminate(cell: Array, low: float, high: float) -> None:
     """Drop each half that this window's samples rule out. The latest allows `low` to `high`."""
     if cell[COUNT]:
@@ -137,7 +137,7 @@ def _eliminate(cell: Array, low: float, high: float) -> None:
         cell[LOW if _middle(cell) < low else HIGH] = _middle(cell)
 
 
-@routine
+@bare_routine
 def _choose(cell: Array, y: float, window: int) -> None:
     """The half whose midpoint has the smaller sum of squared residuals is the one on the side of the window's mean."""
     cell[COUNT] += 1
@@ -148,12 +148,12 @@ def _choose(cell: Array, y: float, window: int) -> None:
             cell[LOW if _middle(cell) < cell[MEAN] else HIGH] = _middle(cell)
 
 
-@routine
+@bare_routine
 def _middle(cell: Array) -> float:
     return float(cell[LOW] / 2 + cell[HIGH] / 2)
 
 
-@kernel
+@bare_kernel
 def limit_errors(
     row: Array, C: Array, estimate: Array, spreads: Array, moments: Array, latest: Array, period: float
 ) -> None:
@@ -179,7 +179,7 @@ def limit_errors(
             row[lower], row[upper] = max(row[lower], middle - reach), min(row[upper], middle + reach)
 
 
-@routine
+@bare_routine
 def _usual_residuals(seen: Array, latest: Array, residual: float) -> tuple[float, float]:
     """μ of the earlier residuals, and 2σ, 3σ or no limit by how far this one lies from it. Then counts this one in."""
     count, mean, squares = int(seen[COUNT]), seen[MEAN], seen[SQUARES]
@@ -198,7 +198,7 @@ def _usual_residuals(seen: Array, latest: Array, residual: float) -> tuple[float
     return mean, 2 * std if distance <= std else 3 * std if distance <= 2 * std else math.inf
 
 
-@routine
+@bare_routine
 def _turns(difference: float, period: float) -> float:
     """The whole turns nearest to a difference of headings. 0 for a state that is none."""
     turns = difference + period / 2 - (difference + period / 2) % period if period else 0.0

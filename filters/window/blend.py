@@ -6,7 +6,7 @@ Their weights follow Bayes' rule, tempered, and a little weight always returns t
 
 import math
 
-from filters.jit import routine
+from filters.jit import bare_routine
 from filters.rows import Array
 from filters.window.layout import Record, copy
 
@@ -16,7 +16,7 @@ _RETURN = 5e-4
 _EVIDENCE = 20.0  # the odds at which the first window is given up early
 
 
-@routine
+@bare_routine
 def score(
     rungs: Record, blends: Array, start: Array, weights: Array, y: float, guess: float, noise: float, afresh: bool
 ) -> None:
@@ -29,8 +29,8 @@ def score(
     for b in range(len(blends)):
         error = mass = 0.0
         for i in range(len(rungs)):
-            part = blends[b, i] * rungs[i]["trust"]
-            error += part * (y - (rungs[i]["guess"] if rungs[i]["leverage"] < math.inf else guess))
+            part = blends[b, i] * rungs[i].trust
+            error += part * (y - (rungs[i].guess if rungs[i].leverage < math.inf else guess))
             mass += part
         squared = (error / mass) ** 2 / (_TAIL * noise)
         likelihood = (1 + (squared if squared < 1e100 else 1e100)) ** (-_TEMPER * (_TAIL + 1) / 2)
@@ -40,30 +40,30 @@ def score(
         weights[b] /= total
 
 
-@routine
+@bare_routine
 def share_out(now: Record, rungs: Record, blends: Array, start: Array, weights: Array, first: int) -> None:
     _set_trust(rungs)
     shorter_wins = weights[0] * start[-1] > _EVIDENCE * weights[-1] * start[0]
-    if now["count"] > rungs[first]["length"] or rungs[first]["trust"] < 0.25 or shorter_wins:
-        now["blending"] = True
+    if now.count > rungs[first].length or rungs[first].trust < 0.25 or shorter_wins:
+        now.blending = True
     total = 0.0
     for i in range(len(rungs)):
         share = 0.0
         for b in range(len(blends)):
             share += weights[b] * blends[b, i]
-        rungs[i]["share"] = share * rungs[i]["trust"] if now["blending"] else i == first
-        total += rungs[i]["share"]
+        rungs[i].share = share * rungs[i].trust if now.blending else i == first
+        total += rungs[i].share
     for i in range(len(rungs)):
-        rungs[i]["share"] /= total
+        rungs[i].share /= total
 
 
-@routine
+@bare_routine
 def _set_trust(rungs: Record) -> None:
     """A rung that holds a spike or a step has far larger residuals than chance allows beside a clean one."""
     plausible = math.inf
     for i in range(len(rungs)):
-        if rungs[i]["freedom"] >= 3:
-            plausible = min(plausible, rungs[i]["misfit"] * (4 + 200 / rungs[i]["freedom"]))
+        if rungs[i].freedom >= 3:
+            plausible = min(plausible, rungs[i].misfit * (4 + 200 / rungs[i].freedom))
     for i in range(len(rungs)):
-        ratio = min(plausible / rungs[i]["misfit"], 1.0)
-        rungs[i]["trust"] = max(ratio * ratio, 1e-100)
+        ratio = min(plausible / rungs[i].misfit, 1.0)
+        rungs[i].trust = max(ratio * ratio, 1e-100)

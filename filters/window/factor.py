@@ -6,14 +6,14 @@ diagonal entry is the sum of squared residuals. A zero in D marks a direction of
 
 import math
 
-from filters.jit import routine
+from filters.jit import bare_routine
 from filters.rows import Array
 
 _CANCELLED = 2e-13  # what is left of a difference below this share of its terms is rounding
 _NEGLIGIBLE = 1e-290
 
 
-@routine
+@bare_routine
 def absorb(factor: Array, work: Array, weight: float) -> None:
     """Add the sample in work[0], which is used up."""
     n = len(factor) - 1
@@ -37,14 +37,14 @@ def absorb(factor: Array, work: Array, weight: float) -> None:
     factor[n, n] += weight * work[0, n] * work[0, n]
 
 
-@routine
+@bare_routine
 def add(factor: Array, samples: Array, index: int, scale: float, work: Array) -> None:
     for k in range(len(factor)):
         work[0, k] = samples[index, k]
     absorb(factor, work, min(scale * samples[index, len(factor)], 1e150))
 
 
-@routine
+@bare_routine
 def merge(factor: Array, other: Array, work: Array) -> None:
     n = len(factor) - 1
     for j in range(n):
@@ -54,14 +54,14 @@ def merge(factor: Array, other: Array, work: Array) -> None:
     factor[n, n] += other[n, n]
 
 
-@routine
+@bare_routine
 def assign(factor: Array, other: Array) -> None:
     for j in range(len(factor)):
         for k in range(j, len(factor)):
             factor[j, k] = other[j, k]
 
 
-@routine
+@bare_routine
 def fade(factor: Array, keep: float) -> None:
     """Scale all weights. A row that has faded away, or has overflowed, is dropped."""
     for j in range(len(factor)):
@@ -74,7 +74,7 @@ def fade(factor: Array, keep: float) -> None:
                 factor[j, k] = 0.0
 
 
-@routine
+@bare_routine
 def leverage(factor: Array, work: Array) -> float:
     """xᵀ (Xᵀ W X)⁻¹ x for the x in work[0], which is used up. Infinite if the samples do not span x."""
     n, total = len(factor) - 1, 0.0
@@ -90,7 +90,7 @@ def leverage(factor: Array, work: Array) -> float:
     return total if total < math.inf else math.inf
 
 
-@routine
+@bare_routine
 def solve(factor: Array, fit: Array, work: Array) -> None:
     """The coefficients into fit[0], and their variances over the noise's into fit[1]."""
     n = len(factor) - 1

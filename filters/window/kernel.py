@@ -2,7 +2,7 @@
 
 import math
 
-from filters.jit import kernel, routine
+from filters.jit import bare_kernel, bare_routine
 from filters.rows import (
     ANOMALY,
     CONFIDENCE,
@@ -30,60 +30,60 @@ _UNUSABLE = 2.0  # stands for the probability of a fault in such a sample
 _WILD = 0.9  # `auto` sets a sample aside from this probability of a fault
 
 
-@kernel
+@bare_kernel
 def run(plan: Plan, lane: Lane, rows: Array, out: Array, sample: Array) -> int:
     """Returns how many rows it took. It stops early when `tortuosity` is due to review the length.
 
     The stages are called from here alone, since every level of nesting has them compiled once more.
     """
     settings, now, rungs = plan.settings[0], lane.now[0], lane.rungs
-    for k in range(-now["stale"], len(rows)):  # row -1 only brings the fits up to date
+    for k in range(-now.stale, len(rows)):  # row -1 only brings the fits up to date
         status, anomaly, ready = PREDICTED, math.nan, 0
         if k >= 0 and _read(settings, now, rows[k], lane.result[0, 0], sample):
             guess, noise, anomaly = _judge(now, rungs, lane.factors, lane.fits, plan.drift, plan.work, sample)
             status, ready = _triage(settings, now, lane.held, sample, anomaly)
-            if settings["method"] == AUTO and ready:
+            if settings.method == AUTO and ready:
                 score(rungs, plan.blends, plan.start, lane.weights, sample[-2], guess, noise, status == RESET)
         for i in range(ready):
             admit(settings, now, rungs, lane.samples, lane.blocks, lane.sums, lane.held[i], plan.work)
         if ready or k < 0:
-            if not settings["exponential"]:
-                sweep(rungs, lane.sums, lane.samples, lane.blocks, now["count"], settings["block"], plan.work)
+            if not settings.exponential:
+                sweep(rungs, lane.sums, lane.samples, lane.blocks, now.count, settings.block, plan.work)
             refit(settings, now, rungs, lane.sums, lane.factors, lane.fits, plan.prior, plan.work)
-            if settings["method"] == AUTO:
-                share_out(now, rungs, plan.blends, plan.start, lane.weights, settings["first"])
+            if settings.method == AUTO:
+                share_out(now, rungs, plan.blends, plan.start, lane.weights, settings.first)
             summarise(settings, now, rungs, lane.fits, plan.drift, lane.result)
             _trace(now, lane.result, lane.path)
         if k >= 0:
             _report(settings, now, lane.result, plan.drift, plan.quantiles, out[k], status, anomaly)
-        if now["count"] == now["due"]:
+        if now.count == now.due:
             return k + 1
     return len(rows)
 
 
-@routine
+@bare_routine
 def _read(settings: Record, now: Record, row: Array, estimate: float, sample: Array) -> bool:
     """Whether the row has a measurement."""
-    n, y, period = len(sample) - 2, row[Y + settings["channel"]], settings["period"]
+    n, y, period = len(sample) - 2, row[Y + settings.channel], settings.period
     # A row with all of its matrices is the step of a forecast that moves nothing.
-    now["idle"] += now["count"] > 0 and len(row) == settings["regressors"] + n
-    now["innovation"] = math.nan
+    now.idle += now.count > 0 and len(row) == settings.regressors + n
+    now.innovation = math.nan
     if y != y:
         return False
     for j in range(n):
-        sample[j] = row[settings["regressors"] + j] if settings["regressors"] else 1.0
+        sample[j] = row[settings.regressors + j] if settings.regressors else 1.0
     if abs(y) <= _LARGEST:
         note_resolution(now, y)
-    y -= settings["offset"]
+    y -= settings.offset
     if period:
         around = estimate if estimate == estimate else period / 2
         y = around + ((y - around + period / 2) % period - period / 2)
     sample[n] = y
-    sample[n + 1] = weigh(now, settings["stated"], row[Y + settings["channels"] + settings["channel"]])
+    sample[n + 1] = weigh(now, settings.stated, row[Y + settings.channels + settings.channel])
     return True
 
 
-@routine
+@bare_routine
 def _judge(
     now: Record, rungs: Record, factors: Array, fits: Array, drift: Array, work: Array, sample: Array
 ) -> tuple[float, float, float]:
@@ -95,27 +95,27 @@ def _judge(
     total = guess = noise = variance = 0.0
     for i in range(len(rungs)):
         rung = rungs[i]
-        rung["guess"] = 0.0
+        rung.guess = 0.0
         for j in range(n):
             work[0, j] = sample[j]
-            rung["guess"] += sample[j] * fits[i, 0, j]
-        rung["leverage"] = leverage(factors[i], work) if abs(rung["guess"]) < math.inf else math.inf
-        if rung["share"] > 0 and rung["leverage"] < math.inf:
-            total += rung["share"]
-            step = rung["guess"] - guess
-            guess += rung["share"] / total * step
-            noise += rung["share"] * rung["misfit"] / sample[n + 1]
-            variance += rung["share"] * (rung["misfit"] * rung["leverage"] + step * (rung["guess"] - guess))
+            rung.guess += sample[j] * fits[i, 0, j]
+        rung.leverage = leverage(factors[i], work) if abs(rung.guess) < math.inf else math.inf
+        if rung.share > 0 and rung.leverage < math.inf:
+            total += rung.share
+            step = rung.guess - guess
+            guess += rung.share / total * step
+            noise += rung.share * rung.misfit / sample[n + 1]
+            variance += rung.share * (rung.misfit * rung.leverage + step * (rung.guess - guess))
     if not total > 0:
         return math.nan, math.nan, 0.0
     variance = (variance + noise) / total
     for j in range(n):
-        variance += drift[j] * now["idle"] * sample[j] * sample[j]
-    now["innovation"] = sample[n] - guess
+        variance += drift[j] * now.idle * sample[j] * sample[j]
+    now.innovation = sample[n] - guess
     return guess, noise / total, fault_probability(now, variance)
 
 
-@routine
+@bare_routine
 def _triage(settings: Record, now: Record, held: Array, sample: Array, anomaly: float) -> tuple[int, int]:
     """The status, and how many samples it leaves in `held` to be admitted."""
     status, informative = OUTLIER if anomaly > 0.5 else OK, False
@@ -124,37 +124,37 @@ def _triage(settings: Record, now: Record, held: Array, sample: Array, anomaly: 
     # Without regressors a sample would only push informative ones out of the window.
     if anomaly == _UNUSABLE or not informative:
         return status, 0
-    wild = settings["method"] == AUTO and anomaly > _WILD
-    copy(sample, held[now["held"] if wild else 0])
-    now["held"] = now["held"] + 1 if wild else 0
-    if now["held"] < len(held):
+    wild = settings.method == AUTO and anomaly > _WILD
+    copy(sample, held[now.held if wild else 0])
+    now.held = now.held + 1 if wild else 0
+    if now.held < len(held):
         return status, 0 if wild else 1
     # So long a run of wild samples is a real change: the past is dropped, and they are the new start.
-    now["count"] = now["held"] = now["blending"] = 0
-    now["resets"] += 1
+    now.count = now.held = now.blending = 0
+    now.resets += 1
     return RESET, len(held)
 
 
-@routine
+@bare_routine
 def _trace(now: Record, result: Array, path: Array) -> None:
-    now["stale"] = False
-    along = len(path) - 1 - (now["due"] - now["count"])
+    now.stale = False
+    along = len(path) - 1 - (now.due - now.count)
     if 0 <= along < len(path):
         copy(result[0], path[along])
 
 
-@routine
+@bare_routine
 def _report(
     settings: Record, now: Record, result: Array, drift: Array, table: Array, out: Array, status: int, anomaly: float
 ) -> None:
     n = len(drift)
-    states, period = n * settings["channels"], settings["period"]
-    reach = quantile(table, now["freedom"] if now["count"] else math.inf)
+    states, period = n * settings.channels, settings.period
+    reach = quantile(table, now.freedom if now.count else math.inf)
     for j in range(n):
-        estimate, std = result[0, j], math.sqrt(result[1, j] + drift[j] * now["idle"])
+        estimate, std = result[0, j], math.sqrt(result[1, j] + drift[j] * now.idle)
         if period:
             estimate = estimate % period % period  # the first can round up to the period
-        column, known = ESTIMATE + settings["channel"] + j, std < math.inf
+        column, known = ESTIMATE + settings.channel + j, std < math.inf
         out[column], out[column + 3 * states] = estimate, std
         out[column + states] = estimate - reach * std if known else -math.inf
         out[column + 2 * states] = estimate + reach * std if known else math.inf
@@ -162,7 +162,7 @@ def _report(
             status = WARMUP
     if anomaly == _UNUSABLE:
         anomaly = 1.0
-    if settings["channel"] and out[STATUS] != PREDICTED:  # the graver news of two channels
+    if settings.channel and out[STATUS] != PREDICTED:  # the graver news of two channels
         status = int(out[STATUS]) if status == PREDICTED else max(status, int(out[STATUS]))
         anomaly = anomaly if anomaly > out[ANOMALY] else out[ANOMALY]
     out[STATUS], out[WORTH], out[ANOMALY], out[CONFLICTS] = status, CONFIDENCE, anomaly, 0.0

@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from filters.jit import routine
+from filters.jit import bare_routine
 from filters.rows import Array
 
 Record = Any  # one element of a structured array
@@ -93,7 +93,7 @@ class Lane(NamedTuple):
     result: Array  # 3 × n: estimate, variance, and the mean squared lag in units of what noise explains
 
 
-@routine
+@bare_routine
 def copy(source: Array, target: Array) -> None:
     for k in range(len(target)):
         target[k] = source[k]
