@@ -6,12 +6,12 @@ import numpy as np
 from benchmarks.papers.report import save, table
 from filters import create_filter
 
-DT, SENSOR_STD, DISTURBANCE_STD, SCALE, HEALTHY = 0.0247, 0.1, 0.05, 10, 0.8
+DT, SENSOR_STD, DENSITY, SCALE, HEALTHY = 0.0247, 0.1, 0.05, 10, 0.8
 STEPS, UNSCORED = 1000, 100
 MODEL = {
     "model": {"type": "velocity"},
     "sensor": {"std": SENSOR_STD},
-    "disturbance": {"std": DISTURBANCE_STD},
+    "disturbance": {"cov": DENSITY},
     "prior": {"mean": [3, 0], "std": [0.3, 0.1]},
     "dt": DT,
 }
@@ -27,7 +27,7 @@ FILTERS = {
 def simulate(seed, steps=STEPS):
     """The angle, its readings, and which of those are faulty."""
     rng = np.random.default_rng(seed)
-    cov = DISTURBANCE_STD**2 * np.array([[DT**3 / 3, DT**2 / 2], [DT**2 / 2, DT]])
+    cov = DENSITY * np.array([[DT**3 / 3, DT**2 / 2], [DT**2 / 2, DT]])
     w = rng.multivariate_normal([0, 0], cov, steps)
     w[0] = rng.normal(MODEL["prior"]["mean"], MODEL["prior"]["std"])
     rate = w[:, 1].cumsum()

@@ -118,7 +118,7 @@ def learn(plan: Record, block: Record, channel: Record, beliefs: Array) -> bool:
     channel.dof = min(channel.dof + healthy, _SHORT_MEMORY if changing else _MEMORY)
     if plan.members > 1:
         _weigh_members(plan, block, channel, healthy)
-    growth = 1.0
+    growth, before = 1.0, channel.learned[block.typical]
     if not channel.own:
         growth = _scale_members(plan, block, channel, beliefs, healthy)
     elif plan.learns_disturbance:
@@ -126,15 +126,26 @@ def learn(plan: Record, block: Record, channel: Record, beliefs: Array) -> bool:
         rise = 1 + healthy * (top - 1) / min(channel.dof, 30.0) if block.typical < FREE else 0.5
         block.boost = max(clamped(block.boost * rise), 1.0)
     _gather_strays(plan, block, channel, beliefs)
-    if channel.seen <= RECENT and channel.change**2 < expected * min(square, 1.0) / 100:
-        square = channel.change**2 / expected  # the last value predicts far better, so the mean is polluted
+    _remember(plan, block, channel, square, before, growth)
+    return _review(plan, block, channel, beliefs)
+
+
+@bare_routine
+def _remember(plan: Record, block: Record, channel: Record, square: float, before: float, growth: float) -> None:
+    """Keeps how much larger than assumed the noise looks at this sample. `before` is the variance it was taken with."""
+    channel.surprises = channel.surprises + 1 if square > _LARGE * growth else 0
+    expected = channel.expected[block.typical]
+    if square < _LARGE and not plan.scalable:  # a residual may be small only because the prediction is vague
+        square, expected = min(square * expected / before, _LARGE), before
+    # Where the last value predicts better, the residual is no noise: the estimate is polluted or left behind.
+    naive = channel.change**2 / expected
+    if naive < (square if square > _LARGE else min(square, 1.0) / 100 if channel.seen <= RECENT else 0.0):
+        square = naive
     shrink = 1 / growth
     for i in range(RECENT - 1, 0, -1):
         channel.recent[i] = min(channel.recent[i - 1] * shrink, LARGEST)
     channel.recent[0] = min(square * shrink, LARGEST)
     channel.filled += 1
-    channel.surprises = channel.surprises + 1 if channel.recent[0] > _LARGE else 0
-    return _review(plan, block, channel, beliefs)
 
 
 @bare_routine
@@ -148,15 +159,16 @@ def _weigh_members(plan: Record, block: Record, channel: Record, healthy: float)
     if 0 < total < math.inf:
         for k in range(plan.members):
             block.weights[k] *= 1 - healthy + healthy * _likelihood(channel, k) / total
-    below = above = 0.0
+    # The typical member errs on the lively side, since one that expects too little locks good samples out.
+    livelier, above, enough = 0.0, 0.0, 0.02 if block.boost > 2 else 0.15
     for k in range(plan.members):
         weight = block.weights[k]
         neighbours = (above if k else weight) + block.weights[min(k + 1, plan.members - 1)]
         above = weight
         block.weights[k] = (weight + _SWITCH * (neighbours - 2 * weight)) * (1 - plan.members * _JUMP) + _JUMP
-        if below < 0.15:  # err on the side of a lively member, which does not lock samples out
+        if livelier < enough:
             block.typical = k
-        below += block.weights[k]
+        livelier += block.weights[k]
 
 
 @bare_routine
@@ -177,7 +189,9 @@ def _scale_members(plan: Record, block: Record, channel: Record, beliefs: Array,
         channel.learned[k] = max(old * (1 - share) + evidence * share, floor)
         growth = clamped(channel.learned[k] / old)
         # Where the whole covariance is proportional to this variance, scaling it is as good as having known.
-        widening = growth if plan.scalable or (rough and growth > 1) else 1.0
+        # Elsewhere the first samples must at least not keep the weight that too small a variance gave them.
+        early = channel.seen <= (_ROUGH if plan.keeps_prior else RECENT)
+        widening = growth if plan.scalable or (early and growth > 1) else 1.0
         widen(beliefs[k], widening)
         if k == block.typical:
             typical = growth
@@ -199,45 +213,50 @@ def _gather_strays(plan: Record, block: Record, channel: Record, beliefs: Array)
 
 @bare_routine
 def _review(plan: Record, block: Record, channel: Record, beliefs: Array) -> bool:
-    """Rescales at once when most recent residuals are far from their expected size, which a mean is slow to see."""
+    """Rescales at once when most recent residuals are far from their expected size, which a mean is slow to see.
+
+    True if the estimate is too far off for the new scale, and must start again.
+    """
     count, early = min(channel.filled, RECENT), channel.seen <= 2 * RECENT
     large = small = 0
     for i in range(count):
         large += channel.recent[i] > _LARGE
         small += channel.recent[i] < 0.15
-    # A step gets the first chance to explain a run of large residuals.
-    run = min(max(plan.recover_after, 6) + 2, RECENT)
-    if channel.surprises >= run or 4 * large >= 3 * max(count, run if early else RECENT):
-        ratio = _trimmed_mean(channel, min(count, run))
-    elif 2 * small > count >= (5 if early else RECENT) and _sets_the_scale(plan, channel):
+    run = max(plan.recover_after, 6) + 2  # a step gets the first chance to explain large residuals
+    if channel.surprises >= run or 4 * large >= 3 * max(count, 8 if early else RECENT):
+        ratio = max(_trimmed_mean(channel, min(count, run)), 1.0)
+        # With several channels, one that stays far off is more likely broken than right.
+        behind = channel.residual[block.typical] ** 2 > 16 * ratio * channel.expected[block.typical]
+        again = behind and plan.recover_after > 0 and plan.m == 1
+        if ratio < _LARGE / 2 and not again:
+            return False
+    elif 2 * small > count >= (5 if early else RECENT) and not channel.own:
         ratio = max(_trimmed_mean(channel, count), _floor(channel) / channel.learned[block.typical])
+        again = early and ratio < 0.003
         if ratio > (0.003 if count < 8 else 0.02 if count < 12 else 0.05):
             return False
     else:
         return False
-    if channel.own:
-        wanted = ratio * channel.expected[block.typical] / (plan.ratios[0] * channel.learned[0])
-        block.boost = max(block.boost, clamped(wanted))
+    _rescale(plan, block, channel, beliefs, ratio)
+    return bool(again)
+
+
+@bare_routine
+def _rescale(plan: Record, block: Record, channel: Record, beliefs: Array, ratio: float) -> None:
     before = channel.learned[block.typical]
+    if channel.own:
+        block.boost = max(block.boost, clamped(ratio * channel.expected[block.typical] / (plan.ratios[0] * before)))
+    widen(beliefs[block.typical], max(ratio, 1.0))
     for k in range(plan.members):
+        copy(beliefs, block.typical, k)
         if not channel.own:
             channel.learned[k] = max(clamped(channel.learned[k] * ratio), _floor(channel))
-        copy(beliefs, block.typical, k)
     if plan.scalable and plan.follows and not plan.keeps_prior:  # least squares stays least squares
         widen(beliefs[plan.members + FOLLOWER], channel.learned[block.typical] / before)
-    for k in range(plan.members):
-        widen(beliefs[k], max(ratio, 1.0))
     reconsider(plan, block)
     channel.dof, channel.trend, channel.filled, channel.surprises = min(channel.dof, float(WARM)), 1.0, 0, 0
     for h in range(1, plan.hypotheses):
         channel.counts[h] = 0.0
-    return bool(early and ratio < 0.003)
-
-
-@bare_routine
-def _sets_the_scale(plan: Record, channel: Record) -> bool:
-    """Small residuals say little of a sensor whose error is dwarfed by a known disturbance."""
-    return not channel.own and bool(plan.scalable or plan.members > 1 or channel.expected[0] < 4 * channel.learned[0])
 
 
 @bare_routine

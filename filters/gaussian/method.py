@@ -40,13 +40,12 @@ class GaussianMethod(Method):
             "beliefs": np.stack([self._first_beliefs(block) for block in blocks]),
             "steps": steps,
         }
-        n, m = plan.n, len(blocks[0].C)
-        work = np.zeros((U + 3 * n + plan.shift_row, max(n + 1, m)))
+        work = np.zeros((U + 3 * plan.n + plan.shift_row, max(plan.n + 1, plan.m)))
         self._arrays: tuple[Any, ...] = (_correlation(blocks[0]), work, *self.state.values())
 
     def run(self, rows: Array, out: Array) -> None:
         models = self._models if rows.shape[1] <= self._widest_usual else self._models_of(rows)
-        kernel = _kernel() if rows.flags.carray and out.flags.carray else recursion.run
+        kernel: Callable[..., None] = _kernel() if rows.flags.carray and out.flags.carray else recursion.run
         kernel(self._plans, models, *self._arrays, rows, out)
 
     def details(self) -> dict[str, Any]:

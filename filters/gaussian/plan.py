@@ -37,10 +37,10 @@ def make_plan(problem: Problem, blocks: list[Block], faults: Faults, robust: boo
     _plan_learning(plan, blocks, robust, within_bounds and problem.disturbance.cov is None and plan.noises > 0)
     _plan_hypotheses(plan, faults)
     plan.correlated = block.correlated
-    plan.joint = len(block.C) > 1 and (block.correlated or faults.as_published)
+    plan.joint = plan.m > 1 and (block.correlated or faults.as_published)
     plan.recover_after = faults.recover_after if plan.robust else 0
     plan.lags = model.order if plan.robust and isinstance(model, schema.AutoregressionModel) else 0
-    plan.values = len(block.C) if isinstance(model, schema.KinematicModel) else 0
+    plan.values = plan.m if isinstance(model, schema.KinematicModel) else 0
     plan.period = problem.period or 0.0
     z = -NormalDist().inv_cdf((1 - problem.setup.confidence) / 2)
     # Fisher's expansion of Student's quantile.
@@ -53,11 +53,11 @@ def _lay_out(plan: Record, problem: Problem, blocks: list[Block]) -> None:
     A, columns = blocks[0].A, problem.columns
     n, q = blocks[0].G.shape
     undisturbed = all(block.undisturbed for block in blocks)
-    plan.n, plan.p, plan.continuous = n, problem.p, problem.system.continuous
+    plan.n, plan.m, plan.p, plan.continuous = n, len(blocks[0].C), problem.p, problem.system.continuous
     plan.noises = 0 if undisturbed else n if plan.continuous else q
     plan.noise_row = n + plan.p + 1
     plan.c_row = plan.noise_row + max(n, q)
-    plan.shift_row = plan.c_row + len(blocks[0].C)
+    plan.shift_row = plan.c_row + plan.m
     plan.std_column, plan.u_column, plan.c_column, plan.a_column = columns.std, columns.u, columns.C, columns.A
     driven = plan.p or any(block.w_mean.any() for block in blocks)
     plan.static = undisturbed and not (driven or plan.continuous) and np.array_equal(A, np.eye(n))
@@ -67,12 +67,12 @@ def _lay_out(plan: Record, problem: Problem, blocks: list[Block]) -> None:
 
 def _plan_learning(plan: Record, blocks: list[Block], robust: bool, within_bounds: bool) -> None:
     block = blocks[0]
-    plan.learns_disturbance = block.w_cov is None
-    plan.members = len(_LADDER) if plan.learns_disturbance or within_bounds else 1
+    plan.learns_disturbance, plan.within_bounds = block.w_cov is None, within_bounds and block.w_cov is not None
+    plan.members = len(_LADDER) if plan.learns_disturbance or plan.within_bounds else 1
     plan.learns = plan.members > 1 or block.v_cov is None
     # A disturbance that always sits on its bounds has three times the variance of a uniform one.
-    plan.ratios = 3 * 10 ** (_LADDER - _LADDER[0]) if within_bounds else 1.0
-    plan.scalable = len(block.C) == 1 and (block.w_cov is None or plan.noises == 0)
+    plan.ratios = 3 * 10 ** (_LADDER - _LADDER[0]) if plan.within_bounds else 1.0
+    plan.scalable = plan.m == 1 and (block.w_cov is None or plan.noises == 0)
     plan.keeps_prior = block.v_cov is None and any(part.has_prior for part in blocks)
     # Noise is always learned by a bank, so that outliers do not mislead it. Kalman's filter then follows that bank.
     plan.robust, plan.follows = robust or plan.learns, plan.learns and not robust

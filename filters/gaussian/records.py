@@ -37,8 +37,8 @@ def _record(integers: str, floats: str, **vectors: int) -> np.dtype[Any]:
 
 PLAN = _record(
     # Sizes of one block; where the parts of a model's table start; where those of a row in start.
-    "n p values noises noise_row c_row shift_row std_column u_column c_column a_column "
-    "continuous static correlated joint lags robust members learns learns_disturbance scalable "
+    "n m p values noises noise_row c_row shift_row std_column u_column c_column a_column "
+    "continuous static correlated joint lags robust members learns learns_disturbance within_bounds scalable "
     "follows keeps_prior hypotheses chances_from recover_after",
     "period norm wild",
     scales=HYPOTHESES,  # squared; inf discards the sample

@@ -3,16 +3,16 @@
 import math
 
 from filters.gaussian import bank, learning, reading, recovery
-from filters.gaussian.belief import FLATS, MEAN, D, absorb, copy, dot, flat_in_view, forget, variance_at
+from filters.gaussian.belief import FLATS, MEAN, D, absorb, copy, dot, flat_in_view, forget
 from filters.gaussian.motion import discretise, predict
 from filters.gaussian.records import CANDIDATE, FOLLOWER, Record, Records, clamped, variance_of
+from filters.gaussian.report import report
 from filters.jit import bare_kernel, bare_routine
 from filters.rows import (
     ANOMALY,
     CONFIDENCE,
     CONFLICTS,
     DT,
-    ESTIMATE,
     OK,
     OUTLIER,
     PREDICTED,
@@ -23,8 +23,6 @@ from filters.rows import (
     Array,
     Y,
 )
-
-_UNBOUNDED = 1e280  # a variance that may have been clamped
 
 
 @bare_kernel
@@ -60,18 +58,24 @@ def run(
                 reset |= _correct(plan, block, mine, table, step, work)
             if plan.lags:
                 reading.note_lag(plan, block, mine[0], table[block.typical], step)
-            if not _finite(table):
+            if _overflowed(plan, block, table):
                 _start_again(plan, block, mine, table, step, work)
                 reset = True
-            warming |= _report(plan, block, mine, table, b, count, reply) and present
+            warming |= report(plan, block, mine, table, b, count, reply) and present
             measured |= present
-            for i in range(len(mine)):
-                healthy *= 1 - mine[i].anomaly
-                if plan.joint and mine[i].present:
-                    break
+            healthy *= _healthy(plan, mine)
         reply[STATUS] = _status(measured, reset, warming, healthy)
         reply[WORTH], reply[CONFLICTS] = CONFIDENCE, 0.0
         reply[ANOMALY] = 1 - healthy if measured else math.nan
+
+
+@bare_routine
+def _healthy(plan: Record, channels: Records) -> float:
+    """The probability that no channel is faulty. Channels that are judged together share theirs."""
+    healthy = 1.0
+    for i in range(len(channels)):
+        healthy = min(healthy, 1 - channels[i].anomaly) if plan.joint else healthy * (1 - channels[i].anomaly)
+    return healthy
 
 
 @bare_routine
@@ -158,7 +162,7 @@ def _prepare(
 
 @bare_routine
 def _correct(plan: Record, block: Record, channels: Records, beliefs: Array, step: Array, work: Array) -> bool:
-    """True if the reported belief dropped its past."""
+    """Takes the sample. True if that led to a reset."""
     if block.following and plan.follows:
         _absorb_all(plan, block, channels, beliefs[plan.members + FOLLOWER], plan.keeps_prior, step, work)
     if plan.lags:
@@ -170,6 +174,12 @@ def _correct(plan: Record, block: Record, channels: Records, beliefs: Array, ste
             if channels[i].present:
                 bank.correct_channel(plan, block, channels[i], beliefs, step, plan.c_row + i, work)
     block.total_log_likelihood += block.log_likelihood
+    return _adapt(plan, block, channels, beliefs, step, work)
+
+
+@bare_routine
+def _adapt(plan: Record, block: Record, channels: Records, beliefs: Array, step: Array, work: Array) -> bool:
+    """Re-acquires, or else learns. True if the reported belief dropped its past."""
     doubted = False
     for i in range(len(channels)):
         doubted |= channels[i].anomaly > 0.5
@@ -200,6 +210,8 @@ def _learn(plan: Record, block: Record, channels: Records, beliefs: Array, step:
             again |= learning.learn(plan, block, channels[i], beliefs)
         warm &= channels[i].seen >= learning.WARM or not channels[i].learning
     if again:
+        for i in range(len(channels)):
+            channels[i].anomaly = 0.0
         for k in range(plan.members):
             forget(beliefs[k])
             _absorb_all(plan, block, channels, beliefs[k], 0, step, work)
@@ -228,12 +240,14 @@ def _absorb_all(
 
 
 @bare_routine
-def _finite(beliefs: Array) -> bool:
+def _overflowed(plan: Record, block: Record, beliefs: Array) -> bool:
+    """The candidate may overflow freely: it then misses the next sample and starts again."""
     zero = 0.0
-    for k in range(beliefs.shape[0]):
-        for i in range(beliefs.shape[2]):
-            zero += 0 * beliefs[k, MEAN, i] + 0 * beliefs[k, D, i]
-    return zero == 0
+    for k in range(plan.members + (1 if block.following else 0)):
+        slot = k if k < plan.members else plan.members + FOLLOWER
+        for i in range(plan.n):
+            zero += 0 * beliefs[slot, MEAN, i] + 0 * beliefs[slot, D, i]
+    return zero != 0
 
 
 @bare_routine
@@ -244,51 +258,7 @@ def _start_again(plan: Record, block: Record, channels: Records, beliefs: Array,
     for k in range(len(beliefs)):
         forget(beliefs[k])
         _absorb_all(plan, block, channels, beliefs[k], 0, step, work)
-    if not _finite(beliefs):
+    if _overflowed(plan, block, beliefs):
         for k in range(len(beliefs)):
             forget(beliefs[k])
     block.age, block.pursuing = 1, 0
-
-
-@bare_routine
-def _report(plan: Record, block: Record, channels: Records, beliefs: Array, b: int, count: int, reply: Array) -> bool:
-    """Writes the block's states. True while one of them, or the noise, is not known."""
-    quantile, warming, unscaled = plan.quantile[0], False, False
-    if plan.learns:
-        quantile, warming, unscaled = _student(plan, channels)
-    first, members = (plan.members + FOLLOWER, 1) if block.following else (0, plan.members)
-    states = plan.n * count
-    for i in range(plan.n):
-        mean, variance = beliefs[first, MEAN, i], variance_at(beliefs[first], i)
-        if members > 1 and variance == variance:
-            centre, mean, variance = beliefs[block.typical, MEAN, i], 0.0, 0.0
-            for k in range(members):
-                offset = beliefs[k, MEAN, i] - centre
-                mean += block.weights[k] * offset
-                variance += block.weights[k] * (variance_at(beliefs[k], i) + offset * offset)
-            mean, variance = centre + mean, clamped(variance - mean * mean)
-        if i < plan.values:
-            variance += learning.hidden_variance(plan, block, channels[i])
-            mean = mean % plan.period % plan.period if plan.period else mean
-        known = variance == variance and abs(mean) < math.inf
-        std = math.sqrt(variance) if known and variance < _UNBOUNDED and not unscaled else math.inf
-        at = ESTIMATE + i * count + b
-        reply[at], reply[at + 3 * states] = mean if known else math.nan, std
-        centre = mean if known else 0.0
-        reply[at + states], reply[at + 2 * states] = centre - quantile * std, centre + quantile * std
-        warming |= not known
-    return warming
-
-
-@bare_routine
-def _student(plan: Record, channels: Records) -> tuple[float, bool, bool]:
-    """The quantile for learned noise, whether it is still warming up, and whether even its scale is unknown."""
-    dof, warming, unscaled = math.inf, False, False
-    for i in range(len(channels)):
-        channel = channels[i]
-        if channel.learning:
-            dof = min(dof, max(channel.dof, 4.0))
-            unscaled |= channel.seen < learning.WARM
-        warming |= channel.seen < learning.WARM and channel.present and (channel.learning or plan.learns_disturbance)
-    series = plan.quantile
-    return series[0] + (series[1] + (series[2] + series[3] / dof) / dof) / dof, warming or unscaled, unscaled

@@ -179,3 +179,9 @@ def test_bad_options_are_refused_by_name(options, field):
 def test_the_defaults_are_filled_in_and_a_null_stays():
     assert create_filter({}).config["filter"] == {"type": "fault-tolerant", "scales": [1, 10, None], "recover_after": 6}
     assert create_filter({"filter": {"recover_after": None}}).config["filter"]["recover_after"] is None
+
+
+def test_a_burst_of_the_largest_floats_is_discarded_like_any_other():
+    out = make("fault-tolerant", "velocity", 1, 0.1).update_many([0] * 20 + [1.79e308, -1.79e308, 1.79e308, 0])
+    assert list(out.status[20:]) == ["outlier"] * 3 + ["ok"]
+    assert_allclose(out.estimate[1:], 0)

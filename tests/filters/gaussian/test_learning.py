@@ -170,3 +170,41 @@ def test_the_motes_event_is_flagged_at_its_onset(shared):
     alarms, onset = create_filter({}).update_many(temperature).anomaly > 0.5, label.argmax()
     assert alarms[onset]
     assert alarms[:onset].mean() < 0.01
+
+
+@pytest.mark.parametrize("kind", KINDS)
+def test_nothing_is_forecast_before_the_disturbance_has_shown(kind):
+    f = make(kind, sensor=1)
+    assert f.update(5.0).std[0] == pytest.approx(1)
+    assert f.forecast(100).std[0] == np.inf
+
+
+@pytest.mark.parametrize("kind", KINDS)
+def test_the_first_samples_of_coupled_channels_are_not_overweighted(kind):
+    rng, model = np.random.default_rng(12), {"type": "linear", "A": [[1, 0.01], [0, 1]], "C": np.eye(2)}
+    truth = np.c_[0.01 * np.arange(60), np.ones(60)]
+    outs = [make(kind, model).update_many(rng.normal(truth, [0.02, 1])) for _ in range(200)]
+    assert np.mean([((out.lower <= truth) & (truth <= out.upper))[10:] for out in outs]) > 0.98
+
+
+def test_an_idle_meter_that_switches_on_and_off_is_followed():
+    truth = np.repeat([0, 1500, 0, 1500], 200)
+    out = make().update_many(truth + np.random.default_rng(13).normal(0, 5, 800).round(1) * (truth > 0))
+    settled = np.arange(800) % 200 >= 10
+    assert np.abs(out.estimate[:, 0] - truth)[settled].max() < 20
+    assert (out.anomaly[settled] > 0.5).mean() < 0.01
+
+
+def test_learned_noise_does_not_explain_a_step_away_when_recovery_is_off():
+    ys = np.random.default_rng(14).normal(size=200) + np.repeat([0, 1000], 100)
+    out = make(options={"recover_after": None}).update_many(ys)
+    assert (out.status[100:] == "outlier").all()
+
+
+def test_a_sensor_that_breaks_is_outvoted_under_learned_noise():
+    truth, rng = walk(15, 0.1, 400)[0], np.random.default_rng(16)
+    ys = truth[:, None] + rng.normal(size=(400, 3))
+    ys[100:, 1] += 500
+    out = make(model={"type": "continuous", "A": 0, "C": [[1], [1], [1]]}).update_many(ys)
+    assert np.abs(out.estimate[20:, 0] - truth[20:]).max() < 1.5
+    assert (out.status[100:] == "outlier").all()
