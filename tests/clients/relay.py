@@ -1,5 +1,6 @@
-"""A TCP relay on loopback that can lose a server's replies."""
+"""A TCP relay on loopback that can lose a server's replies, or stand before it as a TLS proxy."""
 
+import select
 import socket
 import socketserver
 import threading
@@ -11,29 +12,28 @@ class Relay(socketserver.ThreadingTCPServer):
 
     daemon_threads = True
 
-    def __init__(self, port, budget):
+    def __init__(self, port, budget=1 << 30, tls=None):
         super().__init__(("127.0.0.1", 0), None)
+        if tls:
+            self.socket = tls.wrap_socket(self.socket, server_side=True)
         self.port, self.budget, self.cuts = port, budget, 0
-        self.url = f"http://127.0.0.1:{self.server_address[1]}"
+        self.url = f"http{'s' if tls else ''}://127.0.0.1:{self.server_address[1]}"
         threading.Thread(target=self.serve_forever, args=(0.01,), daemon=True).start()
 
     def finish_request(self, client, _):
-        with socket.create_connection(("127.0.0.1", self.port)) as server:
-            threading.Thread(target=_copy, args=(client, server, 1 << 40), daemon=True).start()
-            if _copy(server, client, self.budget):
-                self.cuts += 1
+        left = self.budget
+        with socket.create_connection(("127.0.0.1", self.port)) as server, suppress(OSError):
+            while left:
+                source = select.select([client, server], [], [])[0][0]
+                if not (data := source.recv(1 << 16)):
+                    return
+                if source is client:
+                    server.sendall(data)
+                else:
+                    client.sendall(data := data[:left])
+                    left -= len(data)
+            self.cuts += 1
 
     def __exit__(self, *error):
         self.shutdown()
         self.server_close()
-
-
-def _copy(source, target, budget):
-    with suppress(OSError):
-        while budget and (data := source.recv(min(budget, 1 << 16))):
-            target.sendall(data)
-            budget -= len(data)
-    for end in (source, target):
-        with suppress(OSError):
-            end.shutdown(socket.SHUT_RDWR)
-    return not budget

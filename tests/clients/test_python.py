@@ -5,6 +5,7 @@ import itertools
 import json
 import math
 import socket
+import ssl
 import subprocess
 import sys
 import threading
@@ -161,9 +162,30 @@ def test_a_wrong_address_fails_soon_and_says_why(nowhere):
         Client("ftp://127.0.0.1")
 
 
+def test_an_address_that_stays_silent_fails_soon_too():
+    with socket.create_server(("127.0.0.1", 0)) as mute:
+        client = Client(f"127.0.0.1:{mute.getsockname()[1]}", connect_timeout=0)
+        with client, pytest.raises(UnavailableError, match="timed out"):
+            client.create()
+
+
+def test_tls_with_a_private_authority(server, program, tmp_path):
+    key, certificate = tmp_path / "key.pem", tmp_path / "certificate.pem"
+    options = "req -x509 -newkey ec -pkeyopt ec_paramgen_curve:P-256 -nodes -subj /CN=test"
+    files = ["-keyout", key, "-out", certificate, "-addext", "subjectAltName=IP:127.0.0.1"]
+    subprocess.run([program("openssl"), *options.split(), *files], check=True, capture_output=True)
+    context = ssl.create_default_context(ssl.Purpose.CLIENT_AUTH)
+    context.load_cert_chain(certificate, key)
+    with Relay(server.port, tls=context) as relay:
+        with Client(relay.url) as client, pytest.raises(CorridorError, match="not trusted"):
+            client.create()
+        with Client(relay.url, ssl=ssl.create_default_context(cafile=certificate)) as client:
+            assert client.create(MEAN).send(1).step == 1
+
+
 def test_an_outage_fills_only_the_buffer_and_ends_in_an_error(server):
     source = itertools.count()
-    with Relay(server.port, budget=1 << 30) as relay, Client(relay.url, retry_for=0.3, buffer=20) as client:
+    with Relay(server.port) as relay, Client(relay.url, retry_for=0.3, buffer=20) as client:
         session = client.create(MEAN)
         relay.budget = 0
         with pytest.raises(UnavailableError):

@@ -2,7 +2,7 @@
 // A view is `async ({ root, signal }, argument)`, and ends when the signal aborts.
 
 import { withToken } from "./connection.js";
-import { NotFoundError } from "./corridor.js";
+import { AuthError, NotFoundError } from "./corridor.js";
 import { button, el } from "./dom.js";
 import { createView } from "./views/create.js";
 import { demoView } from "./views/demo.js";
@@ -15,6 +15,7 @@ const ROUTES = [
   [/^#\/demo$/, demoView, "Demo"],
   [/^(?:#\/after\/([\w.-]+)$)?/, listView, "Sessions"],
 ];
+const RETRY_MS = 15000;
 const root = document.querySelector("main");
 let visit = new AbortController();
 
@@ -29,7 +30,10 @@ async function show() {
   try {
     await withToken(() => run(view, argument, signal));
   } catch (error) {
-    if (!signal.aborted) root.replaceChildren(failure(error));
+    if (signal.aborted) return;
+    root.replaceChildren(failure(error));
+    // A display that nobody attends must get over a passing fault.
+    if (!(error instanceof AuthError)) setTimeout(() => signal.aborted || show(), RETRY_MS);
   }
 }
 

@@ -6,10 +6,12 @@ import json
 import logging
 import math
 import random
+import threading
 import time
 import urllib.error
 import urllib.request
-from collections.abc import AsyncIterator, Iterator
+from collections.abc import AsyncIterator, Callable, Iterator
+from concurrent.futures import Future
 from contextlib import asynccontextmanager, contextmanager
 from ssl import SSLCertVerificationError, SSLContext
 from typing import Any
@@ -57,19 +59,14 @@ class Server:
             raise CorridorError("the client is closed; make a new one", "closed")
 
     async def request(self, method: str, path: str, body: Any = None, **query: Any) -> Any:
+        if not self._reached:  # a silent address must not get the long wait that a busy server does
+            await self._retried(urllib.request.Request(f"{self.url}/healthz"), max(self._connect_timeout, 1.0))
         request = urllib.request.Request(self._address(path, query), method=method)
         if body is not None:
             request.data = encode(plain(body)).encode()
         for name, value in {**self._headers, "Content-Type": "application/json"}.items():
             request.add_unredirected_header(name, value)
-        backoff = Backoff(self)
-        while True:
-            self.check_open()
-            try:
-                with self._translated():
-                    return await asyncio.to_thread(self._fetch, request)
-            except TransientError as error:
-                await backoff.wait(error)
+        return await self._retried(request, _REQUEST_SECONDS)
 
     @asynccontextmanager
     async def socket(self, path: str, **query: Any) -> AsyncIterator[ClientConnection]:
@@ -92,9 +89,19 @@ class Server:
         text = urlencode({key: "true" if value is True else value for key, value in given.items()}, doseq=True)
         return f"{self.url}/v1/sessions{path}?{text}".removesuffix("?")
 
-    def _fetch(self, request: urllib.request.Request) -> Any:
+    async def _retried(self, request: urllib.request.Request, timeout: float) -> Any:
+        backoff = Backoff(self)
+        while True:
+            self.check_open()
+            try:
+                with self._translated():
+                    return await _on_thread(lambda: self._fetch(request, min(timeout, _REQUEST_SECONDS)))
+            except TransientError as error:
+                await backoff.wait(error)
+
+    def _fetch(self, request: urllib.request.Request, timeout: float) -> Any:
         try:
-            with self._opener.open(request, timeout=_REQUEST_SECONDS) as response:
+            with self._opener.open(request, timeout=timeout) as response:
                 body = response.read()
         except urllib.error.HTTPError as refusal:
             with refusal:
@@ -150,6 +157,21 @@ class Backoff:
         # At random, so that many clients do not all return at once.
         await asyncio.sleep(min(left, self._delay * random.uniform(0.5, 1)))
         self._delay = min(2 * self._delay, _LONGEST_DELAY)
+
+
+def _on_thread(work: Callable[[], Any]) -> asyncio.Future[Any]:
+    """Unlike `asyncio.to_thread`, it does not hold up Ctrl-C until the request ends."""
+    future: Future[Any] = Future()
+
+    def run() -> None:
+        try:
+            future.set_result(work())
+        except Exception as error:
+            future.set_exception(error)
+
+    future.set_running_or_notify_cancel()
+    threading.Thread(target=run, name="corridor-request", daemon=True).start()
+    return asyncio.wrap_future(future)
 
 
 def _base_url(url: str) -> str:
