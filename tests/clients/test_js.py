@@ -18,7 +18,7 @@ def test_the_client_in_node(node_project, server, strict_server, sockets):
 
 
 def test_the_types_accept_right_use_and_refuse_wrong_use(node_project):
-    options = ["--noEmit", "--strict", "--module", "nodenext", "--target", "es2022"]
+    options = ["--noEmit", "--strict", "--skipDefaultLibCheck", "--module", "nodenext", "--target", "es2022"]
     command = ["node", "node_modules/typescript/bin/tsc", *options, "usage.ts"]
     run = subprocess.run(command, cwd=node_project, capture_output=True, text=True, timeout=120)
     assert run.returncode == 0, run.stdout
