@@ -26,10 +26,12 @@ def find_header(head: list[Line], shape: Shape, asked: list[str]) -> Header:
     start = _first_data(head, shape, wanted)
     above = [Row(number, text, _cells(text, shape, wanted)) for number, text in head if number < start and text.strip()]
     above = above[-_MOST_HEADER_ROWS:] if any(comment(row.text) is None for row in above[-1:]) else above
+    if shape.separator == WHOLE:  # nothing in a device's greeting is a name
+        above = list(itertools.takewhile(lambda row: "0x" not in row.text, reversed(above)))[::-1]
     scores = [(score, k) for k, row in enumerate(above) if (score := _score(row, shape, wanted))]
     at = max(scores)[1] if scores else -1
     # A first row of data may be incomplete or damaged.
-    early = (row.line for row in above[at + 1 :] if _is_data(row, shape) and (scores or "0x" not in row.text))
+    early = (row.line for row in above[at + 1 :] if _is_data(row, shape))
     start = next(early, start)
     if not scores:
         return Header([Column(k, "") for k in range(len(shape.kinds))], [], start)
@@ -105,7 +107,7 @@ def _score(row: Row, shape: Shape, wanted: set[str]) -> tuple[float, ...] | None
         return None
     if (remark and len(row.cells) != len(shape.kinds)) or (numbered and not _numbered_header(row, shape)):
         return None
-    if shape.separator == WHOLE and ("0x" in row.text or len(row.text.split()) > 6):  # a greeting, or a sentence
+    if shape.separator == WHOLE and len(row.text.split()) > 6:  # a sentence
         return None
     damaged = shape.separator == WHOLE and any(kind(word) == "number" for word in row.text.split())
     asked = sum(key(cell) in wanted for cell in row.cells)
@@ -176,5 +178,5 @@ def _groups(cells: list[str], width: int) -> list[str]:
     """A spreadsheet saves a merged cell in its first column only."""
     groups = [""]
     for k in range(width):
-        groups.append(cells[k] if k < len(cells) > 1 and cells[k] else groups[-1])
+        groups.append(cells[k] if len(cells) > max(k, 1) and cells[k] else groups[-1])
     return groups[1:]

@@ -92,6 +92,8 @@ class Plan:
         names = self._options.time
         if self.ignores_time:
             return []
+        if len(names) > 6:
+            raise ReadError("give --time at most six times: year, month, day, hour, minute and second")
         if names:
             named = self._named(names, "--time")
             base = self._layout.time_base

@@ -178,7 +178,7 @@ class Reader:
             return False
         timeline, times = self._plan.new_timeline(), []
         for row in self._survey.rows:
-            with contextlib.suppress(ValueError, OverflowError):
+            with contextlib.suppress(ValueError, ArithmeticError):
                 times.append(timeline(row.cells))
         rising = Counter(b > a for a, b in itertools.pairwise(times) if a != b)
         return rising[False] >= 2 and rising[False] > 9 * rising[True]

@@ -65,7 +65,7 @@ class Sampler:
             return self._skip(Reason.OTHER, row)
         try:
             t = self._timeline(row.cells) if self._timeline else None
-        except (ValueError, OverflowError):
+        except (ValueError, ArithmeticError):
             return self._skip(Reason.TIME, row)
         if len(row.cells) == 1 and row.record is None:  # a garbled line shows nothing of a step
             try:
@@ -143,7 +143,7 @@ class Sampler:
         elif isinstance(record.get("t"), str | int | float) and not isinstance(record["t"], bool):
             try:
                 sample["t"] = self._whole_time(row, record["t"])
-            except (ValueError, OverflowError):
+            except (ValueError, ArithmeticError):
                 return self._skip(Reason.TIME, row)
         return sample
 

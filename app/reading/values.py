@@ -133,7 +133,9 @@ class NumberColumn:
 
     def _code(self, word: str) -> float | None:
         marks = decimal_marks(_normal(word))
-        return parse_number(word, self.decimal if marks == ".," and "," in word else marks[0]) if marks else None
+        return (
+            parse_number(word, (self.decimal or ",") if marks == ".," and "," in word else marks[0]) if marks else None
+        )
 
 
 def unclear_mark(column: str, cell: str) -> ReadError:
