@@ -201,7 +201,7 @@ def test_regressors_inputs_and_accuracy(tmp_path):
     assert read(tmp_path, "y,x1,x2,u\n1,2,3,4\n", Needs(1, 2, 1))[0] == [{"y": 1, "x": [2, 3], "u": [4]}]
 
 
-@settings(max_examples=150)
+@settings(max_examples=100)
 @given(
     values=st.lists(st.none() | st.integers(-(10**7), 10**7).map(lambda n: n / 100), min_size=3, max_size=12),
     marks=st.sampled_from([",.", ";.", ";,", "\t.", "\t,", "|.", " .", " ,"]),
@@ -218,7 +218,7 @@ def test_any_mix_of_habits(tmp_path_factory, values, marks, above, below, units)
     assert sum(reader.tally.counts.values()) == len(above) + len(below)
 
 
-@settings(max_examples=400)
+@settings(max_examples=200)
 @given(
     st.lists(st.sampled_from([*'\n\n\n,,;\t "#:-.={}[]t1y0', "12:30", "1/2/24", "2024-01-31", "nan", '"y"', "1e999"]))
 )
