@@ -20,8 +20,8 @@ from app.errors import StartError
 
 log = logging.getLogger("corridor.store")
 
-# 2.9 acknowledges both of two racing conditional writes. This is the oldest series that passes the store's tests.
-_OLDEST = (2, 12)
+# The oldest that passes the tests. 2.9 acknowledges both of two racing writes, and 2.12.1 deadlocks on batched reads.
+_OLDEST = (2, 12, 2)
 _ANSWER_SECONDS = 2.0
 _NO_RESPONDERS = "503"
 _FAILURES = (NatsError, OSError)
@@ -68,11 +68,11 @@ class Connection:
         self.address, options = list(self._servers.items())[self._turn % len(self._servers)]
         self._client = await self._connect(options)
         version = self._client._server_info.get("version", "0.0")
-        if tuple(map(int, re.findall(r"\d+", version)[:2])) < _OLDEST:
+        if tuple(map(int, re.findall(r"\d+", version)[:3])) < _OLDEST:
             self._drop()
             raise StartError(
-                f"{self.address} runs NATS {version}, whose conditional writes are not safe to rely on; "
-                f"upgrade every node to {_OLDEST[0]}.{_OLDEST[1]} or later"
+                f"{self.address} runs NATS {version}, whose conditional writes or batched reads are unsafe; "
+                f"upgrade every node to {'.'.join(map(str, _OLDEST))} or later"
             )
         for found in self._client.discovered_servers:
             self._servers.setdefault(f"nats://{found.netloc}", options)

@@ -33,7 +33,7 @@ def replicas_on(nodes, folder, *args, name=None, ready=True):
     finally:
         for replica in both:
             replica.kill()
-            print(replica.log)
+        print(*(replica.log for replica in both))
 
 
 def is_ready(replica):

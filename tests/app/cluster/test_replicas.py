@@ -101,6 +101,7 @@ def test_a_busy_replica_does_not_starve_another(pair):
 
 def test_racing_producers_make_one_history(pair):
     session = pair[0].create(CONFIG)
+    assert pair[1].http.get(f"/v1/sessions/{session}").is_success  # a head start would outrun the short history
     producers = [Producer(session, [replica], name) for replica in pair for name in (f"p{replica.port}", None)]
     all_advance(producers, 100)
     for producer in producers:

@@ -107,9 +107,10 @@ async def test_tls_checks_both_ends(opener, caplog, tmp_path, program):
         assert "--store-cert" in await refusal(opener, caplog, store=nodes.url, store_ca=cert)
 
 
-async def test_an_unsafe_version_is_refused(opener, caplog):
+@pytest.mark.parametrize("version", ["2.9.10", "2.12.1-RC.3"])
+async def test_an_unsafe_version_is_refused(opener, caplog, version):
     async def old_server(reader, writer):
-        writer.write(b'INFO {"version": "2.9.10", "headers": true, "jetstream": true}\r\n')
+        writer.write(b'INFO {"version": "%b", "headers": true, "jetstream": true}\r\n' % version.encode())
         await reader.readuntil(b"PING\r\n")
         writer.write(b"PONG\r\n")
         sent.append(await reader.read())
@@ -118,7 +119,7 @@ async def test_an_unsafe_version_is_refused(opener, caplog):
     sent = []
     async with await asyncio.start_server(old_server, "127.0.0.1", 0) as server:
         message = await refusal(opener, caplog, store=f"nats://127.0.0.1:{server.sockets[0].getsockname()[1]}")
-    assert "2.9.10" in message and "2.12 or later" in message
+    assert version in message and "2.12.2 or later" in message
     assert b"PUB" not in b"".join(sent)
 
 
