@@ -88,9 +88,24 @@ def hidden_variance(plan: Record, block: Record, channel: Record) -> float:
     """Error in a measured value that the residuals cannot show, and that its bounds must still allow for."""
     if not channel.learning:
         return 0.0
+    if not plan.learns_disturbance:
+        return _rounding_variance(channel)
     # The top rung takes the sensor for flawless, but noise as large as the next rung's could hide in that motion.
-    under_motion: float = block.weights[0] * channel.learned[1] if plan.learns_disturbance else 0.0
-    return _rounding_variance(channel) + under_motion
+    under_motion: float = block.weights[0] * channel.learned[1]
+    # And a steady trend makes a noisy level look like a walk to both.
+    under_trend: float = (block.weights[0] + block.weights[1]) * max(channel.jitter - channel.learned[1], 0.0)
+    return _rounding_variance(channel) + under_motion + under_trend
+
+
+@bare_routine
+def _note_jitter(channel: Record, healthy: float) -> None:
+    """Noise makes neighbouring moves of a level opposed: (d₀ − d₃)(d₂ − d₁) / 2 has its variance as its mean."""
+    move, moves = channel.residual[0] if healthy > 0.5 else math.nan, channel.moves
+    product = (move - moves[2]) * (moves[1] - moves[0]) / 2
+    if abs(product) < LARGEST and channel.seen > len(moves):
+        channel.jitter += (product - channel.jitter) / channel.dof
+    channel.jitter = min(max(channel.jitter, -channel.expected[0]), channel.expected[0])
+    moves[0], moves[1], moves[2] = move, moves[0], moves[1]
 
 
 @bare_routine
@@ -121,6 +136,8 @@ def learn(plan: Record, block: Record, channel: Record, beliefs: Array) -> bool:
     growth, before = 1.0, channel.learned[block.typical]
     if not channel.own:
         growth = _scale_members(plan, block, channel, beliefs, healthy)
+        if plan.learns_disturbance and plan.n == plan.m:
+            _note_jitter(channel, healthy)
     elif plan.learns_disturbance:
         top = clamped(channel.residual[0] ** 2 / channel.expected[0])
         rise = 1 + healthy * (top - 1) / min(channel.dof, 30.0) if block.typical < FREE else 0.5
@@ -254,6 +271,7 @@ def _rescale(plan: Record, block: Record, channel: Record, beliefs: Array, ratio
     if plan.scalable and plan.follows and not plan.keeps_prior:  # least squares stays least squares
         widen(beliefs[plan.members + FOLLOWER], channel.learned[block.typical] / before)
     reconsider(plan, block)
+    channel.jitter = 0.0
     channel.dof, channel.trend, channel.filled, channel.surprises = min(channel.dof, float(WARM)), 1.0, 0, 0
     for h in range(1, plan.hypotheses):
         channel.counts[h] = 0.0

@@ -135,8 +135,11 @@ class GaussianMethod(Method):
         return float(1 - np.prod(1 - rates))
 
     def _sensor_variances(self) -> Array:
-        weights, channels = self.state["blocks"]["weights"], self.state["channels"]
-        learned = np.where(channels["dof"] > 0, (channels["learned"] * weights[:, None]).sum(2), np.nan)
+        blocks, channels = self.state["blocks"], self.state["channels"]
+        variances = channels["learned"].copy()
+        variances[..., :2] = np.maximum(variances[..., :2], channels["jitter"][..., None])  # see hidden_variance
+        learned = (variances * blocks["weights"][:, None]).sum(2)
+        learned[channels["dof"] == 0] = np.nan
         return np.where(channels["learning"] > 0, learned, channels["configured"]).T.ravel()
 
     def _densities(self) -> Array:

@@ -58,7 +58,7 @@ BLOCK = _record(
 CHANNEL = _record(
     "present own judged learning seen filled surprises",
     # As configured; of the latest sample; what has been learned.
-    "bias configured y variance taint innovation anomaly dof trend last change resolution quantum repeats",
+    "bias configured y variance taint innovation anomaly dof trend last change resolution quantum repeats jitter",
     chances=HYPOTHESES,
     posterior=HYPOTHESES,
     counts=HYPOTHESES,
@@ -66,6 +66,7 @@ CHANNEL = _record(
     residual=MEMBERS,
     expected=MEMBERS,
     recent=RECENT,
+    moves=3,
 )
 
 # A disturbance that is learned shows first in `channel`, with a variance of reach · dt^power at a density of 1.

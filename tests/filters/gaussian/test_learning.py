@@ -208,3 +208,12 @@ def test_a_sensor_that_breaks_is_outvoted_under_learned_noise():
     out = make(model={"type": "continuous", "A": 0, "C": [[1], [1], [1]]}).update_many(ys)
     assert np.abs(out.estimate[20:, 0] - truth[20:]).max() < 1.5
     assert (out.status[100:] == "outlier").all()
+
+
+@pytest.mark.parametrize("kind", KINDS)
+@pytest.mark.parametrize("slope", [0.7, 1, 2, 4])
+def test_a_steady_trend_does_not_mask_the_sensors_noise(kind, slope):
+    truth, f = slope * np.arange(2000), make(kind)
+    out = f.update_many(np.random.default_rng(17).normal(truth))
+    assert coverage(out, truth) > 0.97
+    assert learned(f)["sensor_std"][0] == pytest.approx(1, abs=0.35)
