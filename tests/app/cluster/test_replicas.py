@@ -1,5 +1,6 @@
 """Any replica serves any session."""
 
+import itertools
 import json
 import random
 import signal
@@ -88,15 +89,14 @@ def test_a_frame_past_the_message_limit_is_stored(pair):
     assert send(b, session, frame, producer="p") == [reply | {"duplicate": True} for reply in replies]
 
 
-def test_a_busy_replica_does_not_starve_another(pair):
-    a, b = pair
-    session = a.create(CONFIG)
-    with a.socket(session, max_queue=None) as flood, b.socket(session) as modest:
-        for _ in range(200):
-            flood.send(json.dumps([{"y": 1}] * 500))
-        flood.recv(60)
-        steps = [ask(modest, 2)["step"] for _ in range(10)]
-    assert steps[-1] < 100 * 500, "the modest producer got in only as the flood ended"
+def test_busy_replicas_take_turns(pair):
+    session, frame = pair[0].create(CONFIG), json.dumps([{"y": 1}] * 500)
+    with pair[0].socket(session, max_queue=None) as one, pair[1].socket(session, max_queue=None) as other:
+        for socket in [one, other] * 30:
+            socket.send(frame)
+        turns = sorted((json.loads(socket.recv(60))[0]["step"], socket is one) for socket in [one, other] * 30)
+    changes = sum(before[1] != after[1] for before, after in itertools.pairwise(turns))
+    assert changes >= 20  # of 59 at best; left to race, the winner goes on winning
 
 
 def test_racing_producers_make_one_history(pair):
