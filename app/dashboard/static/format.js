@@ -12,6 +12,9 @@ export function number(value, digits = 4) {
   return signed(size >= 1e10 || (size > 0 && size < 1e-4) ? rounded.toExponential() : String(rounded));
 }
 
+/** Six digits, or three decimals if that is more. */
+export const measurement = (value) => number(value, Math.min(Math.max(6, Math.log10(Math.abs(value)) + 4), 15));
+
 /** An estimate and its bounds, to the digits that their width supports. Bounds round outward, so they still hold. */
 export function interval(estimate, lower, upper) {
   [lower, upper] = [lower ?? -Infinity, upper ?? Infinity];

@@ -122,7 +122,7 @@ export function animate(node, signal, version, draw) {
     const state = `${version()} ${node.clientWidth} ${dark.matches}`;
     if (state !== drawn) draw();
     drawn = state;
-    due = start + Math.max(60, 5 * (performance.now() - start));
+    due = start + Math.max(80, 5 * (performance.now() - start));
   };
   requestAnimationFrame(tick);
 }

@@ -1,7 +1,7 @@
 // A session's charts, one above the other on one time axis, with their controls.
 
 import { button, el, setText } from "../dom.js";
-import { count, interval, number, percent, time } from "../format.js";
+import { count, interval, measurement, percent, time } from "../format.js";
 import { worthName } from "../words.js";
 import { buckets, extremes, picture, valueRange } from "./buckets.js";
 import { animate, Chart, gutter, legend, wrap } from "./chart.js";
@@ -116,7 +116,7 @@ export class Stack {
 }
 
 function reading({ state, period, estimate, lower, upper, samples }, k) {
-  const measured = samples.map((column) => number(wrap(column[k], period), 10)).join(", ");
+  const measured = samples.map((column) => measurement(wrap(column[k], period))).join(", ");
   if (state === undefined) return [measured, ""];
   const shift = wrap(estimate[k], period) - estimate[k] || 0;
   const { value, range } = interval(estimate[k] + shift, lower[k] + shift, upper[k] + shift);
