@@ -19,4 +19,6 @@ async def echo(websocket: WebSocket):
 if __name__ == "__main__":
     listener = socket.create_server(("127.0.0.1", 0))
     print(f"Corridor is at http://127.0.0.1:{listener.getsockname()[1]} (as an echo)", flush=True)
-    uvicorn.Server(uvicorn.Config(app, log_level="warning", ws_per_message_deflate=False)).run([listener])
+    uvicorn.Server(uvicorn.Config(app, log_level="warning", ws_per_message_deflate=False, ws_ping_timeout=None)).run(
+        [listener]
+    )

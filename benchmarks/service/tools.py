@@ -75,7 +75,7 @@ class Wire:
             if size >= 126:
                 size = int.from_bytes(self._read(2 if size == 126 else 8))
             payload = self._read(size)
-            if kind != 0x89:  # a ping
+            if kind != 0x89:  # a ping, which neither server needs an answer to
                 assert kind == 0x81 and b'"error"' not in payload, payload[:300]
                 return payload
 
