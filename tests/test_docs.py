@@ -10,6 +10,7 @@ import pytest
 
 from app.settings import Settings
 from filters import create_filter
+from tests.clients.node import install
 from tests.servers import ROOT, environment
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
@@ -40,6 +41,16 @@ def aimed_at(server, code):
 def test_python_examples(server, tmp_path, code):
     (tmp_path / "example.py").write_text(aimed_at(server, code))
     run([sys.executable, "example.py"], tmp_path)
+
+
+@pytest.fixture(scope="module")
+def node_folder(tmp_path_factory, program):
+    return install(tmp_path_factory.mktemp("node"), program("npm"))
+
+
+@pytest.mark.parametrize("code", blocks("js"))
+def test_javascript_examples(server, program, node_folder, code):
+    run([program("node"), "--input-type=module", "-e", aimed_at(server, code)], node_folder)
 
 
 @pytest.mark.parametrize("code", blocks("sh", start="curl"))

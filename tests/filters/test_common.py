@@ -3,6 +3,7 @@
 import copy
 import typing
 
+import msgspec
 import numpy as np
 import pytest
 from numba.core import event
@@ -61,6 +62,7 @@ def test_array_equals_step_by_step(config):
     expected = one_by_one(stepped, ys, t, extras, range(len(ys)), details=True)
     np.testing.assert_equal(fields(whole.update_many(ys, t, **extras)), fields(expected))
     assert whole.snapshot() == stepped.snapshot()
+    assert msgspec.json.encode([estimate.details for estimate in expected]), "details are plain numbers and lists"
 
 
 def test_restore_continues_bit_for_bit(config):
