@@ -39,9 +39,9 @@ def time_corridor(stream, ys):
     return (time.process_time() - start) / len(ys)
 
 
-def time_highs(system, ys):
+def time_highs(system, ys, condensed):
     """Each hull comes from the last 20 samples, and from the hull of the step before those."""
-    programme, hulls = HistoryLP(system, WINDOW + 1), []
+    programme, hulls = HistoryLP(system, WINDOW + 1, condensed), []
     for k in range(WINDOW + 1):
         programme.measure(ys[: k + 1])
         hulls.append(programme.hull(k))
@@ -65,7 +65,8 @@ def measure(steps=1000):
         _, ys = system.simulate(100 + steps, np.random.default_rng(0))
         stream = create_filter(system.config())
         stream.update_many(ys[:100])
-        timings.append(Timing(name, len(system.A), time_corridor(stream, ys[100:]), time_highs(system, ys[:120])))
+        highs = min(time_highs(system, ys[:100], condensed) for condensed in (False, True))  # its faster form
+        timings.append(Timing(name, len(system.A), time_corridor(stream, ys[100:]), highs))
     return timings
 
 

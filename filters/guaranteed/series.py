@@ -44,7 +44,10 @@ class Series:
         halvings = 0
         while self.rate * (dt + error) > LONGEST:
             dt, error, halvings = dt / 2, error / 2 + UNDERFLOW, halvings + 1
-        table, n, budget = self.tables[-1], self.tables.shape[-1], int(self.counts[-1])
+        # Doubling makes pieces too, and it is tighter to start with few than to merge many.
+        level = min(max(len(self.tables) - 1 - halvings, 2), len(self.tables) - 1)
+        n, budget = self.tables.shape[-1], int(self.counts[-1])
+        table = self.tables[level, :, :, : 2 * n + 1 + self.counts[level]]
         exponents, x = np.arange(len(table)), dt / self.unit
         powers = np.cumprod(np.where(exponents, x, 1.0))
         greatest = np.cumprod(np.where(exponents, x + error / self.unit, 1.0))
@@ -53,7 +56,7 @@ class Series:
         flow = Ball(*(part.reshape(-1, n) for part in Ball(powers[None], errors[None]).times(flat)))
         for _ in range(halvings):
             flow = _merged(_twice(flow), budget)
-        result = np.zeros(table.shape[1:])
+        result = np.zeros(self.tables.shape[2:])
         result[:, : len(flow.middle)] = flow
         return result, len(flow.middle) - 2 * n - 1
 

@@ -168,7 +168,7 @@ class Tracker:
             block.set.restart(box[:, block.states])
 
     def _rehearse_joining(self) -> None:
-        """Have the kernels of the joined block compiled with all others, and not at the sample that first needs them."""
+        """Have the kernels of the joined block compiled at the start, and not at the sample that needs them."""
         if self._joined is not self._apart:
             before = self.memory.copy()
             self._join()
