@@ -11,6 +11,7 @@ from decimal import Decimal
 import numpy as np
 
 KINDS = ("linear", "linear", "continuous", "kinematic", "regression")
+_SIZES = {1: 0.15, 2: 0.4, 3: 0.26, 4: 0.1, 5: 0.04, 6: 0.04, 12: 0.01}  # how often each number of states comes
 _PRECISE = decimal.Context(prec=80)
 
 
@@ -28,7 +29,8 @@ class Run:
 
 def typed(values, digits=3):
     """Short decimals, as a user would type them."""
-    return np.vectorize(lambda value: Decimal(f"{value:.{digits}g}"), [object])(np.asarray(values, float))
+    decimals = [Decimal(f"{value:.{digits}g}") for value in values.ravel().tolist()]
+    return np.array(decimals, object).reshape(values.shape)
 
 
 def hostile_run(seed, steps, most_states=12):
@@ -51,12 +53,13 @@ def misses(run, result):
 class _Maker:
     def __init__(self, rng, most_states):
         self.rng, self.kind = rng, rng.choice(KINDS)
-        sizes = [n for n in (1, 1, 2, 2, 2, 2, 2, 2, 3, 3, 3, 3, 4, 4, 5, 6, 12) if n <= most_states]
-        n = rng.choice(sizes)
+        n = min(rng.choice(list(_SIZES), p=list(_SIZES.values())), most_states)
         m, q = rng.integers(1 + n // 5, n // 2 + 2), rng.integers(1, min(n, 3) + 1)
         self.scales = typed(10.0 ** rng.integers(-6, 7, n) if self.chance(0.3) else np.ones(n))
         self.continuous = self.kind in ("continuous", "kinematic")
-        self.model, (self.A, self.B, self.G, self.C) = self._matrices(min(n, 3) if self.kind == "kinematic" else n, m, q)
+        self.model, (self.A, self.B, self.G, self.C) = self._matrices(
+            min(n, 3) if self.kind == "kinematic" else n, m, q
+        )
         self.w = self._limits(self.G.shape[1], rng.choice([0, 1e-4, 1e-2, 1]))
         self.v = self._limits(len(self.C), rng.choice([0, 1e-3, 0.1, 0.1, 1, 1]))
         self.on_limits, self.lost = rng.choice([1, 1, 0.5, 0]), rng.choice([0, 0, 0.1, 0.6])

@@ -17,7 +17,7 @@ class Ball(NamedTuple):
     def times(self, other: "Ball") -> "Ball":
         """Holds for any order in which the products are summed."""
         size, other_size = np.abs(self.middle), np.abs(other.middle)
-        rounding = (len(other_size) + 1) * UNIT
+        rounding = (size.shape[-1] + 1) * UNIT
         touched = np.sign(size + self.radius) @ np.sign(other_size + other.radius)
         radius = size @ (other.radius + rounding * other_size) + self.radius @ (other_size + other.radius)
         return Ball(self.middle @ other.middle, radius * PAD + UNDERFLOW * touched * (1 + size.max(initial=0)))

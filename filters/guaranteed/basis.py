@@ -58,7 +58,7 @@ def _exchange(matrix: Array, height: int, width: int, p: int, e: int) -> None:
 @bare_routine
 def factor(table: Array, limits: Array, basis: Basis, inverse: Array) -> None:
     """Invert the part of an earlier basis that still makes one."""
-    height, width, size = 0, np.int64(basis[1, -1]), 0
+    height, width, size = 0, basis[1, -1] + 0, 0
     for a in range(basis[0, -1]):
         if limits[1, basis[0, a]] < INF:
             basis[0, height] = basis[0, a]
@@ -92,7 +92,7 @@ def pivot(table: Array, basis: Basis, inverse: Array, shares: Array, slope: floa
     A row or column that joins the basis is given by its index, and one that leaves it by -1 - its place. `shares`
     and `slope` express what is `leaving` in the active rows and in an entering column.
     """
-    size = np.int64(basis[0, -1])
+    size = basis[0, -1] + 0
     p, e = (size if leaving >= 0 else -1 - leaving), (size if entering >= 0 else -1 - entering)
     height, width = max(size, p + 1), max(size, e + 1)
     if entering >= 0:

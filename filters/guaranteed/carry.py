@@ -1,7 +1,10 @@
 """Moving the anchor of a window, so that what the dropped steps knew is kept as rows on the new anchor.
 
-Three kinds of row are carried: old rows, the faces of the old anchor's box, and for each bound of the hull the
-direction in which it leans on the new anchor. Their normals are only fitted. Their limits are certified.
+Carried are the old rows, the faces of the old anchor's box, and for each bound of the hull the direction in which it
+leans on the new anchor. Their normals are only fitted. Their limits are certified.
+
+Where modes die out, the set goes flat, and every carried row would turn towards the flattest direction until it said
+nothing else. So each flat direction gets one row of its own, a slab, and the other rows leave that direction to it.
 """
 
 from collections.abc import Callable
@@ -16,87 +19,108 @@ from filters.guaranteed.rounding import FLOOR, HUGE, INF, PAD
 from filters.guaranteed.simplex import Batch
 from filters.rows import Array
 
-IDLE = 0.06  # the slack from which a row is only kept while there are few
+IDLE = 0.3  # over n, this is the slack from which a row is only kept while there are few
+
+# Thicknesses, relative to the hull: of a direction that gets a slab, of one that the other rows leave out, and of an
+# old row that serves as a slab.
+_THIN, _FLAT, _SLAB = 1e-6, 1e-7, 1e-8
 
 
 @dataclass
 class History:
-    """A window's memory. The table's last rows must be the states at the new anchor."""
+    """A window's memory, and what its latest step has left beside that."""
 
     past: Array
     generators: Array
     rows: Array
     counts: Array
     witness: Array
-    table: Array
+    table: Array  # its last rows must be the states at the new anchor
+    hull: Batch
+    goals: Array  # those of the hull's lanes
+    spans: Array  # the widths of the latest prediction
+    trusted: NDArray[np.bool_]  # which rows hold for certain
     certify: Callable[[Array, int, int, Array, Array, Array], None]
 
 
-def move_anchor(
-    history: History,
-    hull: Batch,
-    goals: Array,
-    cut: int,
-    kept_rows: tuple[int, int],
-    doubted_after: float,
-    kept_after: float,
-) -> None:
-    """Make time `cut` the anchor. Samples beyond `doubted_after` prove nothing, and beyond `kept_after` stay."""
-    rows, count = history.rows, int(history.counts[p.ROWS])
+def move_anchor(history: History, cut: int, kept_rows: tuple[int, int], kept_after: float) -> None:
+    """Make time `cut` the anchor. Between the least and the most of `kept_rows` stay, first those of late samples."""
+    rows, count, bases = history.rows, int(history.counts[p.ROWS]), history.hull.bases
     old = int(np.searchsorted(rows[p.TIME, :count], cut))
-    late = rows[:, old:count].copy()
-    late[p.TIME] -= cut
-    pool, origins = late, np.arange(old, count)
+    pool, origins = rows[:, old:count].copy(), np.arange(old, count)
+    pool[p.TIME] -= cut
     if cut:
-        carried = _carry(history, hull, goals, cut, old, rows[p.SAMPLE, :old] <= doubted_after)
-        new = np.full(carried.shape[1] - old, -1)
-        pool, origins = np.hstack([carried, late]), np.concatenate([np.arange(old), new, origins])
+        carried, sources = _carry(history, cut, old)
+        pool, origins = np.concatenate([carried, pool], axis=1), np.concatenate([sources, origins])
     idle = np.where(pool[p.SAMPLE] > kept_after, -1.0, pool[p.SLACK])
     usable = np.flatnonzero(pool[p.HIGH] < INF)
-    most_rows = min(max(kept_rows[0], int((idle[usable] < IDLE).sum())), kept_rows[1])
-    kept = np.sort(usable[np.lexsort((-usable, idle[usable]))[:most_rows]])
+    most = min(max(kept_rows[0], np.count_nonzero(idle[usable] < IDLE / len(history.spans))), kept_rows[1])
+    kept = np.sort(usable[np.lexsort((-usable, idle[usable]))[:most]])
     rows[:, :count] = 0.0
     rows[:, : len(kept)], history.counts[p.ROWS] = pool[:, kept], len(kept)
-    places = np.full(len(history.table) + 1, -1)
+    places = np.full(count + 1, -1)
     places[origins[kept]] = np.arange(len(kept))
-    _renumber(hull.bases[:, 0], places[:-1], 0)
+    _renumber(bases[:, 0], places, 0)
     if cut:
-        _drop_steps(history, hull.bases, cut)
+        _drop_steps(history, cut)
 
 
-def _carry(history: History, hull: Batch, goals: Array, cut: int, old: int, trusted: NDArray[np.bool_]) -> Array:
-    """The new rows, the old ones first. One that says no more than the anchor's box has infinite limits."""
-    past, rows, table = history.past, history.rows, history.table
-    n, count = past.shape[2], int(history.counts[p.ROWS])
-    width = 1 + n + int(past[cut, p.ENDS, 0])
-    leaning = (hull.lanes[: 2 * n, p.EMPTY] == 0) & (width > 1 + n)  # with no disturbance the old rows say it all
-    mu = hull.multipliers[: 2 * n][leaning]
-    forms = [
-        table[:old, 1:width],
-        np.eye(n, width - 1),
-        goals[leaning, 1:width] - mu[:, old:count] @ table[old:count, 1:width],
-    ]
-    normals = _fit(np.vstack(forms), table[-n:, 1:width])
-    trusted = trusted & (rows[p.HIGH, :old] < INF)
-    weights = np.vstack([np.eye(old), np.zeros((n, old)), mu[:, :old]]) * trusted
-    new = np.zeros((len(rows), len(normals)))
+def _carry(history: History, cut: int, old: int) -> tuple[Array, NDArray[np.intp]]:
+    """The new rows, and which of the old ones each stands for, or -1. A useless one has infinite limits."""
+    rows, n = history.rows[:, :old], len(history.spans)
+    width = 1 + n + int(history.past[cut, p.ENDS, 0])
+    table, image = history.table[:old, 1:width], history.table[-n:, 1:width]
+    half, trusted = 0.5 * (rows[p.HIGH] - rows[p.LOW]), history.trusted[:old]
+    sizes = np.minimum(np.abs(image).max(axis=1), history.spans)
+    flat = trusted & (rows[p.SAMPLE] == -INF) & (half < _SLAB * (sizes @ np.abs(rows[p.NORMAL :])))
+    plain = np.flatnonzero(trusted & ~flat)
+    forms, weights = _leanings(history, old, width)
+    forms, weights = np.concatenate([table[plain], forms]), np.concatenate([np.eye(old)[plain], weights * trusted])
+    normals, shares = _fit(forms, image, sizes, table[flat], half[flat])
+    weights = np.concatenate([weights, np.zeros((len(normals) - len(forms), old))])
+    weights[:, flat] += shares
+    new, sources = np.zeros((len(rows), len(normals))), np.full(len(normals), -1)
     new[p.NORMAL :], new[p.TIME], new[p.SAMPLE] = normals.T, cut, -INF
-    faces = hull.points[: 2 * n, 1 : 1 + n]
-    new[p.SLACK, :old] = rows[p.SLACK, :old]
-    new[p.SLACK, old : old + n] = (1 - np.abs(faces).max(axis=0)) / (np.ptp(faces, axis=0) + 1e-9)
+    new[p.SLACK, : len(plain)], sources[: len(plain)] = rows[p.SLACK, plain], plain
     _set_limits(history, new, weights, cut)
     new[p.TIME] = 0.0
-    return new
+    return new, sources
 
 
-def _fit(forms: Array, image: Array) -> Array:
-    """The normals h for which h · image comes nearest to each form."""
-    sizes = np.abs(image).max(axis=1)
+def _leanings(history: History, old: int, width: int) -> tuple[Array, Array]:
+    """The forms of the faces and directions that the hull rests on, and the multipliers of the old rows in each."""
+    hull, table, counts, n = history.hull, history.table, history.counts, len(history.spans)
+    solved, count = hull.lanes[:, p.EMPTY] == 0, int(counts[p.ROWS])
+    mu = hull.multipliers[solved]
+    leaning = history.goals[solved, 1:width] - mu[:, old:count] @ table[old:count, 1:width]
+    faces = np.eye(n, width - 1)
+    if counts[p.SAMPLES] > counts[p.NOW] + 1:  # any box but the first mostly repeats what the rows say
+        costs = np.abs(leaning[:, :n] - mu[:, :old] @ table[:old, 1 : 1 + n])
+        faces = faces[(costs > 1e-3 * hull.lanes[solved, p.SCALE, None]).any(axis=0)]
+    lanes = len(mu) if width > 1 + n else 0  # with no disturbance the old rows say it all
+    return np.concatenate([faces, leaning[:lanes]]), np.concatenate([np.zeros((len(faces), old)), mu[:lanes, :old]])
+
+
+def _fit(forms: Array, image: Array, sizes: Array, slabs: Array, thickness: Array) -> tuple[Array, Array]:
+    """Normals h and shares s that bring h · image - s · slabs near to each form, and then near to 0 for new slabs."""
     live = (sizes > FLOOR) & (sizes < HUGE)
-    normals = np.zeros((len(forms), len(image)))
-    if live.any():
-        normals[:, live] = forms @ np.linalg.pinv(image[live] / sizes[live, None], 1e-14) / sizes[live]
-    return normals
+    both = np.concatenate([forms, image[live] / sizes[live, None]])
+    both, shares = np.where(np.abs(both) < HUGE, both, 0.0), np.zeros((len(both), 0))
+    if len(slabs):  # each counts as a measurement of zero, with an error of its own
+        slabs = np.concatenate([slabs, np.diag(thickness)], axis=1)
+        lengths = np.abs(slabs).max(axis=1) + FLOOR
+        both = np.pad(both, ((0, 0), (0, len(slabs))))
+        shares = both @ np.linalg.pinv(np.nan_to_num(slabs / lengths[:, None], posinf=0, neginf=0), 1e-12) / lengths
+        both = np.nan_to_num(both - shares @ slabs, posinf=0, neginf=0)
+    left, extents, right = np.linalg.svd(both[len(forms) :], full_matrices=False)
+    thick = extents > max(_FLAT, 1e-14 * extents.max(initial=0))
+    scaled = np.concatenate(
+        [both[: len(forms)] @ right[thick].T / extents[thick] @ left.T[thick], left.T[extents < _THIN]]
+    )
+    normals, found = np.zeros((len(scaled), len(image))), scaled @ shares[len(forms) :]
+    normals[:, live] = scaled / sizes[live]
+    found[: len(forms)] -= shares[: len(forms)]
+    return normals, found
 
 
 def _set_limits(history: History, new: Array, weights: Array, cut: int) -> None:
@@ -105,7 +129,7 @@ def _set_limits(history: History, new: Array, weights: Array, cut: int) -> None:
     lanes[:count, p.SOURCE] = lanes[count:, p.SOURCE] = np.arange(old, old + count)
     lanes[:count, p.SIGN], lanes[count:, p.SIGN] = 1.0, -1.0
     multipliers[:count, :old], multipliers[count:, :old] = weights, -weights
-    rows = np.hstack([history.rows[:, :old], new])
+    rows = np.ascontiguousarray(np.concatenate([history.rows[:, :old], new], axis=1))
     history.certify(rows, old + count, cut, lanes, rows[None, : p.HIGH + 1], multipliers)
     anchor, normals = history.past[cut], new[p.NORMAL :]
     ends = normals * anchor[p.BOX_LOW, :, None], normals * anchor[p.BOX_HIGH, :, None]
@@ -116,34 +140,33 @@ def _set_limits(history: History, new: Array, weights: Array, cut: int) -> None:
     useful = ((low > least + 3 * margin) | (high < most - 3 * margin)) & (reach > 1e-100) & (reach < HUGE)
     new[p.LOW] = new[p.RAW_LOW] = np.where(useful, low, -INF)
     new[p.HIGH] = new[p.RAW_HIGH] = np.where(useful, high, INF)
-    new[p.UNIT_SIZE], new[p.BLUR] = 0.5 * np.abs(high - low) + 1e-6 * reach, 1e-14 * reach
+    new[p.UNIT_SIZE], new[p.BLUR] = 0.5 * np.abs(high - low) + 1e-6 * reach, 1e-12 * reach
 
 
-def _drop_steps(history: History, bases: Basis, cut: int) -> None:
+def _drop_steps(history: History, cut: int) -> None:
     past, generators, witness = history.past, history.generators, history.witness
     n, now, gone = past.shape[2], int(history.counts[p.NOW]), int(past[cut, p.ENDS, 0])
-    low, high = past[cut, p.BOX_LOW], past[cut, p.BOX_HIGH]
+    low, high, used = past[cut, p.BOX_LOW], past[cut, p.BOX_HIGH], int(past[now, p.ENDS, 0])
     witness[0] = 1.0
     anchor = history.table[-n:, : 1 + n + gone] @ witness[: 1 + n + gone]
     witness[1 : 1 + n] = np.fmax(np.fmin((2 * anchor - low - high) / (high - low + FLOOR), 1), -1)
     past[cut : now + 1, p.ENDS, 0] -= gone
     past[cut, p.SLOP] = 0.0
-    for array, dropped in ((past[: now + 1], cut), (generators, gone), (witness[1 + n :], gone)):
+    for array, dropped in ((past[: now + 1], cut), (generators[:used], gone), (witness[1 + n :], gone)):
         array[: len(array) - dropped] = array[dropped:]
         array[len(array) - dropped :] = 0.0
     history.counts[p.NOW] = now - cut
-    places = np.arange(len(witness)) - gone
+    places = np.arange(-gone, len(witness) - gone)
     places[: 1 + n + gone] = -1
-    _renumber(bases[:, 1], places, n)
+    _renumber(history.hull.bases[:, 1], places, n)
 
 
 def _renumber(lists: Basis, places: NDArray[np.int64], anchor_columns: int) -> None:
     """Rewrite each list, which ends in its length. One that loses entries is offered the anchor's columns."""
-    lengths, slots = lists[:, -1], np.arange(lists.shape[1] - 1 - anchor_columns)
-    moved = np.where(slots < lengths[:, None], places.take(lists[:, : len(slots)], mode="clip"), -1)
-    kept = (moved >= 0).sum(axis=1)
-    offered = np.where((kept < lengths)[:, None], np.arange(1, 1 + anchor_columns), -1)
-    entries = np.hstack([moved, offered])
-    valid = entries >= 0
-    lists[:] = 0
-    lists[valid.nonzero()[0], valid.cumsum(axis=1)[valid] - 1], lists[:, -1] = entries[valid], valid.sum(axis=1)
+    lookup, rewritten = places.tolist(), np.zeros(lists.shape, np.int32)
+    for entries, before in zip(rewritten, lists.tolist(), strict=True):
+        after = [lookup[entry] for entry in before[: before[-1]] if lookup[entry] >= 0]
+        if len(after) < before[-1]:
+            after = [*after, *range(1, 1 + anchor_columns)][: len(before) - 1]
+        entries[: len(after)], entries[-1] = after, len(after)
+    lists[:] = rewritten

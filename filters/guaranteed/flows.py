@@ -12,7 +12,7 @@ from filters.guaranteed.series import LONGEST, Series
 from filters.jit import bare_kernel, bare_routine
 from filters.rows import DT, DT_ERROR, Array
 
-_RATE, _TIME_UNIT, _PIECE, _MOST_PIECES = range(4)  # the entries of `tuning`
+_RATE, _TIME_UNIT, _PIECE = range(3)  # the entries of `tuning`
 
 
 class Flow:
@@ -22,7 +22,7 @@ class Flow:
         self.generators = int(series.counts[-1])
         # More pieces follow a disturbance that turns within an interval more closely, and cost more.
         piece = _noticed_after(A, H, C, accuracy) / (16 if n == 2 else 4)
-        self._tuning = np.array([series.rate, series.unit, piece, 8 if n == 2 else 4], float)
+        self._tuning = np.array([series.rate, series.unit, piece])
         self._flow, self._drive = np.zeros(series.tables.shape[2:]), np.zeros((2, 1, n))
         self._held = np.zeros(3)  # the interval and its error that `_flow` is for, and its number of generators
 
@@ -76,7 +76,7 @@ def _add(target: Array, source: Array, first: int, count: int, weight: float, er
 @bare_routine
 def _evaluate(dt: float, error: float, tables: Array, counts: NDArray[np.int64], tuning: Array, flow: Array) -> int:
     """Sum the polynomial of the level that suits this interval, and give its number of generators."""
-    pieces = max(min(dt / tuning[_PIECE], tuning[_MOST_PIECES]), 4 * tuning[_RATE] * dt)
+    pieces = max(dt / tuning[_PIECE], 4 * tuning[_RATE] * dt)
     level = 0 if pieces < 0.25 else 1 + (pieces > 1) + (pieces > 2) + (pieces > 4)
     level = min(level, len(tables) - 1)
     x, error, power, spread = dt / tuning[_TIME_UNIT], error / tuning[_TIME_UNIT] + UNDERFLOW, 1.0, 0.0

@@ -91,8 +91,7 @@ class Guaranteed(Method):
         if self._set.run(row, out):
             self._label(row, out)
         else:
-            self._progress[_CONFLICTS] += consistent
-            self._set_aside(row, out)
+            self._set_aside(row, out)  # no new conflict: the old set has no guarantee left to break
         out[0, WORTH] = HEURISTIC
 
     def _open_conflict(self) -> None:

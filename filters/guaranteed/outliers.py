@@ -86,7 +86,6 @@ class TolerantWindow(Window):
         if not len(lane) or not self._count or self._rows[p.SAMPLE, self._count - 1] != sample:
             return False
         root = Batch(hull.lanes[lane], hull.limits, hull.bases[lane], hull.multipliers[lane], hull.points[lane])
-        root.lanes[:, p.SIGN] = 0.0
         return bool(self._worst(root, self._proved(), healthy=sample)[0] == -INF)
 
     def _worst(self, batch: Batch, suspects: Suspects, healthy: float = 0.0) -> Array:

@@ -102,7 +102,6 @@ def extend(
             step[LOWER, i], step[UPPER, i] = box[0, i], box[1, i]
         bounded &= is_bounded(step[LOWER, i], step[UPPER, i])
         lanes[i, SCALE] = lanes[n + i, SCALE] = min(lanes[i, SCALE], step[UPPER, i] - step[LOWER, i], HUGE) + FLOOR
-    lanes[2 * n, SCALE] = lanes[0, SCALE]
     t = int(counts[NOW]) + 1 if counts[SAMPLES] else 0
     counts[NOW], counts[SAMPLES], counts[SINCE_TIDY] = t, counts[SAMPLES] + 1 + step[UPPER, n], counts[SINCE_TIDY] + 1
     _add_time(step, past, generators, t)
@@ -117,7 +116,7 @@ def tabulate(
 ) -> int:
     """Bring the solver's table from time start - 1 to stop, and give its width. Its columns are a constant, the
     anchor's box and the generators. Its last rows are the states at `stop`, after as many for scratch."""
-    n = past.shape[2]
+    n = int(past.shape[2])
     image, spare = len(table) - n, len(table) - 2 * n
     i, k = 0, 1 + n
     for t in range(start, stop + 1):
@@ -185,9 +184,6 @@ def certify(
     """
     n, costate, earlier = len(shape), work[0, : len(shape)], work[1]
     for lane in range(len(lanes)):
-        if not (lanes[lane, SIGN] or lanes[lane, EMPTY]):
-            lanes[lane, BOUND] = 0.0
-            continue
         own, mu, source = limits[lane % len(limits)], multipliers[lane], int(lanes[lane, SOURCE])
         asked = int(rows[TIME, source]) if source < m else now
         total, spread, slop, rounded, reach, i = 0.0, 0.0, 0.0, 0.0, now, m - 1
@@ -249,6 +245,7 @@ def absorb(step: Array, box: Array, now: Array, lanes: Array) -> float:
             step[UPPER, i] = min(step[UPPER, i], up(now[CENTRE, i] + now[BOX_HIGH, i]))
             if now[BOX_LOW, i] > now[BOX_HIGH, i] or step[LOWER, i] > step[UPPER, i]:
                 return -1.0
+            now[RADIUS, i] = max(-now[BOX_LOW, i], now[BOX_HIGH, i], FLOOR)
             width = step[UPPER, i] - step[LOWER, i] + FLOOR
             factor = max(factor, lanes[i, SCALE] / width)
             lanes[i, SCALE], lanes[n + i, SCALE] = width, width
@@ -261,14 +258,14 @@ def review(
     rows: Array, counts: Array, k: int, lanes: Array, points: Array, witness: Array, table: Array, spans: Array
 ) -> float:
     """Note what the solutions say about the rows and the memory. Gives how far the table has outgrown the hull."""
-    n, at, growth = len(spans), len(witness), 0.0
+    n, at, solved, growth = len(spans), len(witness), 0, 0.0
     counts[MEMORY] *= 0.99
     for lane in range(2 * n):
         if not lanes[lane, EMPTY]:
-            counts[MEMORY] = max(counts[MEMORY], lanes[lane, REACH])
-    if not lanes[2 * n, EMPTY]:
-        for j in range(k):
-            witness[j] = points[2 * n, j] if abs(points[2 * n, j]) < 2 else 0.0
+            counts[MEMORY], solved = max(counts[MEMORY], lanes[lane, REACH]), solved + 1
+            share = 1 / solved
+            for j in range(k):  # the mean of the points, which is where the solver starts from next
+                witness[j] += ((points[lane, j] if abs(points[lane, j]) < 2 else 0.0) - witness[j]) * share
     for i in range(int(counts[ROWS])):
         least, most = INF, -INF
         for lane in range(2 * n):

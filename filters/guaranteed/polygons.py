@@ -39,7 +39,7 @@ def _between(edges: Array, i: int, k: int, x: float, y: float) -> float:
     b = max((x - a * ix) * kx + (y - a * iy) * ky, 0.0)
     residual = abs(x - a * ix - b * kx) + abs(y - a * iy - b * ky)
     size = a * (abs(edges[i, OFFSET]) + 2) + b * (abs(edges[k, OFFSET]) + 2) + residual
-    return a * edges[i, OFFSET] + b * edges[k, OFFSET] + (residual + 8 * UNIT * size + _TINY)
+    return float(a * edges[i, OFFSET] + b * edges[k, OFFSET] + (residual + 8 * UNIT * size + _TINY))
 
 
 @bare_routine
@@ -86,7 +86,7 @@ def _needless(edges: Array, i: int, j: int, k: int, loss: float, inside: tuple[f
     ):
         return False
     depth = edges[j, OFFSET] - x * inside[0] - y * inside[1]
-    return _between(edges, i, k, x, y) <= edges[j, OFFSET] + loss * abs(depth) + _NOISE * (1 + loss)
+    return _between(edges, i, k, x, y) <= float(edges[j, OFFSET] + loss * abs(depth) + _NOISE * (1 + loss))
 
 
 @bare_routine
@@ -142,7 +142,7 @@ def _pushed(motion: Array, generators: int, x: float, y: float, before: float) -
     for g in range(4, 4 + generators):
         spread += abs(x * motion[g, 0] + y * motion[g, 1])
     shifted = before + (x * motion[2, 0] + y * motion[2, 1])
-    return shifted + (spread + UNIT * (3 * abs(shifted) + (generators + 6) * spread) + _TINY)
+    return float(shifted + (spread + UNIT * (3 * abs(shifted) + (generators + 6) * spread) + _TINY))
 
 
 @bare_routine

@@ -10,6 +10,7 @@ the generators. Over a short interval it is a polynomial in dt. Doubling reaches
 import math
 
 import numpy as np
+from numpy.typing import NDArray
 
 from filters.guaranteed.balls import Ball, within
 from filters.guaranteed.rounding import PAD, UNDERFLOW, UNIT
@@ -48,7 +49,7 @@ class Series:
         level = min(max(len(self.tables) - 1 - halvings, 2), len(self.tables) - 1)
         n, budget = self.tables.shape[-1], int(self.counts[-1])
         table = self.tables[level, :, :, : 2 * n + 1 + self.counts[level]]
-        exponents, x = np.arange(len(table)), dt / self.unit
+        exponents, x = np.arange(float(len(table))), dt / self.unit
         powers = np.cumprod(np.where(exponents, x, 1.0))
         greatest = np.cumprod(np.where(exponents, x + error / self.unit, 1.0))
         errors = exponents * np.roll(greatest, 1) * (error / self.unit + UNIT * x) * PAD + UNDERFLOW
@@ -119,7 +120,7 @@ def _twice(flow: Ball) -> Ball:
     middle, radius = flow.times(flow.part(slice(n)))
     middle[n : 2 * n + 1] += flow.middle[n : 2 * n + 1]
     radius[n : 2 * n + 1] += flow.radius[n : 2 * n + 1] + UNIT * np.abs(middle[n : 2 * n + 1])
-    radius[2 * n] += radius[2 * n + 1 :].sum(axis=0)
+    radius[2 * n] += (radius + flow.radius)[2 * n + 1 :].sum(axis=0)
     middle = np.vstack([middle, flow.middle[2 * n + 1 :]])
     return Ball(middle, np.vstack([radius[: 2 * n + 1] * PAD, np.zeros((len(middle) - 2 * n - 1, n))]))
 
@@ -127,20 +128,30 @@ def _twice(flow: Ball) -> Ball:
 def _merged(flow: Ball, budget: int) -> Ball:
     """Merge the most nearly parallel generators: a ξ₁ + b ξ₂ lies in (a + b) [-1, 1] ± 2 |b - θ (a + b)|, 0 ≤ θ ≤ 1."""
     n = flow.middle.shape[1]
-    generators, radius = flow.middle[2 * n + 1 :], flow.radius.copy()
+    generators, radius = flow.middle[2 * n + 1 :].copy(), flow.radius.copy()
     weight = 1 / (np.abs(generators).sum(axis=0) + 1e-150)
     while len(generators) > 1:
         gram = np.nan_to_num((generators * weight) @ (generators * weight).T)
-        squares = np.diag(gram)
-        sums = squares[:, None] + squares + 2 * np.abs(gram) + UNDERFLOW
-        costs = (squares[:, None] * squares - gram**2) / sums
-        costs[np.tril_indices(len(gram))] = np.inf
-        i, k = np.unravel_index(np.argmin(costs), costs.shape)
-        if len(generators) <= budget and costs[i, k] > _FREE_MERGE**2:
+        i, k = _cheapest_pairs(gram, len(generators) - budget)
+        if not len(i):
             break
-        other = generators[k] if gram[i, k] > 0 else -generators[k]
-        both, theta = generators[i] + other, min((squares[k] + abs(gram[i, k])) / sums[i, k], 1.0)
-        radius[2 * n] = (radius[2 * n] + 2 * np.abs(other - theta * both) + within(both, 6).radius) * PAD
+        other = np.where(gram[i, k, None] > 0, generators[k], -generators[k])
+        along = gram[k, k] + np.abs(gram[i, k])
+        both, theta = generators[i] + other, along / (along + gram[i, i] + np.abs(gram[i, k]) + UNDERFLOW)
+        rest = 2 * np.abs(other - theta[:, None] * both) + within(both, 6).radius
+        radius[2 * n], generators[i] = (radius[2 * n] + rest.sum(axis=0)) * PAD, both
         generators = np.delete(generators, k, axis=0)
-        generators[i] = both
     return Ball(np.vstack([flow.middle[: 2 * n + 1], generators]), radius[: 2 * n + 1 + len(generators)])
+
+
+def _cheapest_pairs(gram: Array, surplus: int) -> NDArray[np.intp]:
+    """Disjoint pairs: those that merge for next to nothing, and some of as many as the surplus calls for."""
+    squares = np.diag(gram)
+    costs = (squares[:, None] * squares - gram**2) / (squares[:, None] + squares + 2 * np.abs(gram) + UNDERFLOW)
+    np.fill_diagonal(costs, np.inf)
+    partners, least = costs.argmin(axis=1).tolist(), costs.min(axis=1)
+    paired: list[int] = []
+    for i in np.argsort(least)[: max(surplus // 2 + (surplus > 0), np.count_nonzero(least < _FREE_MERGE**2))].tolist():
+        if i not in paired and partners[i] not in paired:
+            paired += i, partners[i]
+    return np.array(paired, np.intp).reshape(-1, 2).T

@@ -14,10 +14,9 @@ from filters.jit import bare_routine, vector_kernel
 from filters.rows import Array
 
 _FEASIBLE = 1e-7  # a violation that is let pass, as a share of the row's or the column's size
-# Shares of a lane's scale: what may be lost to reduced costs that count as none, what the latest pivots must have
-# gained for more to follow, and what a row must add to the bound to stay in the basis.
-_FLAT, _SETTLED, _MINOR = 0.005, 1e-4, 2e-5
-_SEARCH_PIVOTS = 60  # without a goal nothing keeps the pivots from going round in circles
+# Shares of a lane's scale: what may be lost to reduced costs that count as none, and what a row must add to the
+# bound to stay in the basis.
+_FLAT, _MINOR = 0.005, 2e-5
 
 # Rows of the work table: two by column, four by active row, and three by candidate of the ratio test.
 _COST, _SLOPE, _DUAL, _SHARE, _TARGET, _SPARE, _RATIO, _GAIN, _WHO = range(9)
@@ -32,7 +31,7 @@ class Batch:
     limits: Array
     bases: Basis
     multipliers: Array
-    points: Array  # and two more, for the solver
+    points: Array  # and one more, for the solver's start
 
 
 @bare_routine
@@ -157,9 +156,8 @@ def _start(
 def _step_duals(k: int, size: int, work: Array, entering: int) -> float:
     """Move the reduced costs and the multipliers until that of `entering` is zero, and give the step's length."""
     costs, slopes, duals, shares = work[_COST], work[_SLOPE], work[_DUAL], work[_SHARE]
-    length: float = (
-        costs[entering] / slopes[entering] if entering >= 0 else duals[-1 - entering] / shares[-1 - entering]
-    )
+    place = -1 - entering
+    length: float = costs[entering] / slopes[entering] if entering >= 0 else duals[place] / shares[place]
     for j in range(padded(k)):
         costs[j] -= length * slopes[j]
     for a in range(size):
@@ -171,18 +169,14 @@ def _step_duals(k: int, size: int, work: Array, entering: int) -> float:
 @bare_routine
 def _improve(
     table: Array, columns: Array, rows: Array, m: int, k: int, limits: Array, basis: Basis, inverse: Array,
-    work: Array, point: Array, flat: float, enough: float, pivots: int,
-) -> tuple[bool, int, float]:  # fmt: skip
-    """Pivot until nothing is violated, or the latest pivots have gained less than `enough`.
-
-    Gives whether a violation cannot be mended, and the last violation with its sign, which is 0 for none.
-    """
-    gained, leaving, sign = 4 * enough, 0, 0.0
-    for _ in range(pivots):
+    work: Array, point: Array, flat: float,
+) -> tuple[int, float]:  # fmt: skip
+    """Pivot until nothing is violated. Gives a violation that cannot be mended and its sign, which is 0 for none."""
+    for _ in range(4 * len(inverse) + 20):
         _settle(columns, m, basis, inverse, work, point)
         leaving, excess = _worst(rows, m, limits, basis, point, len(columns))
-        sign, size = 1.0 if excess > 0 else -1.0 if excess < 0 else 0.0, int(basis[0, -1])
-        if not sign or gained < enough or size >= len(inverse) - 1:
+        sign, size = 1.0 if excess > 0 else -1.0, basis[0, -1] + 0
+        if not excess or size >= len(inverse) - 1:
             break
         column = basis[1, -1 - leaving] if leaving < 0 else 0
         for j in range(padded(k)):
@@ -191,7 +185,7 @@ def _improve(
         count = _candidates(rows, k, limits, basis, work, point, excess, flat)
         chosen = _long_step(work, count, abs(excess))
         if chosen == count:
-            return True, leaving, sign
+            return leaving, sign
         for c in range(chosen):  # the cheaper candidates go all the way to their other sides
             j = int(work[_WHO, c])
             if j >= 0:
@@ -207,8 +201,7 @@ def _improve(
             work[_DUAL, place], work[_TARGET, place] = work[_DUAL, size - 1], work[_TARGET, size - 1]
             work[_COST, column] = length
             _set(columns, m, point, column, sign)
-        gained = 0.6 * gained + abs(length * excess)
-    return False, leaving, sign
+    return 0, 0.0
 
 
 @vector_kernel
@@ -216,53 +209,37 @@ def solve(
     table: Array, columns: Array, rows: Array, m: int, k: int, witness: Array, lanes: Array, limits: Array,
     bases: Basis, multipliers: Array, points: Array, inverse: Array, work: Array,
 ) -> int:  # fmt: skip
-    """Find each lane's multipliers and its point. Counts the EMPTY lanes, whose multipliers show that there is none.
-
-    A lane with a goal stops when its bound has settled. One without asks whether there is any point, and goes on
-    until it knows. It starts amid the points before it, which is mostly enough, and else takes up its row as a goal.
-    """
-    empty, origin, amid = 0, points[-1], points[-2]
+    """Find each lane's multipliers and its point. Counts the EMPTY lanes, whose multipliers show that there is none."""
+    empty, origin = 0, points[-1]
     for j in range(len(origin)):
         origin[j] = 0.0
     for j in range(k):
         _set(columns, m, origin, j, witness[j] if j else 1.0)
     for lane in range(len(lanes)):
         own, basis, point, mu = limits[lane % len(limits)], bases[lane], points[lane], multipliers[lane]
-        weight, scale, stuck, leaving, sign = lanes[lane, SIGN], lanes[lane, SCALE], False, 0, 0.0
-        wanted, flat, start = abs(weight), _FLAT * scale / k, amid if lane and not weight else origin
-        for _ in range(1 if wanted else 2):
-            factor(table, own, basis, inverse)
-            for j in range(len(point)):
-                point[j] = start[j]
-            for j in range(padded(k)):
-                work[_COST, j] = weight * table[int(lanes[lane, SOURCE]), j] if j < k else 0.0
-            express(table, k, basis, inverse, work[_COST], work[_DUAL])
-            _start(columns, rows, m, k, own, basis, work, point, flat)
-            enough, pivots = _SETTLED * scale * wanted, 6 * len(inverse) + 20 if weight else _SEARCH_PIVOTS
-            stuck, leaving, sign = _improve(
-                table, columns, rows, m, k, own, basis, inverse, work, point, flat, enough, pivots
-            )
-            if stuck or not sign:
-                break
-            weight = 1.0
-        lanes[lane, EMPTY], empty, share = stuck, empty + stuck, 1 / (lane + 1)
+        goal, flat = table[int(lanes[lane, SOURCE])], _FLAT * lanes[lane, SCALE] / k
+        factor(table, own, basis, inverse)
         for j in range(len(point)):
-            amid[j] = amid[j] + (point[j] - amid[j]) * share if lane else point[j]
-        _report(rows, m, basis, work, leaving, sign if stuck else 0.0, wanted, _MINOR * scale, mu)
+            point[j] = origin[j]
+        for j in range(padded(k)):
+            work[_COST, j] = lanes[lane, SIGN] * goal[j] if j < k else 0.0
+        express(table, k, basis, inverse, work[_COST], work[_DUAL])
+        _start(columns, rows, m, k, own, basis, work, point, flat)
+        stuck, sign = _improve(table, columns, rows, m, k, own, basis, inverse, work, point, flat)
+        lanes[lane, EMPTY], empty = sign != 0, empty + (sign != 0)
+        _report(rows, m, basis, work, stuck, sign, _MINOR * lanes[lane, SCALE], mu)
     return empty
 
 
 @bare_routine
-def _report(
-    rows: Array, m: int, basis: Basis, work: Array, stuck: int, sign: float, wanted: float, least: float, mu: Array
-) -> None:
+def _report(rows: Array, m: int, basis: Basis, work: Array, stuck: int, sign: float, least: float, mu: Array) -> None:
     """Write out the multipliers, and leave in the basis only the rows that the bound rests on."""
     for i in range(m):
         mu[i] = sign if i == stuck else 0.0
     kept = 0
     for a in range(basis[0, -1]):
         i = basis[0, a]
-        mu[i] = -sign * work[_SHARE, a] if sign else wanted * work[_DUAL, a]
+        mu[i] = -sign * work[_SHARE, a] if sign else work[_DUAL, a]
         basis[0, kept] = i
-        kept += wanted * abs(work[_DUAL, a]) * rows[UNIT_SIZE, i] > least
+        kept += abs(work[_DUAL, a]) * rows[UNIT_SIZE, i] > least
     basis[0, -1] = kept

@@ -13,7 +13,7 @@ from numpy.typing import NDArray
 
 from filters.guaranteed.balls import Ball, between, within
 from filters.guaranteed.outliers import Allowance, Suspects
-from filters.guaranteed.record import CHANNELS, GENERATORS, HEAD, LOWER, MODEL, MOVES, UPPER, record_shape
+from filters.guaranteed.record import CHANNELS, GENERATORS, HEAD, LOWER, MODEL, MOVES, UPPER, record_shape, sections
 from filters.guaranteed.rounding import HUGE, INF, PAD, UNDERFLOW, UNIT
 from filters.guaranteed.sets import carve
 from filters.rows import Array
@@ -111,12 +111,12 @@ class Start:
 
 
 def _unknown(step: Array) -> NDArray[np.bool_]:
-    found: NDArray[np.bool_] = ~(np.abs(step[LOWER : UPPER + 1, :-2]) < HUGE).all(axis=0)
+    found: NDArray[np.bool_] = ~(np.maximum(-step[LOWER, :-2], step[UPPER, :-2]) < HUGE)
     return found
 
 
 def _first_generator(step: Array) -> int:
-    return MODEL + 2 * (step.shape[1] - 2) + int(step[HEAD, CHANNELS])
+    return sections(step)[2]
 
 
 def _copy_step(step: Array, target: Array) -> None:
@@ -171,9 +171,8 @@ def _equations(steps: Array) -> Equations:
     values = between(strips[:, n], strips[:, n + 1])
     typed = within(strips[:, :n], 1).radius
     rows = Ball(np.column_stack([strips[:, :n], -values.middle]), np.column_stack([typed, values.radius]))
-    middle, radius = np.zeros((2, len(owners), width + 1))
-    for k in set(owners.tolist()):
-        middle[owners == k], radius[owners == k] = rows.part(owners == k).times(states[k])
+    then = Ball(*np.array(states).swapaxes(0, 1)).part(owners)
+    middle, radius = rows.part(np.s_[:, None]).times(then).part(np.s_[:, 0])
     useful = np.isfinite(middle + radius).all(axis=1) & radius[:, :width].any(axis=1)
     middle, radius = middle[useful], radius[useful]
     matrix = Ball(middle[:, :width], radius[:, :width])

@@ -28,14 +28,14 @@ class Window(StateSet):
         """`doubted` is the number of latest samples whose rows must be kept as they came."""
         self._n, self._m, self._room, self._doubted = n, m, generators + n, doubted
         self._least_steps = doubted + 4
-        steps = max(min(256, 12000 // (n * (n + 7))), 32) if generators else 0
+        steps = 0 if not generators else 256 if n <= 4 else 128 if n <= 16 else 48
         steps = max(steps, self._least_steps + _TIDY_MOST + 2)
         columns = (
             max(min(512, steps * generators), 3 * generators, min(doubted * generators * 2, 1024)) + 2 * self._room
         )
         columns = padded(1 + n + columns) - 1 - n
         arriving = max(min(_TIDY_MOST * m, 64), 2 * m)
-        rows = padded(128 + 8 * n + doubted * m + arriving)
+        rows = padded(64 + 28 * n + doubted * m + arriving)
         self._kept_rows = 12 * n + doubted * m, rows - arriving
         active = min(columns + n, 128) // 2 * 2 + 1
         self.shapes = [
@@ -45,7 +45,7 @@ class Window(StateSet):
             (p.NORMAL + n, rows + 2 * n),
             (p.COUNTS,),
             (1 + n + columns,),
-            (2 * n + 1, 2, (active + 1) // 2),
+            (2 * n, 2, (active + 1) // 2),
         ]
         # The solver's table follows from the memory. It is built again whenever the stamp shows another history.
         self._table, self._columns = np.zeros((rows + 2 * n, 1 + n + columns)), np.zeros((1 + n + columns, rows))
@@ -57,10 +57,8 @@ class Window(StateSet):
     def attach(self, memory: Array) -> None:
         super().attach(memory)
         _, self._past, self._generators, self._rows, self._counts, self._witness, bases, *_ = self._parts
-        # Each state's greatest and least value, and then whether there is any state at all.
-        n, lanes = self._n, np.zeros((2 * self._n + 1, p.LANE_FIELDS))
-        lanes[:, p.SOURCE] = len(self._table) - n + np.arange(2 * n + 1) % n
-        lanes[:-1, p.SIGN] = np.repeat([1, -1], n)
+        n, lanes = self._n, np.zeros((2 * self._n, p.LANE_FIELDS))  # each state's greatest value, then its least
+        lanes[:, p.SOURCE], lanes[:, p.SIGN] = len(self._table) - n + np.arange(2 * n) % n, np.repeat([1, -1], n)
         self._hull = self._batch(lanes, self._rows[None, : p.HIGH + 1], bases.view(np.int32))
 
     def restart(self, box: Array) -> None:
@@ -114,7 +112,7 @@ class Window(StateSet):
     def _batch(self, lanes: Array, limits: Array, bases: Basis) -> Batch:
         multipliers, points = (
             np.zeros((len(lanes), len(self._table))),
-            np.zeros((len(lanes) + 2, sum(self._columns.shape))),
+            np.zeros((len(lanes) + 1, sum(self._columns.shape))),
         )
         return Batch(lanes, limits, bases, multipliers, points)
 
@@ -156,23 +154,31 @@ class Window(StateSet):
             blur += np.minimum(wider.max(axis=0), 1e6 * sizes)
 
     def _tidy(self, most_steps: int) -> None:
-        """Move the anchor up to what the bounds depend on, or as far as room is needed, and drop the idlest rows."""
-        now, n, counts = self._now, self._n, self._counts
-        ends = self._past[: now + 1, p.ENDS, 0]
-        # The carried rows stand in well for the faint end of the memory, and each step kept slows the solver.
-        wanted = max(int(0.65 * counts[p.MEMORY]) - 6 if ends[now] else 0, self._least_steps)
-        cut = now - min(wanted, most_steps, len(self._past) - _TIDY_MOST - 1)
-        spare = max(self._room, len(self._generators) // 8)
-        cut = max(cut, int(np.searchsorted(ends, ends[now] + spare - len(self._generators))))
-        busy = self._rows[p.TIME, : self._count][self._rows[p.SLACK, : self._count] < IDLE]
-        cut = max(cut, int(busy[: -(2 * self._kept_rows[1] // 3)].max(initial=0)))
-        goals = np.vstack([self._table[-n:, : self._width], -self._table[-n:, : self._width]])
+        """Move the anchor, and drop the idlest rows."""
+        counts, rows, cut = self._counts, self._rows, self._next_anchor(most_steps)
+        image = self._table[-self._n :, : self._width]
+        goals = np.concatenate([image, -image])
         if cut:
             self._tabulate(0, cut)
-        doubted_after = counts[p.SETTLED] if self._doubted else INF
-        history = History(self._past, self._generators, self._rows, counts, self._witness, self._table, self._certify)
+        trusted = (rows[p.HIGH] < INF) & (rows[p.SAMPLE] <= counts[p.SETTLED if self._doubted else p.SAMPLES])
+        memory = self._past, self._generators, rows, counts, self._witness
+        history = History(*memory, self._table, self._hull, goals, self._spans, trusted, self._certify)
         with np.errstate(all="ignore"):
-            move_anchor(
-                history, self._hull, goals, cut, self._kept_rows, doubted_after, counts[p.SAMPLES] - self._doubted
-            )
+            move_anchor(history, cut, self._kept_rows, counts[p.SAMPLES] - self._doubted)
         counts[p.SINCE_TIDY] = 0
+
+    def _next_anchor(self, most_steps: int) -> int:
+        """As far on as the bounds allow, or as room is needed for generators, and for rows that matter."""
+        ends = self._past[: self._now + 1, p.ENDS, 0]
+        # The carried rows stand in well for the faint end of the memory, and each step kept slows the solver. A memory
+        # that fills the window may be longer than that, so the window grows, as long as the bases stay small.
+        memory = self._counts[p.MEMORY]
+        grows = memory > 0.9 * self._now and self._hull.bases[:, 0, -1].sum() < 7 * self._n**2
+        wanted = max(int((0.85 if grows else 0.65) * memory) - 6 if ends[-1] else 0, self._least_steps)
+        spare = max(self._room, len(self._generators) // 8)
+        busy = self._rows[p.TIME, : self._count][self._rows[p.SLACK, : self._count] < IDLE / self._n]
+        return max(
+            self._now - min(wanted, most_steps, len(self._past) - _TIDY_MOST - 1),
+            int(np.searchsorted(ends, ends[-1] + spare - len(self._generators))),
+            int(busy[: -(2 * self._kept_rows[1] // 3)].max(initial=0)),
+        )

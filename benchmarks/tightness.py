@@ -1,0 +1,72 @@
+"""The width of guaranteed bounds over that of the exact hull, which a linear programme over the whole history gives.
+
+python -m benchmarks.tightness
+"""
+
+import sys
+
+import numpy as np
+
+from benchmarks.bounded_systems import chain, dense, masses, published, rotation
+from benchmarks.history_lp import exact_hull
+from filters import create_filter
+
+# The programme of a continuous system lets the disturbance change this often in an interval. Its hull is then a
+# little narrower than the exact one, so the ratio errs on the high side.
+PIECES = 8
+
+OTHERS = {
+    "rotation, weak": rotation(0.3, 0.002),
+    "two masses, weak": masses(2, 0.01).sampled(),
+    "two masses, undisturbed": masses(2, 0.0, damping=0).sampled(),
+    "three masses": masses(3, 0.3).sampled(),
+    "random, one channel": dense(4, 1, 1, 0.05, seed=1),
+    "random, weak": dense(5, 2, 2, 0.001, seed=2, radius=1.0),
+    "random, unstable": dense(6, 2, 2, 0.01, seed=4, radius=1.02),
+    "random, large": dense(12, 4, 3, 0.05, seed=5),
+    "random, large, weak": dense(12, 4, 3, 0.001, seed=5, radius=1.0),
+    "continuous velocity": chain(2, 1.0),
+    "continuous oscillator, slow samples": masses(1, 0.5, dt=2.0),
+    "continuous acceleration": chain(3, 1.0),
+    "continuous acceleration, strong": chain(3, 1.0, v=0.05, dt=1.0),
+}
+
+
+def target(system):
+    return 1.001 if len(system.A) <= 2 and not system.dt else 1.05
+
+
+def width_ratio(system, scored):
+    """The mean over the states, and over the steps that are `scored`."""
+    _, ys = system.simulate(max(scored) + 1, np.random.default_rng(1))
+    result = create_filter(system.config()).update_many(ys)
+    exact = np.array([exact_hull(system.sampled(PIECES), ys[: k + 1]) for k in scored])
+    return np.mean((result.upper - result.lower)[list(scored)] / (exact[:, 1] - exact[:, 0]))
+
+
+def outlier_ratio(system, steps):
+    """Widths with one outlier in ten allowed over those with none, from step 100 on.
+
+    No sample is faulty, which is the worst case: a sample that is proved faulty clears its neighbours.
+    """
+    _, ys = system.simulate(steps, np.random.default_rng(1))
+    plain, tolerant = (
+        create_filter(system.config(outliers=outliers)).update_many(ys) for outliers in (None, {"max": 1, "window": 10})
+    )
+    return np.mean((tolerant.upper - tolerant.lower)[100:] / (plain.upper - plain.lower)[100:])
+
+
+def main():
+    print(f"{'system':38}{'states':>7}{'width':>9}{'target':>8}{'1 outlier in 10':>17}")
+    missed = 0
+    for name, system in (published() | OTHERS).items():
+        large = len(system.A) > 6  # its programme takes many seconds
+        ratio = width_ratio(system, [100, 130] if large else range(100, 301, 40))
+        outliers = "" if large else f"{outlier_ratio(system, 300):.2f}"
+        print(f"{name:38}{len(system.A):7}{ratio:9.4f}{target(system):8}{outliers:>17}", flush=True)
+        missed += not ratio <= target(system)
+    return int(missed > 0)
+
+
+if __name__ == "__main__":
+    sys.exit(main())
