@@ -50,7 +50,7 @@ class Series:
         n, budget = self.tables.shape[-1], int(self.counts[-1])
         table = self.tables[level, :, :, : 2 * n + 1 + self.counts[level]]
         exponents, x = np.arange(float(len(table))), dt / self.unit
-        powers = np.cumprod(np.where(exponents, x, 1.0))
+        powers = np.cumprod(np.where(exponents, x, 1.0), dtype=np.float64)
         greatest = np.cumprod(np.where(exponents, x + error / self.unit, 1.0))
         errors = exponents * np.roll(greatest, 1) * (error / self.unit + UNIT * x) * PAD + UNDERFLOW
         flat = Ball(*table.swapaxes(0, 1).reshape(2, len(table), -1))

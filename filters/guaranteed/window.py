@@ -19,6 +19,18 @@ _MOST_GROWTH = 1e7  # of the table over the hull, before the solver would run ou
 _TRIES = 4
 
 
+def _capacities(n: int, m: int, generators: int, doubted: int) -> tuple[int, int, int, int]:
+    """Of steps, generators and rows, and how many of those rows are left free for new samples.
+
+    They set the shapes of the memory, and so are part of the stored format.
+    """
+    steps = max(0 if not generators else 256 if n <= 4 else 128 if n <= 16 else 48, doubted + _TIDY_MOST + 6)
+    columns = max(min(512, steps * generators), 3 * generators, min(2 * doubted * generators, 1024))
+    arriving = max(min(_TIDY_MOST * m, 64), 2 * m)
+    width = padded(1 + n + columns + 2 * (generators + n))
+    return steps, width - 1 - n, padded(64 + 28 * n + doubted * m + arriving), arriving
+
+
 class Window(StateSet):
     """Time and memory are bounded by three capacities: of steps, of generators and of rows."""
 
@@ -28,14 +40,7 @@ class Window(StateSet):
         """`doubted` is the number of latest samples whose rows must be kept as they came."""
         self._n, self._m, self._room, self._doubted = n, m, generators + n, doubted
         self._least_steps = doubted + 4
-        steps = 0 if not generators else 256 if n <= 4 else 128 if n <= 16 else 48
-        steps = max(steps, self._least_steps + _TIDY_MOST + 2)
-        columns = (
-            max(min(512, steps * generators), 3 * generators, min(doubted * generators * 2, 1024)) + 2 * self._room
-        )
-        columns = padded(1 + n + columns) - 1 - n
-        arriving = max(min(_TIDY_MOST * m, 64), 2 * m)
-        rows = padded(64 + 28 * n + doubted * m + arriving)
+        steps, columns, rows, arriving = _capacities(n, m, generators, doubted)
         self._kept_rows = 12 * n + doubted * m, rows - arriving
         active = min(columns + n, 128) // 2 * 2 + 1
         self.shapes = [
@@ -49,7 +54,7 @@ class Window(StateSet):
         ]
         # The solver's table follows from the memory. It is built again whenever the stamp shows another history.
         self._table, self._columns = np.zeros((rows + 2 * n, 1 + n + columns)), np.zeros((1 + n + columns, rows))
-        self._table_stamp, self._width = -1.0, 0
+        self._table_stamp, self._width, self._now, self._count = -1.0, 0, 0, 0
         self._inverse, self._spans = np.zeros((active, active)), np.zeros(n)
         self._work = np.zeros((simplex.WORK_ROWS, 2 + n + columns + active))
         self._unrolled = (0,) * n
@@ -110,11 +115,8 @@ class Window(StateSet):
             self._table_stamp = self._counts.item(p.STAMP)
 
     def _batch(self, lanes: Array, limits: Array, bases: Basis) -> Batch:
-        multipliers, points = (
-            np.zeros((len(lanes), len(self._table))),
-            np.zeros((len(lanes) + 1, sum(self._columns.shape))),
-        )
-        return Batch(lanes, limits, bases, multipliers, points)
+        points = np.zeros((len(lanes) + 1, sum(self._columns.shape)))
+        return Batch(lanes, limits, bases, np.zeros((len(lanes), len(self._table))), points)
 
     def _tabulate(self, start: int, stop: int) -> None:
         self._width = p.tabulate(
