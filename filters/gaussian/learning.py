@@ -156,7 +156,8 @@ def _remember(plan: Record, block: Record, channel: Record, square: float, befor
         square, expected = min(square * expected / before, _LARGE), before
     # Where the last value predicts better, the residual is no noise: the estimate is polluted or left behind.
     naive = channel.change**2 / expected
-    if naive < (square if square > _LARGE else min(square, 1.0) / 100 if channel.seen <= RECENT else 0.0):
+    starting = channel.seen <= RECENT and (plan.members > 1 or expected < 30 * before)  # not merely extrapolating far
+    if (square > _LARGE and naive < square) or (starting and 100 * naive < min(square, 1.0)):
         square = naive
     shrink = 1 / growth
     for i in range(RECENT - 1, 0, -1):

@@ -122,7 +122,7 @@ class GaussianMethod(Method):
             for i, channel in enumerate(channels[: plan.values]):
                 own[i, i] += hidden_variance(plan, block, channel)
             unscaled = ((channels["learning"] > 0) & (channels["seen"] < WARM)).any()
-            cov[b::count, b::count] = np.nan if unscaled else own
+            cov[b::count, b::count] = np.nan if unscaled or (block.waited and not block.intervals) else own
         return cov
 
     def _fault_rate(self) -> float:

@@ -217,3 +217,10 @@ def test_a_steady_trend_does_not_mask_the_sensors_noise(kind, slope):
     out = f.update_many(np.random.default_rng(17).normal(truth))
     assert coverage(out, truth) > 0.97
     assert learned(f)["sensor_std"][0] == pytest.approx(1, abs=0.35)
+
+
+def test_the_wild_first_fits_of_a_wide_regression_are_not_taken_for_junk():
+    rng, model = np.random.default_rng(18), {"type": "regression", "regressors": 40}
+    for _ in range(10):
+        out = make(model=model).update_many(rng.normal(size=70), x=rng.normal(size=(70, 40)))
+        assert "reset" not in out.status
