@@ -1,6 +1,6 @@
 """The NATS store beside SQLite: latency, throughput, cost per sample, the stall on failover, and many sessions.
 
-Three nodes, the replica and the client all share this machine. Name some of speed, failover and many to run only those.
+Three nodes, the replica and the client share this machine. Name some of speed, failover, disk and many for only those.
 """
 
 import asyncio
@@ -103,6 +103,19 @@ def failover():
             print(f"stall when the leader is {name}, s: {', '.join(f'{stall:.1f}' for stall in stalls)}", flush=True)
 
 
+def disk():
+    with cluster("") as nodes, fresh_server(args=["--store", nodes.url]) as server:
+        for size in (1, 10, 500):
+            wire, before = Wire(server, server.create(BANK)), _stored_bytes(nodes)
+            for start in range(0, 2000, size):
+                wire.round_trip(frame([sample(start + k) for k in range(size)]))
+            print(f"bytes on each node for a sample in frames of {size}: {(_stored_bytes(nodes) - before) / 2000:.0f}")
+
+
+def _stored_bytes(nodes):
+    return nodes.leader().streams()["corridor-logs"]["state"]["bytes"]
+
+
 def many(sessions=20_000):
     with cluster("") as nodes:
         asyncio.run(_many(nodes, sessions))
@@ -137,7 +150,7 @@ async def _many(nodes, sessions):
 
 
 def main(parts=()):
-    for part in (speed, failover, many):
+    for part in (speed, failover, disk, many):
         if not parts or part.__name__ in parts:
             part()
 
