@@ -92,6 +92,7 @@ def test_a_killed_server_is_invisible_to_sender_and_watcher(drive, fragile):
             deadline = time.monotonic() + 30
             while not watched and time.monotonic() < deadline:
                 time.sleep(0.01)
+            assert fragile.http.get(f"/v1/sessions/{session_id}").json()["step"] < len(samples)
             fragile.kill()
             fragile.start()
     watcher.join(60)
