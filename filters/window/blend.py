@@ -13,7 +13,8 @@ from filters.window.layout import Record, copy
 _TEMPER = 0.35
 _TAIL = 8.0  # degrees of freedom of the errors' likelihood
 _RETURN = 5e-4
-_EVIDENCE = 20.0  # the odds at which the first window is given up early
+_EVIDENCE = 4.0  # the tempered odds at which the first window is given up early
+_SHORT_SERIES = 40  # such as a calibration, which should get plain least squares unless the odds are far higher
 
 
 @bare_routine
@@ -43,7 +44,9 @@ def score(
 @bare_routine
 def share_out(now: Record, rungs: Record, blends: Array, start: Array, weights: Array, first: int) -> None:
     _set_trust(rungs)
-    shorter_wins = weights[0] * start[-1] > _EVIDENCE * weights[-1] * start[0]
+    shorter_wins, evidence = False, _EVIDENCE if now.count > _SHORT_SERIES else _EVIDENCE**3
+    for b in range(len(blends)):
+        shorter_wins |= weights[b] * start[-1] > evidence * weights[-1] * start[b]
     if now.count > rungs[first].length or rungs[first].trust < 0.25 or shorter_wins:
         now.blending = True
     total = 0.0

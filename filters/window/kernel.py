@@ -40,10 +40,12 @@ def run(plan: Plan, lane: Lane, rows: Array, out: Array, sample: Array) -> int:
     for k in range(-now.stale, len(rows)):  # row -1 only brings the fits up to date
         status, anomaly, ready = PREDICTED, math.nan, 0
         if k >= 0 and _read(settings, now, rows[k], lane.result[0, 0], sample):
-            guess, noise, anomaly = _judge(now, rungs, lane.factors, lane.fits, plan.drift, plan.work, sample)
-            status, ready = _triage(settings, now, lane.held, sample, anomaly)
-            if settings.method == AUTO and ready:
-                score(rungs, plan.blends, plan.start, lane.weights, sample[-2], guess, noise, status == RESET)
+            status, anomaly = OK, 0.0
+            if not _is_echo(now, sample[-2]):
+                guess, noise, anomaly = _judge(now, rungs, lane.factors, lane.fits, plan.drift, plan.work, sample)
+                status, ready = _triage(settings, now, lane.held, sample, guess, anomaly)
+                if settings.method == AUTO and ready:
+                    score(rungs, plan.blends, plan.start, lane.weights, sample[-2], guess, noise, status == RESET)
         for i in range(ready):
             admit(settings, now, rungs, lane.samples, lane.blocks, lane.sums, lane.held[i], plan.work)
         if ready or k < 0:
@@ -67,7 +69,7 @@ def _read(settings: Record, now: Record, row: Array, estimate: float, sample: Ar
     n, y, period = len(sample) - 2, row[Y + settings.channel], settings.period
     # A row with all of its matrices is the step of a forecast that moves nothing.
     now.idle += now.count > 0 and len(row) == settings.regressors + n
-    now.innovation = math.nan
+    now.innovation, now.echoes = math.nan, max(now.echoes - 1, 0)
     if y != y:
         return False
     for j in range(n):
@@ -81,6 +83,12 @@ def _read(settings: Record, now: Record, row: Array, estimate: float, sample: Ar
     sample[n] = y
     sample[n + 1] = weigh(now, settings.stated, row[Y + settings.channels + settings.channel])
     return True
+
+
+@bare_routine
+def _is_echo(now: Record, y: float) -> bool:
+    """Whether y is back to normal after a spike that is still among its regressors, and would pin a coefficient."""
+    return bool(now.echoes > 0 and abs(y - now.usual) < abs(now.spike - now.usual) / 2)
 
 
 @bare_routine
@@ -116,7 +124,7 @@ def _judge(
 
 
 @bare_routine
-def _triage(settings: Record, now: Record, held: Array, sample: Array, anomaly: float) -> tuple[int, int]:
+def _triage(settings: Record, now: Record, held: Array, sample: Array, guess: float, anomaly: float) -> tuple[int, int]:
     """The status, and how many samples it leaves in `held` to be admitted."""
     status, informative = OUTLIER if anomaly > 0.5 else OK, False
     for j in range(len(sample) - 2):
@@ -125,12 +133,14 @@ def _triage(settings: Record, now: Record, held: Array, sample: Array, anomaly: 
     if anomaly == _UNUSABLE or not informative:
         return status, 0
     wild = settings.method == AUTO and anomaly > _WILD
+    if wild:
+        now.spike, now.usual, now.echoes = sample[-2], now.usual if now.echoes else guess, settings.lags + 1
     copy(sample, held[now.held if wild else 0])
     now.held = now.held + 1 if wild else 0
     if now.held < len(held):
         return status, 0 if wild else 1
     # So long a run of wild samples is a real change: the past is dropped, and they are the new start.
-    now.count = now.held = now.blending = 0
+    now.count = now.held = now.echoes = now.blending = 0
     now.resets += 1
     return RESET, len(held)
 

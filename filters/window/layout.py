@@ -25,6 +25,7 @@ SETTINGS = np.dtype(
         ("channels", "<i8"),
         ("regressors", "<i8"),  # their column in a row, or 0 for a constant
         ("first", "<i8"),  # the rung that is used until another proves better
+        ("lags", "<i8"),  # the order of an autoregression, or 0
         ("block", "<i8"),  # samples in a block
         ("offset", "<f8"),
         ("stated", "<i8"),  # the configuration gives the noise
@@ -37,6 +38,7 @@ NOW = np.dtype(
         ("count", "<i8"),  # samples admitted since the start or the last reset
         ("idle", "<i8"),  # steps since the last of them
         ("held", "<i8"),  # wild samples in a row
+        ("echoes", "<i8"),  # steps for which the latest of them is still a regressor
         ("resets", "<i8"),
         ("blending", "<i8"),  # `auto` has left its first window
         ("due", "<i8"),  # the count at which `tortuosity` next reviews the length
@@ -46,6 +48,8 @@ NOW = np.dtype(
         ("gap", "<f8"),  # the smallest change of y
         ("grid", "<f8"),  # the last decimal place that y has used
         ("last", "<f8"),  # the latest y
+        ("spike", "<f8"),  # the y of the latest wild sample
+        ("usual", "<f8"),  # and what was expected in its place
         ("unit", "<f8"),  # the given variance of a sample of weight 1, or NaN
         ("noise", "<f8"),  # the variance in use for such a sample
         ("freedom", "<f8"),  # of that variance; infinite for a given one

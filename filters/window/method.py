@@ -47,13 +47,11 @@ class AdaptiveWindow(Method):
         ladder = _ladder(lengths) if method == "auto" else _with_half(lengths.first)
         block = max(2 * n + 2, math.isqrt(lengths.longest * n // len(ladder)))
         path = review.path_window if review else 0
-        # One spike spoils an autoregression's next n samples too.
-        patience = _PATIENCE + (n if problem.setup.model.type == "autoregression" else 0)
         self.state = {
             "now": np.zeros((m, 1), NOW),
             "rungs": np.zeros((m, len(ladder)), RUNG),
             "samples": np.zeros((m, 1 if exponential and not review else lengths.longest + path, n + 2)),
-            "held": np.zeros((m, patience, n + 2)),
+            "held": np.zeros((m, _PATIENCE, n + 2)),
             "blocks": np.zeros((m, 0 if exponential else lengths.longest // block + 2, n + 1, n + 1)),
             "sums": np.zeros((m, len(ladder), n + 1, n + 1)),
             "factors": np.zeros((m, len(ladder), n + 1, n + 1)),
@@ -163,6 +161,7 @@ def _plans(problem: Problem, settings: Any, ladder: list[int]) -> list[Plan]:
     settings["channel"][:, 0], settings["channels"], settings["offset"][:, 0] = range(m), m, problem.sensor.mean
     settings["regressors"] = problem.columns.C if problem.has_regressors else 0
     settings["stated"], settings["period"] = problem.sensor.cov is not None, problem.period or 0.0
+    settings["lags"] = n if problem.setup.model.type == "autoregression" else 0
     cov, tail = problem.disturbance.cov, (1 - problem.setup.confidence) / 2
     drift = np.diag(cov).copy() if cov is not None and problem.q else np.zeros(n)
     quantiles = np.abs(np.append(special.ndtri(tail), special.stdtrit(np.arange(1, 201), tail)))

@@ -12,6 +12,7 @@ from filters.window.method import AdaptiveWindow, Lengths, Review
 
 Length = Annotated[int, Field(ge=1, le=100_000)]
 
+_MOST_NUMBERS = 2_000_000  # in the kept samples, which every snapshot holds
 _PUBLISHED = {"path_window": 30, "window_step": 20, "grow_above": 6.0, "shrink_below": 1.5, "hold_above": 20.0}
 
 
@@ -44,7 +45,10 @@ class WindowOptions(Options):
 
     def build(self, problem: Problem) -> Method:
         _check_model(problem)
-        lengths = self._lengths(problem.n if problem.has_regressors else 1)
+        lengths = self._lengths(problem.n // problem.m)
+        most = _MOST_NUMBERS // (problem.n + 2 * problem.m)
+        if lengths.longest > most:
+            raise ConfigError(self._longest_key(), f"is too long for a model of this size; give at most {most}")
         return AdaptiveWindow(problem, self.method, self.weighting == "exponential", lengths, self._review())
 
     def _lengths(self, coefficients: int) -> Lengths:
@@ -57,10 +61,12 @@ class WindowOptions(Options):
         if self.method == "fixed":
             shortest = longest = self.window
         if longest < coefficients:
-            key = "window" if self.method == "fixed" else "max_window"
-            raise ConfigError(f"filter.{key}", f"is too short to fit {coefficients} coefficients; give at least that")
+            raise ConfigError(self._longest_key(), f"is too short for the model; give at least {coefficients}")
         shortest = min(max(shortest, 2 * coefficients + 2), longest)
         return Lengths(shortest, max(self.window, shortest), longest)
+
+    def _longest_key(self) -> str:
+        return "filter.window" if self.method == "fixed" else "filter.max_window"
 
     def _review(self) -> Review | None:
         constants = {key: getattr(self, key) for key in _PUBLISHED if getattr(self, key) is not None}

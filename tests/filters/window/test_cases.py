@@ -2,6 +2,7 @@
 
 import numpy as np
 import pytest
+from scipy.signal import lfilter
 
 from filters import ConfigError, create_filter
 
@@ -87,6 +88,22 @@ def test_a_spike_is_flagged_once(options, given):
     assert (found.lower[4, 0] <= 0 <= found.upper[4, 0]) and (options["method"] != "auto" or not found.estimate.any())
 
 
+@pytest.mark.parametrize("spikes", [[1e4], [30], [-50, 1e3, -1e3]])
+def test_a_spike_does_not_return_as_a_regressor(spikes):
+    ys = lfilter([1], [1, -0.8, 0.3], noise(500, 1))
+    clean = make(model={"type": "autoregression", "order": 2}).update_many(ys)
+    ys[300 : 300 + len(spikes)] += spikes
+    found = make(model={"type": "autoregression", "order": 2}).update_many(ys)
+    assert list(np.flatnonzero(found.anomaly > 0.9)) == list(range(300, 300 + len(spikes)))
+    np.testing.assert_allclose(found.estimate[300:], clean.estimate[300:], atol=0.1)
+    assert ((found.lower[300:] < [0.8, -0.3]) & (found.upper[300:] > [0.8, -0.3])).all()
+
+
+def test_the_first_window_is_given_up_when_the_nile_drops(shared):
+    found = make().update_many(np.loadtxt(shared / "data" / "nile.csv", delimiter=",", skiprows=1)[:, 1])
+    assert found.estimate[45:70].mean() == pytest.approx(850, abs=50)
+
+
 @given_or_learned
 def test_a_spike_does_not_outlive_its_window(given):
     def last(ys):
@@ -170,6 +187,7 @@ def test_extreme_numbers_give_no_nan_and_pass(options, given):
         ({"options": {"min_window": 50, "max_window": 10}}, "filter.min_window"),
         ({"options": {"window": 10**9}}, "filter.window"),
         ({"options": {"method": "fixed", "window": 1}, "model": REGRESSION}, "filter.window"),
+        ({"options": {"max_window": 50_000}, "model": {"type": "constant", "channels": 99}}, "filter.max_window"),
         ({"options": {"window_step": 5}}, "filter.window_step"),
         ({"options": {"method": "tortuosity", "shrink_below": 7}}, "filter.shrink_below"),
         ({"model": REGRESSION, "disturbance": {"constant": True}}, "disturbance.constant"),
