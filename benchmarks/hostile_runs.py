@@ -5,7 +5,7 @@ is too narrow by one rounding error misses it.
 """
 
 import decimal
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from decimal import Decimal
 
 import numpy as np
@@ -18,13 +18,8 @@ _PRECISE = decimal.Context(prec=80)
 @dataclass
 class Run:
     config: dict
-    states: list = field(default_factory=list)
-    samples: list = field(default_factory=list)  # the arguments of `update`
-
-    def columns(self):
-        """The arguments of `update_many`."""
-        columns = {key: np.array([sample[key] for sample in self.samples]) for key in self.samples[0]}
-        return {"ys": columns.pop("y"), **columns}
+    states: np.ndarray
+    columns: dict  # the arguments of `update_many`
 
 
 def typed(values, digits=3):
@@ -33,14 +28,16 @@ def typed(values, digits=3):
     return np.array(decimals, object).reshape(values.shape)
 
 
-def hostile_run(seed, steps, most_states=12):
+def hostile_run(seed, steps=None, most_states=12):
+    """Without `steps`, a run is the longer the cheaper its steps are."""
     with decimal.localcontext(_PRECISE):
-        return _Maker(np.random.default_rng(seed), most_states).run(steps)
+        maker = _Maker(np.random.default_rng(seed), most_states)
+        return maker.run(steps or (50 if maker.outliers or len(maker.A) > 4 else 250 if len(maker.A) > 2 else 1000))
 
 
 def misses(run, result):
     """How many true states lie outside of their bounds, read as floats or as the shortest decimals."""
-    truth = np.array(run.states)
+    truth = run.states
     rounded = truth.astype(float)
     close = ~((result.lower < np.nextafter(rounded, -np.inf)) & (np.nextafter(rounded, np.inf) < result.upper))
     bounds = zip(result.lower[close].tolist(), truth[close], result.upper[close].tolist(), strict=True)
@@ -65,7 +62,6 @@ class _Maker:
         self.on_limits, self.lost = rng.choice([1, 1, 0.5, 0]), rng.choice([0, 0, 0.1, 0.6])
         self.outliers = {"max": int(rng.integers(1, 3)), "window": int(rng.integers(4, 15))}
         self.outliers = self.outliers if n <= 4 and self.chance(0.08) else None
-        self.faults = [-np.inf] * 2
 
     def chance(self, probability):
         return self.rng.random() < probability
@@ -112,37 +108,58 @@ class _Maker:
             flow, integral = flow + term, integral + term / (j + 1)
         return flow, integral * tick
 
-    def run(self, steps):
-        rng, n = self.rng, len(self.A)
-        offset = typed(rng.normal(size=n) * rng.choice([1, 1, 1e7]), 9)
-        prior = (offset - 1) * self.scales, (offset + int(rng.choice([1, 1, 10**9]))) * self.scales
-        x = self._draw(prior)
+    def _start(self):
+        """A first state, and the configuration."""
+        offset = typed(self.rng.normal(size=len(self.A)) * self.rng.choice([1, 1, 1e7]), 9)
+        prior = (offset - 1) * self.scales, (offset + int(self.rng.choice([1, 1, 10**9]))) * self.scales
         limits = {"sensor": self.v, "disturbance": self.w} | ({"prior": prior} if self.chance(0.6) else {})
         config = {key: {"lower": low.astype(float), "upper": high.astype(float)} for key, (low, high) in limits.items()}
-        run = Run({"model": self.model, "filter": {"type": "guaranteed", "outliers": self.outliers}, **config})
-        t, tick = Decimal(int(rng.choice([0, 1_700_000_000]))), Decimal(rng.choice(["0.003", "0.05"]))
-        flow, integral = self._tick(tick) if self.continuous else (None, None)
-        varies, even = self.kind == "linear" and self.chance(0.2), self.chance(0.5)
-        for k in range(steps):
-            u, A, C = typed(rng.normal(size=self.B.shape[1])), self.A, self.C
-            sample = {"u": u} if len(u) else {}
-            if varies:
-                A, C = self._dynamics(n) * Decimal("0.5"), typed(rng.normal(size=C.shape)) / self.scales
-                sample |= {"A": A, "C": C}
-            if self.kind == "regression":
-                C = typed(rng.normal(size=(1, n)) * (rng.random(n) < 0.8)) / self.scales
-                sample["x"] = C[0]
-            for _ in range(0 if not k else 1 if not self.continuous else 4 if even else rng.choice([0, 1, 3, 4, 12])):
-                push = self.B @ u + self.G @ self._draw(self.w)
-                x, t = (flow @ x + integral @ push, t + tick) if self.continuous else (A @ x + push, t)
-            sample = {key: value.astype(float) for key, value in sample.items()}
-            run.states.append(x)
-            run.samples.append({"y": self._measure(C @ x, k), "t": float(t), **sample})
-        return run
+        return self._draw(prior), config | {
+            "model": self.model,
+            "filter": {"type": "guaranteed", "outliers": self.outliers},
+        }
 
-    def _measure(self, clean, k):
-        y = (clean + self._draw(self.v)).astype(float)
-        if self.outliers and k - self.faults[-self.outliers["max"]] >= self.outliers["window"] and self.chance(0.5):
-            self.faults.append(k)
-            y += self.rng.normal(size=len(y)) * self.rng.choice([1e-3, 0.1, 1, 1e3])
-        return np.where(self.rng.random(len(y)) < self.lost, np.nan, y)
+    def _extras(self, steps):
+        """What each sample brings beside y and t."""
+        rng, n = self.rng, len(self.A)
+        extras = {"u": typed(rng.normal(size=(steps, 1)))} if self.B.size else {}
+        if self.kind == "regression":
+            extras["x"] = typed(rng.normal(size=(steps, n)) * (rng.random((steps, n)) < 0.8)) / self.scales
+        if self.kind == "linear" and self.chance(0.2):
+            extras["A"] = np.array([self._dynamics(n) / 2 for _ in range(8)])[rng.integers(8, size=steps)]
+            extras["C"] = typed(rng.normal(size=(steps, *self.C.shape))) / self.scales
+        return extras
+
+    def run(self, steps):
+        rng, (x, config), extras = self.rng, self._start(), self._extras(steps)
+        t, tick = Decimal(int(rng.choice([0, 1_700_000_000]))), Decimal(rng.choice(["0.003", "0.05"]))
+        A, integral = self._tick(tick) if self.continuous else (self.A, typed(np.eye(len(x))))
+        ticks = rng.choice([1] if not self.continuous else [4] if self.chance(0.5) else [0, 1, 3, 4, 12], steps)
+        ticks[0], B = 0, integral @ self.B
+        pushes = self._stream(lambda: integral @ self.G @ self._draw(self.w), ticks.sum())  # a new one at every tick
+        errors, states, ys, times = self._stream(lambda: self._draw(self.v), steps), [], [], []
+        for k in range(steps):
+            A, drive = extras["A"][k] if "A" in extras else A, B @ extras["u"][k] if B.size else 0
+            for _ in range(ticks[k]):
+                x, t = A @ x + drive + next(pushes), t + tick
+            C = extras["C"][k] if "C" in extras else extras["x"][k] if "x" in extras else self.C
+            states.append(x)
+            ys.append(C @ x + next(errors))
+            times.append(t)
+        columns = {key: np.array(value, float) for key, value in {"ys": ys, "t": times, **extras}.items()}
+        self._spoil(columns["ys"])
+        return Run(config, np.array(states), columns)
+
+    def _stream(self, draw, count):
+        """Random picks from a few draws, which is much faster than drawing each."""
+        draws = [draw() for _ in range(32)]
+        return (draws[i] for i in self.rng.integers(32, size=count).tolist())
+
+    def _spoil(self, ys):
+        """Make samples faulty, as often as is allowed, and lose some."""
+        faults = [-np.inf] * 2
+        for k in range(len(ys) if self.outliers else 0):
+            if k - faults[-self.outliers["max"]] >= self.outliers["window"] and self.chance(0.5):
+                faults.append(k)
+                ys[k] += self.rng.normal(size=ys.shape[1]) * self.rng.choice([1e-3, 0.1, 1, 1e3])
+        ys[self.rng.random(ys.shape) < self.lost] = np.nan

@@ -3,6 +3,7 @@
 python -m benchmarks.soundness [STEPS [FIRST_SEED]]
 """
 
+import collections
 import sys
 
 import numpy as np
@@ -10,20 +11,23 @@ import numpy as np
 from benchmarks.hostile_runs import hostile_run, misses
 from filters import create_filter
 
-RUN_LENGTH = 250
-
 
 def main(steps=1_000_000, first_seed=0):
-    seeds, missed, conflicts, finite = range(first_seed, first_seed + steps // RUN_LENGTH), 0, 0, 0.0
-    for seed in seeds:
-        run = hostile_run(seed, RUN_LENGTH)
-        result = create_filter(run.config).update_many(**run.columns())
+    seed, taken, missed, conflicts, finite = first_seed, collections.Counter(), 0, 0, 0.0
+    while taken.total() < steps:
+        run = hostile_run(seed)
+        result = create_filter(run.config).update_many(**run.columns)
         wrong = misses(run, result), int(result.conflicts[-1])
         if any(wrong):
             print(f"seed {seed}: {wrong[0]} misses and {wrong[1]} false conflicts", flush=True)
-        missed, conflicts = missed + wrong[0], conflicts + wrong[1]
-        finite += np.isfinite(result.upper - result.lower).mean() / len(seeds)
-    print(f"{len(seeds) * RUN_LENGTH:,} steps of {len(seeds):,} systems, with {finite:.1%} of the bounds finite")
+        taken["outliers" if run.config["filter"]["outliers"] else f"{run.states.shape[1]:2} states"] += len(result)
+        seed, missed, conflicts = seed + 1, missed + wrong[0], conflicts + wrong[1]
+        finite += np.isfinite(result.upper - result.lower).mean(axis=1).sum()
+    for kind, count in sorted(taken.items()):
+        print(f"{kind:>10}{count:10,} steps")
+    print(
+        f"{taken.total():,} steps of {seed - first_seed:,} systems, with {finite / taken.total():.1%} of bounds finite"
+    )
     print(f"{missed} misses, {conflicts} false conflicts")
     return int(missed + conflicts > 0)
 

@@ -2,7 +2,9 @@
 
 import numpy as np
 import pytest
+from numba.core import event
 
+from app.sessions.warmup import exercise
 from filters import ConfigError, create_filter
 from tests.filters.guaranteed.configs import guaranteed
 
@@ -120,6 +122,18 @@ def test_the_kalman_point_needs_only_bounds_and_ignores_what_the_set_rejects():
     ys = [0.2, 0, 0.1, 90, 90, 90.2, 90.4]
     result = create_filter(guaranteed("constant", 1, point="kalman", recover_after=2)).update_many(ys)
     assert result.estimate[:, 0] == pytest.approx([0.2, 0.1, 0.1, 0.1, 0.1, 90.2, 90.3])
+
+
+@pytest.mark.parametrize("point", ["center", "kalman"])
+@pytest.mark.parametrize("outliers", [None, {"max": 1, "window": 6}])
+def test_nothing_compiles_late_in_a_stream_with_joining_and_resets(outliers, point):
+    config = guaranteed({"type": "linear", "A": np.eye(3), "C": np.eye(3)}, 0.5, 0.01, outliers=outliers, point=point)
+    exercise(config)
+    f, ys = create_filter(config), np.random.default_rng(0).uniform(-0.4, 0.4, (90, 3))
+    ys[70:] += 50
+    with event.install_recorder("numba:compiler_lock") as recorded:
+        statuses = [f.update(y, A=[[0.9, 0.1, 0], [0, 0.9, 0.1], [0.1, 0, 0.9]]).status for y in ys]
+    assert not recorded.buffer and statuses.count("reset") == 1
 
 
 HEADING = {"type": "level", "period": 360}

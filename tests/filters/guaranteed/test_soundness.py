@@ -14,7 +14,7 @@ def test_hostile_runs_never_miss_or_conflict(first):
     finite = []
     for seed in range(first, first + 20):
         run = hostile_run(seed, 70, most_states=4)
-        result = create_filter(run.config).update_many(**run.columns())
+        result = create_filter(run.config).update_many(**run.columns)
         assert (misses(run, result), result.conflicts[-1]) == (0, 0), f"seed {seed}"
         finite.append(np.isfinite(result.upper - result.lower)[-1].all())
     assert np.mean(finite) >= 0.9
@@ -22,7 +22,7 @@ def test_hostile_runs_never_miss_or_conflict(first):
 
 def test_the_check_for_misses_sees_one_float():
     run = hostile_run(0, 10, most_states=1)
-    result = create_filter(run.config).update_many(**run.columns())
+    result = create_filter(run.config).update_many(**run.columns)
     result.upper[3] = np.nextafter(float(run.states[3][0]), -np.inf)
     assert misses(run, result) == 1
 
