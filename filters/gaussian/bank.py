@@ -12,6 +12,7 @@ from filters.gaussian.records import (
     LARGEST,
     MARKOV,
     TRIAL,
+    TRUSTED,
     Record,
     Records,
     clamped,
@@ -22,7 +23,6 @@ from filters.rows import Array
 
 _PRIOR_SAMPLES = 10.0  # how many samples the first probabilities are worth, at every step
 _MEMORY = 200.0  # samples over which the fault rate is counted
-_TRUSTED = 2  # residuals that are taken unjudged while nothing is known of the noise
 _SLIVER = 0.01  # a smaller chance of discarding is ignored, or a wide prediction would blur a precise sample
 _MOST_DOF = 30.0
 _WILD = 36.0  # the squared width of a discarded error, in variances of the prediction
@@ -102,7 +102,7 @@ def _weigh(plan: Record, block: Record, channel: Record, trusted: bool, work: Ar
         block.log_likelihood += math.log(total) + top - _LOG_ROOT_TAU
     else:
         block.log_likelihood += math.log(healthy) + work[0, _EXPONENT] - _LOG_ROOT_TAU
-    if trusted or not total > 0 or (plan.learns and channel.seen < _TRUSTED):
+    if trusted or not total > 0 or (plan.learns and channel.seen < TRUSTED):
         for h in range(plan.hypotheses):
             channel.posterior[h] = 0.0 if h else 1.0
         return

@@ -18,6 +18,7 @@ HYPOTHESES = 5
 MEMBERS = 10
 RECENT = 16
 GRID = 50
+TRUSTED = 2  # residuals that are taken unjudged, since nothing is known of the noise before them
 
 CANDIDATE = 0  # follows the rejected samples, to see if they agree
 FOLLOWER = 1  # takes its noise from the members, but has the prior or rejects nothing

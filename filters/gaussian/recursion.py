@@ -3,9 +3,9 @@
 import math
 
 from filters.gaussian import bank, learning, reading, recovery
-from filters.gaussian.belief import FLATS, MEAN, D, absorb, copy, dot, flat_in_view, forget
+from filters.gaussian.belief import FLATS, MEAN, D, absorb, copy, dot, flat_in_view, forget, project
 from filters.gaussian.motion import discretise, predict
-from filters.gaussian.records import CANDIDATE, FOLLOWER, Record, Records, clamped, variance_of
+from filters.gaussian.records import CANDIDATE, FOLLOWER, TRUSTED, Record, Records, clamped, variance_of
 from filters.gaussian.report import report
 from filters.jit import bare_kernel, bare_routine
 from filters.rows import (
@@ -235,7 +235,9 @@ def _absorb_all(
             for k in range(plan.members):
                 noise += block.weights[k] * variance_of(channel, k)
             if wary and not channel.own and channel.seen < learning.WARM:
-                noise = noise * (1 + 3 / channel.seen) if channel.seen else max(noise, channel.innovation**2)
+                noise = noise * (1 + 16 / channel.seen**2) if channel.seen >= TRUSTED else 0.0
+                if not noise:  # at worst this halves the prior's variance
+                    noise = max(project(belief, step, c)[1], channel.innovation**2)
             absorb(belief, step, c, channel.y, clamped(noise), math.inf, work)
 
 

@@ -4,7 +4,7 @@ import math
 
 from filters.gaussian.belief import MEAN, variance_at
 from filters.gaussian.learning import WARM, hidden_variance
-from filters.gaussian.records import FOLLOWER, Record, Records, clamped
+from filters.gaussian.records import FOLLOWER, TRUSTED, Record, Records, clamped
 from filters.jit import bare_routine
 from filters.rows import ESTIMATE, Array
 
@@ -17,9 +17,13 @@ def report(plan: Record, block: Record, channels: Records, beliefs: Array, b: in
     quantile, warming, unscaled = plan.quantile[0], False, False
     if plan.learns:
         quantile, warming, unscaled = _learned_quantile(plan, block, channels)
+    # Until the prior can be weighed against the noise at all, the samples speak for themselves.
+    unweighed = plan.keeps_prior and unscaled and channels[0].seen <= TRUSTED
     states = plan.n * count
     for i in range(plan.n):
         mean, variance = _moments(plan, block, beliefs, i)
+        if unweighed and not math.isnan(variance_at(beliefs[block.typical], i)):
+            mean = beliefs[block.typical, MEAN, i]
         if i < plan.values:
             variance += hidden_variance(plan, block, channels[i])
         known = variance == variance and abs(mean) < math.inf

@@ -52,3 +52,10 @@ def test_the_bounds_hold_when_the_start_is_as_uncertain_as_allowed(kind):
         out = make(kind, "constant", 3, prior={"mean": 0, "cov_max": 1}).update_many(rng.normal(truth, 3, 5))
         held.append(reference.coverage(out, truth))
     assert np.mean(held) > 0.975
+
+
+@pytest.mark.parametrize("kind", KINDS)
+def test_the_bounds_hold_when_the_noise_is_learned_too(kind):
+    model, prior = {"type": "autoregression", "order": 1}, {"mean": 0, "cov_max": 1.5}
+    outs = [make(kind, model, prior=prior).update_many(paper.autoregression(seed)) for seed in range(200)]
+    assert np.mean([reference.coverage(out, paper.COEFFICIENT, start=10) for out in outs]) > 0.97

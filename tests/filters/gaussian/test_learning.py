@@ -161,6 +161,7 @@ def test_a_prior_is_weighed_against_the_noise_once_that_is_known(kind):
     tight = make(kind, "constant", prior={"mean": 500, "std": 0.001}).update_many(ys)
     loose = make(kind, "constant", prior={"mean": 0, "std": 1000}).update_many(ys)
     assert_allclose([tight.estimate[-1, 0], tight.std[-1, 0]], [500, 0.001], atol=3e-4)
+    assert_allclose(loose.estimate, 500, atol=0.3)
     assert abs(loose.estimate[-1, 0] - ys.mean()) < stats.sem(ys) * 1.5
     assert loose.std[-1, 0] == pytest.approx(stats.sem(ys), rel=0.3)
 
