@@ -8,7 +8,7 @@ with `prior.cov_max`, n *echoes*: what is left of the first error along each axi
 
 import math
 
-from filters.gaussian.records import LARGEST
+from filters.gaussian.records import LARGEST, clamped
 from filters.jit import bare_routine
 from filters.rows import Array
 
@@ -191,6 +191,16 @@ def absorb(belief: Array, step: Array, c: int, y: float, noise: float, gate: flo
     if not residual * residual > gate * expected:
         condition(belief, step, c, residual, 1.0 / expected, noise, work)
     return residual, expected if expected < math.inf else LARGEST
+
+
+@bare_routine
+def fuse(belief: Array, other: Array, step: Array, c: int, work: Array) -> None:
+    """Adds what an independent belief with no flat direction knows: U⁻¹x, with variances D. Uses row c of `step`."""
+    n = belief.shape[1]
+    for j in range(n):
+        for i in range(n):
+            step[c, i] = 1.0 if i == j else -dot(other, U + i, step, c, i)
+        absorb(belief, step, c, dot(other, MEAN, step, c, n), clamped(other[D, j]), math.inf, work)
 
 
 @bare_routine

@@ -72,7 +72,7 @@ class GaussianMethod(Method):
         plan, blocks = self._plan, np.zeros(len(self._blocks), BLOCK)
         blocks["step_dt"], blocks["boost"], blocks["grid"] = np.nan, 1.0, 1 / GRID
         blocks["weights"][:, : plan.members] = 1 / plan.members
-        blocks["following"] = plan.follows or plan.keeps_prior
+        blocks["following"], blocks["weighing"] = plan.follows or plan.keeps_prior, plan.keeps_prior
         blocks["age"] = [plan.recover_after if block.has_prior else 0 for block in self._blocks]
         return blocks
 

@@ -20,7 +20,7 @@ RECENT = 16
 GRID = 50
 TRUSTED = 2  # residuals that are taken unjudged, since nothing is known of the noise before them
 
-CANDIDATE = 0  # follows the rejected samples, to see if they agree
+CANDIDATE = 0  # follows the rejected samples, to see if they agree; before that it may hold the prior
 FOLLOWER = 1  # takes its noise from the members, but has the prior or rejects nothing
 TRIAL = 2  # with BLEND: room to try the hypotheses on a whole vector
 BLEND = 3
@@ -50,7 +50,7 @@ PLAN = _record(
 )
 
 BLOCK = _record(
-    "started following typical age pursuing idle suspects intervals",
+    "started following weighing typical age pursuing idle suspects intervals",
     "step_dt waited interval boost credit checks log_likelihood total_log_likelihood",
     weights=MEMBERS,
     grid=GRID,

@@ -3,7 +3,7 @@
 import math
 
 from filters.gaussian import bank, learning, reading, recovery
-from filters.gaussian.belief import FLATS, MEAN, D, absorb, copy, dot, flat_in_view, forget, project
+from filters.gaussian.belief import FLATS, MEAN, D, absorb, copy, dot, flat_in_view, forget, fuse, project
 from filters.gaussian.motion import discretise, predict
 from filters.gaussian.records import CANDIDATE, FOLLOWER, TRUSTED, Record, Records, clamped, variance_of
 from filters.gaussian.report import report
@@ -133,7 +133,7 @@ def _advance(
             shift += motion[plan.n + j, i] * row[plan.u_column + j]
         step[plan.shift_row, i] = shift
     for k in range(plan.members + FOLLOWER + 1):
-        if k < plan.members or (block.pursuing if k == plan.members + CANDIDATE else block.following):
+        if k < plan.members or (block.pursuing or block.weighing if k == plan.members + CANDIDATE else block.following):
             density = (
                 learning.density_of(plan, block, channels, k)
                 if k < plan.members
@@ -185,7 +185,7 @@ def _adapt(plan: Record, block: Record, channels: Records, beliefs: Array, step:
         doubted |= channels[i].anomaly > 0.5
     block.age += not doubted
     reset = False
-    if plan.recover_after and (doubted or block.pursuing):
+    if plan.recover_after and not block.weighing and (doubted or block.pursuing):
         reset = recovery.pursue(plan, block, channels, beliefs, step, work)
     if reset:
         recovery.take_over(plan, block, channels, beliefs)
@@ -193,7 +193,7 @@ def _adapt(plan: Record, block: Record, channels: Records, beliefs: Array, step:
     elif plan.learns:
         reset = _learn(plan, block, channels, beliefs, step, work)
     if reset:
-        block.following = plan.follows
+        block.following, block.weighing = plan.follows, 0
     if reset and plan.follows and plan.members > 1:  # the disturbance that Kalman's filter was given has proved wrong
         copy(beliefs, block.typical, plan.members + FOLLOWER)
     return reset and (plan.members > 1 or not plan.follows)
@@ -216,11 +216,23 @@ def _learn(plan: Record, block: Record, channels: Records, beliefs: Array, step:
             forget(beliefs[k])
             _absorb_all(plan, block, channels, beliefs[k], 0, step, work)
         block.age, block.pursuing = 1, 0
-    elif warm and block.following and not plan.follows:  # the noise is known well enough to weigh the prior
-        for k in range(plan.members):
-            copy(beliefs, plan.members + FOLLOWER, k)
-        block.following = 0
+    elif block.weighing:
+        _weigh_prior(plan, block, beliefs, warm, step, work)
     return again
+
+
+@bare_routine
+def _weigh_prior(plan: Record, block: Record, beliefs: Array, warm: bool, step: Array, work: Array) -> None:
+    """The members know nothing of the prior. The follower joins the two afresh, until the noise is known."""
+    follower, ends = plan.members + FOLLOWER, warm and not plan.follows
+    for k in range(plan.members):
+        if (ends or k == block.typical) and not beliefs[k, FLATS, 0]:
+            copy(beliefs, plan.members + CANDIDATE, follower)
+            fuse(beliefs[follower], beliefs[k], step, plan.shift_row, work)
+        if ends:
+            copy(beliefs, follower, k)
+    if warm:
+        block.following, block.weighing = plan.follows, 0
 
 
 @bare_routine

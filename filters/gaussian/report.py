@@ -2,7 +2,7 @@
 
 import math
 
-from filters.gaussian.belief import MEAN, variance_at
+from filters.gaussian.belief import FLATS, MEAN, variance_at
 from filters.gaussian.learning import WARM, hidden_variance
 from filters.gaussian.records import FOLLOWER, TRUSTED, Record, Records, clamped
 from filters.jit import bare_routine
@@ -18,7 +18,7 @@ def report(plan: Record, block: Record, channels: Records, beliefs: Array, b: in
     if plan.learns:
         quantile, warming, unscaled = _learned_quantile(plan, block, channels)
     # Until the prior can be weighed against the noise at all, the samples speak for themselves.
-    unweighed = plan.keeps_prior and unscaled and channels[0].seen <= TRUSTED
+    unweighed = block.weighing and beliefs[block.typical, FLATS, 0] and channels[0].seen <= TRUSTED
     states = plan.n * count
     for i in range(plan.n):
         mean, variance = _moments(plan, block, beliefs, i)

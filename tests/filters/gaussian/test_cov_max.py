@@ -55,7 +55,11 @@ def test_the_bounds_hold_when_the_start_is_as_uncertain_as_allowed(kind):
 
 
 @pytest.mark.parametrize("kind", KINDS)
-def test_the_bounds_hold_when_the_noise_is_learned_too(kind):
+def test_the_rule_wins_and_its_bounds_hold_when_the_noise_is_learned(kind):
     model, prior = {"type": "autoregression", "order": 1}, {"mean": 0, "cov_max": 1.5}
     outs = [make(kind, model, prior=prior).update_many(paper.autoregression(seed)) for seed in range(200)]
-    assert np.mean([reference.coverage(out, paper.COEFFICIENT, start=10) for out in outs]) > 0.97
+    flat = [make(kind, model).update_many(paper.autoregression(seed)) for seed in range(200)]
+    held = [np.mean([reference.coverage(out, paper.COEFFICIENT, start=10) for out in each]) for each in (outs, flat)]
+    assert held[0] > held[1] - 0.005 > 0.96  # least squares itself is biased on a short autoregression
+    ruled, flat = ([out.estimate[3, 0] - paper.COEFFICIENT for out in each] for each in (outs, flat))
+    assert reference.rms(ruled) < reference.rms(flat)

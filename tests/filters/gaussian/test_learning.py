@@ -225,3 +225,15 @@ def test_the_wild_first_fits_of_a_wide_regression_are_not_taken_for_junk():
     for _ in range(10):
         out = make(model=model).update_many(rng.normal(size=70), x=rng.normal(size=(70, 40)))
         assert "reset" not in out.status
+
+
+@pytest.mark.parametrize("seen", [True, False])
+def test_a_correlated_prior_under_learned_noise_gives_bayes_answer(seen):
+    rng, prior = np.random.default_rng(19), {"mean": [1, 2, 3], "cov": [[1, 0.5, 0.2], [0.5, 1, 0], [0.2, 0, 1]]}
+    x, model = rng.normal(size=(11 if seen else 200, 3)) * [1, 1, seen], {"type": "regression", "regressors": 3}
+    ys = rng.normal(x @ [0, 2, 4], 2)
+    out = make("kalman", model, prior=prior).update_many(ys, x=x, details=True)
+    told = make("kalman", model, out.details[-1]["sensor_std"], prior=prior).update_many(ys, x=x)
+    # Not exactly: the bank that learns doubts each sample a little, and an unseen state costs the first three.
+    assert (np.abs(out.estimate - told.estimate) < (0.05 if seen else 0.5) * told.std)[-1].all()
+    assert_allclose(out.std[-1], told.std[-1], rtol=0.03)
