@@ -17,7 +17,7 @@ from app.sources import plan, startup
 from app.stores import open_store
 from app.web.access import is_loopback
 from app.web.application import create_app
-from app.web.connections import impatient_protocol, listen
+from app.web.connections import listen, socket_protocol
 from app.web.sockets import Sockets
 
 log = logging.getLogger("corridor")
@@ -66,6 +66,7 @@ async def _serve(settings: Settings) -> None:
         for stop in (signal.SIGINT, signal.SIGTERM):  # uvicorn raises the signal again, which would cut off the rest
             signal.signal(stop, server.handle_exit)
         gc.freeze()  # scanning the imported libraries would stall a full collection for 100 ms
+        gc.set_threshold(20_000)  # a large frame's lists are freed before a collection would look at them
         _greet(settings, listener.getsockname()[1])
         await server.serve([listener])
 
@@ -79,7 +80,7 @@ def _configure(hub: Hub, sockets: Sockets) -> uvicorn.Config:
         log_level=logging.WARNING,  # at INFO it logs every socket's query string
         access_log=False,
         server_header=False,
-        ws=impatient_protocol(settings.client_timeout),
+        ws=socket_protocol(settings.client_timeout),
         ws_max_size=settings.max_frame_bytes,
         ws_per_message_deflate=False,  # costs more than filtering does
         ws_ping_timeout=None,  # a pong can wait long behind a backlog of frames; TCP notices a dead peer by the ping

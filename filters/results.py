@@ -19,6 +19,7 @@ class Fields:
         self.std = first if std else None
         self.guaranteed = (first, second) if guaranteed else None
         self.conflicts = conflicts
+        self.shape = n, std, conflicts, guaranteed
         self.width = ESTIMATE + n * (3 + std + 2 * guaranteed)
 
 

@@ -4,7 +4,8 @@ import asyncio
 import time
 from collections.abc import Iterable
 
-import msgspec
+from msgspec import UNSET
+from msgspec.structs import replace
 
 from app import metrics
 from app.sessions.stored import Definition, Entry, Progress, unpack
@@ -15,13 +16,10 @@ from app.wire.messages import Error, Estimate, Gap, Sample, SessionInfo
 PAGE = 500
 
 
-def estimates_in(records: Iterable[Record], after: int, details: bool) -> list[tuple[int, bytes]]:
-    """The step and the JSON, with its y, of each estimate after that step."""
-    found = []
-    for record in records:
-        entry = unpack(record.data, Entry)
-        found += [(step, _with_y(entry, index, details)) for index, step in entry.steps(record.step) if step > after]
-    return found
+def estimates_in(records: Iterable[Record], after: int, details: bool) -> list[Estimate]:
+    """The estimates after that step, each with its y."""
+    found = (it for record in records for it in _with_y(unpack(record.data, Entry), record.step, details))
+    return [estimate for estimate in found if estimate.step > after]
 
 
 def gap(after: int, first: int) -> Gap | None:
@@ -37,13 +35,16 @@ def describe(origin: Origin, last: Record | None) -> SessionInfo:
     if last is not None:
         entry, info.step = unpack(last.data, Entry), last.step
         if entry.samples:
-            info.latest = msgspec.json.decode(_with_y(entry, -1, details=False), type=Estimate)
+            info.latest = _with_y(entry, last.step, details=False)[-1]
             info.age, info.rate = max(time.time() - entry.arrival, 0.0), entry.rate
     return info
 
 
-def _with_y(entry: Entry, index: int, details: bool) -> bytes:
-    return replies.extended(entry.reply(index, details), b"y", replies.measured(entry.samples[index]))
+def _with_y(entry: Entry, last_step: int, details: bool) -> list[Estimate]:
+    estimates = entry.estimates(last_step, details)
+    for estimate, sample in zip(estimates, entry.samples, strict=True):
+        estimate.y = replies.measured(sample)
+    return estimates
 
 
 class Recall:
@@ -55,7 +56,7 @@ class Recall:
         self._steps: dict[int, int] = {}  # by seq
         self._lowest = last.seq + 1
         self._unread = last.step  # this step and the ones before it
-        self._page: dict[int, tuple[Entry, int]] = {}  # by step
+        self._page: dict[int, tuple[Sample, Estimate]] = {}  # this producer's, by step
 
     async def answer(self, sample: Sample, seq: int, details: bool) -> bytes | Error:
         while seq < self._lowest and self._unread > 0:
@@ -69,27 +70,33 @@ class Recall:
                 "no longer kept; a producer that starts counting again needs a new name"
             )
             return Error("seq_expired", message, seq)
-        entry, index = self._page[step]
-        if entry.samples[index] != sample:
+        original, reply = self._page[step]
+        if original != sample:
             message = f"seq {seq} was accepted with other content; use a higher seq, or a new producer name"
             return Error("seq_reused", message, seq)
         metrics.DUPLICATES.inc()
-        return replies.extended(entry.reply(index, details), b"duplicate", True)
+        return replies.encode(replace(reply, duplicate=True, details=reply.details if details else UNSET))
 
     async def _read_back(self) -> None:
         start = after = max(self._unread - PAGE, 0)
         trimmed = False
-        while after < self._unread and await self._turn_to(after):
-            trimmed |= min(self._page) > after + 1
-            after = max(self._page)
-            for step, (entry, index) in self._page.items():
-                if entry.producer == self._producer and (seq := entry.samples[index].seq) is not None:
-                    self._steps[seq], self._lowest = step, min(self._lowest, seq)
+        while after < self._unread and (steps := await self._turn_to(after)):
+            trimmed |= steps.start > after + 1
+            after = steps[-1]
+            for step, (sample, _) in self._page.items():
+                if sample.seq is not None:
+                    self._steps[sample.seq], self._lowest = step, min(self._lowest, sample.seq)
         self._unread = 0 if trimmed else start
 
-    async def _turn_to(self, after: int) -> bool:
+    async def _turn_to(self, after: int) -> range:
+        """Read the page after a step, and give the steps that it spans."""
         await asyncio.sleep(0)
         records = await self._store.read(self._origin, after, PAGE)
-        entries = ((unpack(record.data, Entry), record.step) for record in records)
-        self._page = {step: (entry, index) for entry, last in entries for index, step in entry.steps(last)}
-        return bool(self._page)
+        entries = [(unpack(record.data, Entry), record.step) for record in records]
+        self._page = {
+            reply.step: (sample, reply)
+            for entry, last in entries
+            if entry.producer == self._producer
+            for sample, reply in zip(entry.samples, entry.estimates(last, details=True), strict=True)
+        }
+        return range(records[0].step - len(entries[0][0].samples) + 1, records[-1].step + 1) if records else range(0)

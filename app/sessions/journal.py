@@ -31,6 +31,8 @@ _SNAPSHOT_SECONDS = 0.25
 _SHARED_SNAPSHOT_RECORDS = 10  # there a snapshot costs as much as several appends, so large records wait for more
 _RATE_SECONDS = 5.0
 
+Rows = list[list[float]] | Array
+
 
 class Journal:
     def __init__(self, origin: Origin, config: Config, store: Store, settings: Settings) -> None:
@@ -50,7 +52,7 @@ class Journal:
         """How many samples to take at a time, so that others get their turn."""
         return max(1, min(_LARGEST_BATCH, int(_LONGEST_IN_THREAD / self._cost)))
 
-    async def run(self, rows: list[list[float]], details: list[dict[str, Any]] | None = None) -> Array:
+    async def run(self, rows: Rows, details: list[dict[str, Any]] | None = None) -> Array:
         """Filter the rows: on the event loop if that is quick, else in a thread."""
         if self._cost * len(rows) <= _LONGEST_ON_LOOP:
             return self._timed(rows, details)
@@ -142,9 +144,9 @@ class Journal:
             self.engine = Engine(self.engine.config)
             self.engine.step = record.step
 
-    def _timed(self, rows: list[list[float]], details: list[dict[str, Any]] | None) -> Array:
+    def _timed(self, rows: Rows, details: list[dict[str, Any]] | None) -> Array:
         start = time.perf_counter()
-        out = self.engine.run_lists(rows, details)
+        out = self.engine.run_lists(rows, details) if isinstance(rows, list) else self.engine.run(rows, details)
         seconds = time.perf_counter() - start
         self._unsaved_seconds += seconds
         self._cost = (self._cost + seconds / len(rows)) / 2 if len(rows) < 50 else seconds / len(rows) + 1e-9

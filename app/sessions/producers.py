@@ -34,8 +34,11 @@ class Producers:
                 self.progress[entry.producer] = Progress(sample.seq, step - back, entry.arrival)
                 return
 
-    def has_room_for(self, producer: str, now: float) -> bool:
-        return producer in self.progress or len(self.progress) < self._settings.max_producers or self._one_is_gone(now)
+    def no_room(self, now: float) -> str | None:
+        """Why a new producer is refused, if it is."""
+        if len(self.progress) < self._settings.max_producers or self._one_is_gone(now):
+            return None
+        return f"this session is at {self._settings.limit('max_producers')}; use a name that it knows"
 
     def owe(self, producer: str, seq: int) -> None:
         if producer not in self.owed and len(self.owed) >= 2 * self._settings.max_producers:

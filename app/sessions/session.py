@@ -9,8 +9,9 @@ from typing import cast
 
 from app import metrics
 from app.errors import Damaged, NoSession, Problem, Unavailable
+from app.sessions.admission import Outcome, admit
 from app.sessions.history import Recall
-from app.sessions.journal import Journal
+from app.sessions.journal import Journal, Rows
 from app.sessions.peers import Peers
 from app.sessions.stored import Entry
 from app.settings import Settings
@@ -18,7 +19,6 @@ from app.stores.base import Behind, Origin, Store
 from app.wire import replies
 from app.wire.frames import Item
 from app.wire.messages import Error, Sample
-from filters import SampleError
 from filters.config import Config
 from filters.engine import Checkpoint, Engine
 from filters.rows import OUTLIER, STATUS, T
@@ -26,13 +26,10 @@ from filters.rows import OUTLIER, STATUS, T
 # Races lost to other replicas before samples get `unavailable`. Not a time, which one failover could use up.
 _MOST_RACES = 200
 
-# What is known of a sample's reply: the JSON, a refusal, the sample itself if it is a repeat, or None if accepted.
-_Outcome = bytes | Error | Sample | None
-
 
 class Session:
     def __init__(self, origin: Origin, config: Config, store: Store, settings: Settings) -> None:
-        self.origin, self.store, self._settings = origin, store, settings
+        self.origin, self.store = origin, store
         self.journal = Journal(origin, config, store, settings)
         self.peers = Peers(origin, store)
         self.listeners: set[Callable[[], None]] = set()  # called on every change, and on the end
@@ -60,10 +57,7 @@ class Session:
                 except Unavailable as error:
                     failure = error
                     continue
-                for outcome in outcomes:
-                    answers.append(
-                        outcome if type(outcome) is bytes else await self._settle(outcome, producer, details)
-                    )
+                answers += [it if type(it) is bytes else await self._settle(it, producer, details) for it in outcomes]
         metrics.LATENCY.observe(time.monotonic() - started)
         return answers
 
@@ -98,7 +92,7 @@ class Session:
         self.ended = self.ended or reason
         self._notify()
 
-    async def _take_in_turn(self, items: list[Item], producer: str | None, details: bool) -> list[_Outcome]:
+    async def _take_in_turn(self, items: list[Item], producer: str | None, details: bool) -> list[Outcome]:
         try:
             if self.peers.waiting and not self.ended:
                 await self.peers.queue_up(self.journal.number)
@@ -107,15 +101,15 @@ class Session:
         finally:
             await self.peers.leave_queue()
 
-    async def _take(self, items: list[Item], producer: str | None, details: bool) -> list[_Outcome]:
+    async def _take(self, items: list[Item], producer: str | None, details: bool) -> list[Outcome]:
         journal, races, checked = self.journal, 0, not self.store.shared
         while True:
             if self.ended:
                 raise self.ended.with_traceback(None)
             entry, checkpoint = Entry(time.time(), None, producer), journal.engine.checkpoint()
             try:
-                outcomes, rows = self._admit(items, entry)
-                if rows:
+                outcomes, rows = admit(items, entry, journal)
+                if entry.samples:
                     sent = await self._filter_and_store(entry, rows, details)
             except BaseException as error:
                 self._undo(checkpoint, error)
@@ -123,10 +117,10 @@ class Session:
                     raise
                 await self._lost_race(races := races + 1)
                 continue
-            if rows:
+            if entry.samples:
                 await self._stored()
                 if len(sent) == len(items):
-                    return cast(list[_Outcome], sent)
+                    return cast(list[Outcome], sent)
                 fresh = iter(sent)
                 return [next(fresh) if outcome is None else outcome for outcome in outcomes]
             # With nothing to append, nothing has shown that these refusals rest on the latest state.
@@ -134,51 +128,18 @@ class Session:
                 return outcomes
             checked = True
 
-    def _admit(self, items: list[Item], entry: Entry) -> tuple[list[_Outcome], list[list[float]]]:
-        """Puts the samples to accept into `entry`, and gives their rows."""
-        producers, producer, to_row = self.journal.producers, entry.producer, self.journal.engine.intake.row
-        known = None if producer is None else producers.progress.get(producer)
-        last = -math.inf if known is None else known.seq
-        crowded = producer is not None and not producers.has_room_for(producer, entry.arrival)
-        outcomes: list[_Outcome] = []
-        rows = []
-        for item in items:
-            seq = item.seq
-            outcome: _Outcome = None
-            if type(item) is Sample and producer is not None and seq is not None and seq <= last:
-                outcome = item
-            elif producer in producers.owed and (held := producers.hold_back(producer, seq, last)):
-                outcome = held
-            elif type(item) is not Sample:
-                outcome = item
-            elif crowded:
-                message = f"this session is at {self._settings.limit('max_producers')}; use a name that it knows"
-                outcome = Error("too_many_producers", message, seq)
-            else:
-                try:
-                    rows.append(to_row(item.y, item.t, item.extras(), entry.arrival))
-                    entry.samples.append(item)
-                    last = last if seq is None else seq
-                except SampleError as error:
-                    outcome = Error(error.code, error.message, seq)
-            outcomes.append(outcome)
-        return outcomes, rows
-
-    async def _filter_and_store(self, entry: Entry, rows: list[list[float]], details: bool) -> list[bytes]:
+    async def _filter_and_store(self, entry: Entry, rows: Rows, details: bool) -> list[bytes]:
         journal = self.journal
         entry.details = [] if details or self.want_details or self.peers.want_details else None
         out = await journal.run(rows, entry.details)
-        times, seqs = [row[T] for row in rows], [sample.seq for sample in entry.samples]
-        entry.replies = list(
-            map(replies.encode, replies.estimates(journal.engine.fields, out, journal.step + 1, times, seqs))
-        )
+        entry.times = [row[T] for row in rows] if isinstance(rows, list) else rows[:, T].tolist()
+        entry.shape, entry.out = journal.engine.fields.shape, out.tobytes()
+        encoded = list(map(replies.encode, entry.estimates(journal.step + len(rows), details)))
         await journal.append(entry)
         metrics.SAMPLES.inc(len(rows))
         if outliers := out[:, STATUS].tolist().count(OUTLIER):
             metrics.OUTLIERS.inc(outliers)
-        if details:
-            return [entry.reply(index, details) for index in range(len(rows))]
-        return entry.replies
+        return encoded
 
     def _undo(self, checkpoint: Checkpoint, error: BaseException) -> None:
         if isinstance(error, NoSession | Damaged):
@@ -213,7 +174,7 @@ class Session:
             raise
         return moved
 
-    def _refuse(self, items: list[Item], producer: str | None, failure: Unavailable) -> list[_Outcome]:
+    def _refuse(self, items: list[Item], producer: str | None, failure: Unavailable) -> list[Outcome]:
         return [item if isinstance(item, Error) else self._unavailable(item, producer, failure) for item in items]
 
     def _unavailable(self, sample: Sample, producer: str | None, failure: Unavailable) -> Error:
@@ -221,7 +182,7 @@ class Session:
             self.journal.producers.owe(producer, sample.seq)
         return Error("unavailable", f"{failure}; send this sample again", sample.seq)
 
-    async def _settle(self, outcome: _Outcome, producer: str | None, details: bool) -> bytes:
+    async def _settle(self, outcome: Outcome, producer: str | None, details: bool) -> bytes:
         """The JSON for a refusal or a repeat."""
         if isinstance(outcome, Sample):
             seq = outcome.seq

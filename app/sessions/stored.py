@@ -1,15 +1,19 @@
 """What the bytes in a store mean: MessagePack behind a CRC-32. These types are the stored format."""
 
+import functools
 import zlib
-from collections.abc import Iterator
 from typing import Any, TypeVar
 
 import msgspec
+import numpy as np
 
 from app.errors import Damaged
 from app.stores.base import FORMAT
-from app.wire.messages import Sample
-from app.wire.replies import extended
+from app.wire import replies
+from app.wire.messages import Estimate, Sample
+from filters.results import Fields
+
+_fields = functools.lru_cache(Fields)
 
 
 class Definition(msgspec.Struct):
@@ -29,17 +33,20 @@ class Entry(msgspec.Struct, array_like=True, gc=False):
     rate: float | None = None
     producer: str | None = None
     samples: list[Sample] = []
-    replies: list[bytes] = []  # JSON, exactly as it was sent, less the details
+    times: list[float] = []
+    shape: tuple[int, bool, bool, bool] = (0, False, False, False)  # of a row of `out`, as `Fields` takes it
+    out: bytes = b""  # the filter's rows out, which take a third of the room of the replies that they make
     details: list[dict[str, Any]] | None = None
 
-    def reply(self, index: int, details: bool) -> bytes:
+    def estimates(self, last_step: int, details: bool) -> list[Estimate]:
+        """The replies, the same whenever they are made."""
+        fields, seqs = _fields(*self.shape), [sample.seq for sample in self.samples]
+        out = np.ndarray((len(seqs), fields.width), np.float64, self.out)
+        made = replies.estimates(fields, out, last_step - len(seqs) + 1, self.times, seqs)
         if details and self.details is not None:
-            return extended(self.replies[index], b"details", self.details[index])
-        return self.replies[index]
-
-    def steps(self, last: int) -> Iterator[tuple[int, int]]:
-        """The index and the step of each sample, given the record's step."""
-        return enumerate(range(last - len(self.samples) + 1, last + 1))
+            for estimate, own in zip(made, self.details, strict=True):
+                estimate.details = own
+        return made
 
 
 class Progress(msgspec.Struct, array_like=True):

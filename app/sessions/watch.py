@@ -7,6 +7,7 @@ from app.errors import Unavailable
 from app.sessions import history
 from app.sessions.session import Session
 from app.wire import replies
+from app.wire.messages import Estimate
 
 # A shared store's news of a change can be lost, so a watcher also asks now and then.
 _POLL_SECONDS = 1.0
@@ -25,9 +26,9 @@ async def follow(session: Session, after: int, details: bool) -> AsyncGenerator[
                     await session.peers.ask_for_details()
                 found = await _next(session, after, details)
                 if found:
-                    gap = history.gap(after, found[0][0])
-                    yield ([replies.encode(gap)] if gap else []) + [text for _, text in found]
-                    after = found[-1][0]
+                    gap = history.gap(after, found[0].step)
+                    yield list(map(replies.encode, [gap, *found] if gap else found))
+                    after = found[-1].step
                     await asyncio.sleep(0)
                 else:
                     await _wait(session, changed)
@@ -39,13 +40,13 @@ async def follow(session: Session, after: int, details: bool) -> AsyncGenerator[
         session.want_details -= details
 
 
-async def _next(session: Session, after: int, details: bool) -> list[tuple[int, bytes]]:
+async def _next(session: Session, after: int, details: bool) -> list[Estimate]:
     last = session.journal.last
     if session.journal.step <= after:
         return []
     if last is not None and last.step - after <= history.PAGE:
         found = history.estimates_in([last], after, details)
-        if found and found[0][0] == after + 1:
+        if found and found[0].step == after + 1:
             return found
     return history.estimates_in(await session.store.read(session.origin, after, history.PAGE), after, details)
 

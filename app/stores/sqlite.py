@@ -47,7 +47,7 @@ class SQLiteStore(Store):
         self._logs: dict[str, _Log] = {}
         self._pending: list[_Pending] = []
         self._writer: asyncio.Task[None] | None = None
-        self._failing = False
+        self._failing = self._wrote_this_turn = False
 
     async def create(self, origin: Origin, records: Sequence[Record] = (), snapshot: Record | None = None) -> bool:
         def insert() -> bool:
@@ -85,12 +85,15 @@ class SQLiteStore(Store):
         await self._call(remove)
 
     async def append(self, origin: Origin, record: Record, repeatable: bool = False) -> None:
-        # Appends that arrive in one turn of the loop, or during one wait for the disk, share a commit.
+        # The first append of a turn of the loop is written at once. The others of that turn share a commit, as do
+        # those that arrive during a wait for the disk.
         loop = asyncio.get_running_loop()
         stored = loop.create_future()
         self._pending.append((origin, record, stored))
-        if len(self._pending) == 1 and self._thread is None:
-            loop.call_soon(self._write_now)
+        if self._thread is None and not self._wrote_this_turn:
+            self._write_now()
+            self._wrote_this_turn = True
+            loop.call_soon(self._end_turn)
         elif self._thread is not None and (self._writer is None or self._writer.done()):
             self._writer = loop.create_task(self._write_in_thread())
         await stored
@@ -144,6 +147,11 @@ class SQLiteStore(Store):
             self._thread.shutdown()
         self._db.close()
         self._lock.close()
+
+    def _end_turn(self) -> None:
+        self._wrote_this_turn = False
+        if self._pending:
+            self._write_now()
 
     def _write_now(self) -> None:
         group, self._pending = self._pending, []

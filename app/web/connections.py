@@ -14,6 +14,9 @@ from app.settings import Settings
 
 log = logging.getLogger("corridor.access")
 
+# In a socket's scope: its queue of received messages. ASGI itself cannot tell whether more are waiting.
+INBOX = "corridor.inbox"
+
 
 def listen(settings: Settings) -> socket.socket:
     _allow_many_files()
@@ -29,11 +32,15 @@ def listen(settings: Settings) -> socket.socket:
     return listener
 
 
-def impatient_protocol(timeout: float) -> type[asyncio.Protocol]:
+def socket_protocol(timeout: float) -> type[asyncio.Protocol]:
     """uvicorn's WebSocket protocol, which on its own waits for ever on a client that never reads."""
 
-    class Impatient(WebSocketsSansIOProtocol):
+    class Protocol(WebSocketsSansIOProtocol):
         _patience: asyncio.TimerHandle | None = None
+
+        async def run_asgi(self) -> None:
+            self.scope["extensions"][INBOX] = self.queue  # type: ignore[assignment]
+            await super().run_asgi()
 
         def pause_writing(self) -> None:
             super().pause_writing()
@@ -50,7 +57,7 @@ def impatient_protocol(timeout: float) -> type[asyncio.Protocol]:
                 metrics.REFUSALS.labels("too_slow").inc()
                 self.transport.abort()
 
-    return Impatient
+    return Protocol
 
 
 def _allow_many_files() -> None:

@@ -5,9 +5,9 @@ from collections.abc import AsyncIterator
 from concurrent.futures import ThreadPoolExecutor
 from typing import Annotated, Literal
 
-import msgspec
 from fastapi import APIRouter, Query, Request, Response
 from fastapi.responses import StreamingResponse
+from msgspec import UNSET
 
 from app.errors import Problem
 from app.sessions import history
@@ -67,18 +67,14 @@ async def get_estimates(
         lines = _csv(unpack(origin.data, Definition), _pages(hub.store, origin, after, end, limit or end, False))
         headers = {"Content-Disposition": f'attachment; filename="{id}.csv"'}
         return StreamingResponse(lines, media_type="text/csv", headers=headers)
-    found: list[tuple[int, bytes]] = []
+    found: list[Estimate] = []
     size = 0
     async for page in _pages(hub.store, origin, after, end, min(limit or _PAGE, _LARGEST_PAGE), details):
         found += page
-        if (size := size + sum(len(text) for _, text in page)) > _LARGEST_PAGE_BYTES:
+        if (size := size + len(page) * len(replies.encode(page[-1]))) > _LARGEST_PAGE_BYTES:
             break
-    body = {
-        "estimates": [msgspec.Raw(text) for _, text in found],
-        "next": found[-1][0] if found and found[-1][0] < end else None,
-    }
-    gap = history.gap(after, found[0][0]) if found else None
-    return json_response(body | ({"gap": gap} if gap else {}))
+    gap = history.gap(after, found[0].step) if found else None
+    return json_response(EstimatePage(found, found[-1].step if found and found[-1].step < end else None, gap or UNSET))
 
 
 @data.get("/forecast", responses=answers({200: Forecast}))
@@ -112,19 +108,19 @@ async def get_forecast(
 
 async def _pages(
     store: Store, origin: Origin, after: int, end: int, limit: int, details: bool
-) -> AsyncIterator[list[tuple[int, bytes]]]:
+) -> AsyncIterator[list[Estimate]]:
     """Consecutive estimates. If trimming overtakes the reader they stop, rather than skip some."""
     first = True
     while limit > 0 and after < end:
         page = history.estimates_in(await store.read(origin, after, min(limit, history.PAGE)), after, details)[:limit]
-        if not page or (not first and page[0][0] != after + 1):
+        if not page or (not first and page[0].step != after + 1):
             return
         yield page
-        after, limit, first = page[-1][0], limit - len(page), False
+        after, limit, first = page[-1].step, limit - len(page), False
         await asyncio.sleep(0)
 
 
-async def _csv(definition: Definition, pages: AsyncIterator[list[tuple[int, bytes]]]) -> AsyncIterator[str]:
+async def _csv(definition: Definition, pages: AsyncIterator[list[Estimate]]) -> AsyncIterator[str]:
     yield table.header(definition.names, definition.channels)
     async for page in pages:
-        yield table.lines((msgspec.json.decode(text, type=Estimate) for _, text in page), definition.channels)
+        yield table.lines(page, definition.channels)

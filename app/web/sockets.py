@@ -7,13 +7,14 @@ from typing import Annotated
 
 import msgspec
 from starlette.datastructures import QueryParams
-from starlette.types import Receive, Scope, Send
+from starlette.types import Message, Receive, Scope, Send
 
 from app import metrics
 from app.errors import Crowded, Problem, ShuttingDown
 from app.sessions.hub import Hub
 from app.sessions.session import Session
 from app.sessions.watch import follow
+from app.web.connections import INBOX
 from app.web.stream import Stream
 
 SUBPROTOCOL = "corridor"
@@ -58,7 +59,7 @@ class Sockets:
             await _accept(scope, receive, send)
             with metrics.CONNECTIONS.labels(kind).track_inprogress():
                 if kind == "stream":
-                    await self._stream(session, query, receive, send)
+                    await self._stream(session, query, scope["extensions"][INBOX], receive, send)
                 else:
                     await self._watch(session, after, query.details, receive, send)
         except Problem as problem:
@@ -90,8 +91,10 @@ class Sockets:
             raise ShuttingDown("the server is shutting down")
         return query, session
 
-    async def _stream(self, session: Session, query: Query, receive: Receive, send: Send) -> None:
-        stream = Stream(session, query.producer, query.details, self._hub.settings)
+    async def _stream(
+        self, session: Session, query: Query, inbox: asyncio.Queue[Message], receive: Receive, send: Send
+    ) -> None:
+        stream = Stream(session, query.producer, query.details, self._hub.settings, inbox)
         self._stoppers.add(stream.stop)
         try:
             await stream.run(receive, send)

@@ -32,7 +32,11 @@ def decode(data: bytes, settings: Settings) -> Item | list[Item]:
     except (ValueError, msgspec.DecodeError):
         return _decode_with_care(data, settings)
     if type(frame) is list:
-        return [_within_limits(sample, settings) for sample in frame]
+        limit = settings.max_magnitude
+        return [
+            it if type(it.y) is float and -limit <= it.y <= limit and not it.extras() else _within_limits(it, settings)
+            for it in frame
+        ]
     return _within_limits(frame if type(frame) is Sample else Sample(frame), settings)
 
 

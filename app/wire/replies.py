@@ -1,7 +1,7 @@
 """Turns a filter's rows into replies."""
 
 from collections.abc import Iterable
-from typing import Any, cast
+from typing import cast
 
 import msgspec
 from msgspec import UNSET
@@ -50,11 +50,6 @@ def forecast(fields: Fields, row: Array, step: int, t: float, horizon: float) ->
 def measured(sample: Sample) -> Values | None:
     """A sample's y as watchers get it: a list, or null."""
     return [sample.y] if isinstance(sample.y, float) else sample.y
-
-
-def extended(reply: bytes, key: bytes, value: Any) -> bytes:
-    """An encoded reply with one more key, which spares decoding it."""
-    return b'%b,"%b":%b}' % (reply[:-1], key, encode(value))
 
 
 def as_list(replies: list[bytes]) -> bytes:

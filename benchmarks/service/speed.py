@@ -1,9 +1,13 @@
 """The service under `fault-tolerant`, with SQLite on, beside a bare echo. Their rounds alternate in one run."""
 
+import asyncio
 import itertools
+import json
 import sys
+import time
 
 import numpy as np
+from websockets.asyncio.client import connect
 
 from benchmarks.service.tools import BANK, Wire, cpu_seconds, frame, fresh_server, sample
 
@@ -11,14 +15,31 @@ ROUNDS = 9
 IN_FLIGHT = 100
 
 
-def one_round(server, wire, seqs, batches):
+def one_round(server, session, wire, seqs, batches):
+    usual = asyncio.run(trips_of_a_usual_client(server, session, seqs))
     trips = [wire.round_trip(prepared) for prepared in [frame(sample(next(seqs))) for _ in range(2000)]]
     singles = [frame(sample(next(seqs))) for _ in range(10_000)]
-    figures = [np.median(trips), np.percentile(trips, 99), cpu_per_frame(server, wire, singles, IN_FLIGHT)]
+    figures = [
+        np.median(usual),
+        np.median(trips),
+        np.percentile(trips, 99),
+        cpu_per_frame(server, wire, singles, IN_FLIGHT),
+    ]
     if not batches:
         return [*figures, figures[-1]]
     lists = [frame([sample(next(seqs)) for _ in range(500)]) for _ in range(60)]
     return [*figures, cpu_per_frame(server, wire, lists, 2) / 500]
+
+
+async def trips_of_a_usual_client(server, session, seqs):
+    trips = []
+    async with connect(f"{server.ws_url}/v1/sessions/{session}/stream?producer=usual", proxy=None) as socket:
+        for _ in range(2000):
+            start = time.perf_counter()
+            await socket.send(json.dumps(sample(next(seqs))))
+            assert "code" not in json.loads(await socket.recv())
+            trips.append(time.perf_counter() - start)
+    return trips
 
 
 def cpu_per_frame(server, wire, frames, in_flight):
@@ -35,13 +56,14 @@ def cpu_per_frame(server, wire, frames, in_flight):
 def main():
     with fresh_server() as ours, fresh_server(command=(sys.executable, "-m", "benchmarks.service.echo")) as echo:
         sides = [
-            (ours, Wire(ours, ours.create(BANK)), itertools.count(), True),
-            (echo, Wire(echo, "echo"), itertools.count(), False),
+            (ours, "bank", Wire(ours, ours.create(BANK, id="bank")), itertools.count(), True),
+            (echo, "echo", Wire(echo, "echo"), itertools.count(), False),
         ]
         rounds = np.array([[one_round(*side) for side in sides] for _ in range(ROUNDS)]) * 1e6
     rows = [
-        ("median round trip", "at most 2"),
-        ("99th percentile of the round trip", "none"),
+        ("median round trip, websockets client", "at most 2"),
+        ("median round trip, bare socket", "at most 2"),
+        ("99th percentile, bare socket", "none"),
         ("server CPU per single-sample frame, pipelined", "at most 2"),
         ("server CPU per sample in frames of 500", "at most 0.2"),
     ]

@@ -1,0 +1,70 @@
+"""Decides which samples of a batch the filter takes, and lays those out as rows."""
+
+import math
+import operator
+from typing import Any, cast
+
+from app.sessions.journal import Journal, Rows
+from app.sessions.stored import Entry
+from app.wire.frames import Item
+from app.wire.messages import Error, Sample
+from filters import SampleError
+from filters.engine import Engine
+
+# What is known of a sample's reply: the JSON, a refusal, the sample itself if it is a repeat, or None if accepted.
+Outcome = bytes | Error | Sample | None
+
+_WORTH_AN_ARRAY = 48
+
+
+def admit(items: list[Item], entry: Entry, journal: Journal) -> tuple[list[Outcome], Rows]:
+    """Puts the samples to accept into `entry`, and moves the engine's clock past them."""
+    producers, producer, to_row = journal.producers, entry.producer, journal.engine.intake.row
+    known = None if producer is None else producers.progress.get(producer)
+    last = -math.inf if known is None else known.seq
+    crowded = None if producer is None or known else producers.no_room(entry.arrival)
+    if len(items) >= _WORTH_AN_ARRAY and not crowded and producer not in producers.owed:
+        table = _as_one_array(items, journal.engine, None if producer is None else last)
+        if table is not None:
+            entry.samples = cast(list[Sample], items)
+            return [None] * len(items), table
+    outcomes: list[Outcome] = []
+    rows = []
+    for item in items:
+        seq = item.seq
+        outcome: Outcome = None
+        if type(item) is Sample and producer is not None and seq is not None and seq <= last:
+            outcome = item
+        elif producer in producers.owed and (held := producers.hold_back(producer, seq, last)):
+            outcome = held
+        elif type(item) is not Sample:
+            outcome = item
+        elif crowded:
+            outcome = Error("too_many_producers", crowded, seq)
+        else:
+            try:
+                rows.append(to_row(item.y, item.t, item.extras(), entry.arrival))
+                entry.samples.append(item)
+                last = last if seq is None else seq
+            except SampleError as error:
+                outcome = Error(error.code, error.message, seq)
+        outcomes.append(outcome)
+    return outcomes, rows
+
+
+def _as_one_array(items: list[Item], engine: Engine, last_seq: float | None) -> Rows | None:
+    """The same rows, several times faster, if every sample is plain, new and acceptable. Else it changes nothing."""
+    samples = cast(list[Sample], items)
+    if Error in map(type, items) or any(map(Sample.extras, samples)):
+        return None
+    seqs: list[Any] = [sample.seq for sample in samples]
+    times = [sample.t for sample in samples]
+    if last_seq is not None and (None in seqs or not all(map(operator.lt, [last_seq, *seqs], seqs))):
+        return None
+    untimed = times.count(None)
+    if untimed and engine.config.clock == "server":
+        return None
+    try:
+        return engine.intake.rows([sample.y for sample in samples], None if untimed == len(times) else times, {})
+    except SampleError:
+        return None
