@@ -10,19 +10,19 @@ MAX_STATES = 256
 TEN_YEARS = 3652.5 * 86400
 
 
-def _plain(value: Any) -> Any:
+def plain_lists(value: Any) -> Any:
     """Lets library users pass NumPy arrays and tuples."""
     if isinstance(value, list | tuple):
-        return [_plain(item) for item in value]
+        return [plain_lists(item) for item in value]
     return value.tolist() if hasattr(value, "tolist") else value
 
 
 Size = Annotated[int, Field(ge=1, le=MAX_STATES)]
 Positive = Annotated[float, Field(gt=0)]
-Numbers = Annotated[float | list[float], BeforeValidator(_plain)]
-SomeNumbers = Annotated[float | list[float | None], BeforeValidator(_plain)]
-Matrix = Annotated[float | list[float] | list[list[float]], BeforeValidator(_plain)]
-Names = Annotated[list[Annotated[str, Field(min_length=1, max_length=128)]], BeforeValidator(_plain)]
+Numbers = Annotated[float | list[float], BeforeValidator(plain_lists)]
+SomeNumbers = Annotated[float | list[float | None], BeforeValidator(plain_lists)]
+Matrix = Annotated[float | list[float] | list[list[float]], BeforeValidator(plain_lists)]
+Names = Annotated[list[Annotated[str, Field(min_length=1, max_length=128)]], BeforeValidator(plain_lists)]
 
 
 class Section(BaseModel):
@@ -43,7 +43,7 @@ class Section(BaseModel):
         """Plain JSON with the defaults filled in. A null stays only where it differs from leaving the key out."""
         fields = type(self).model_fields
         return {
-            key: value.filled() if isinstance(value, Section) else _plain(value)
+            key: value.filled() if isinstance(value, Section) else plain_lists(value)
             for key, value in self
             if value is not None or fields[key].default is not None
         }

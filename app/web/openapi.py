@@ -61,7 +61,7 @@ CONFIG_BODY = _body(
 FRAME_BODY = _body(
     _schema(messages.Sample | float | list[messages.Sample]),
     required=True,
-    examples={"One sample": {"y": 10.25}, "Several, one of them lost": [{"y": 10.1}, {"y": None}, {"y": 9.9}]},
+    examples={"One sample": {"y": 10.25}, "Several": [{"y": 10.1}, {"y": 9.9}]},
 )
 
 

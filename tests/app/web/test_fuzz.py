@@ -125,7 +125,7 @@ def test_the_routes_keep_to_their_description(server):
         if reaches_a_session and "id" in (case.path_parameters or {}):
             case.path_parameters["id"] = "fuzzed"
         response = case.call_and_validate(checks=[schemathesis.checks.not_a_server_error, *conformance])
-        if "json" in response.headers.get("content-type", [""])[0]:
+        if response.content and "json" in response.headers["content-type"][0]:
             strict(response.text)
         if response.status_code >= 400:
             assert server.http.get("/v1/sessions/fuzzed").json()["latest"] == before["latest"]
