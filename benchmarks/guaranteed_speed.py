@@ -53,20 +53,21 @@ def time_highs(system, ys, condensed):
     return (time.process_time() - start) / (len(ys) - WINDOW - 1)
 
 
-def measure(steps=1000):
-    """A Timing for each published system, or for some like them where those are absent."""
-    systems = published() or {
-        "velocity": chain(2, 1.0).sampled(),
-        "acceleration": chain(3, 1.0).sampled(),
-        "two-masses": masses(2, 0.5).sampled(),
-    }
+def measure(systems=None, steps=500, rounds=3):
+    """A Timing for each system: by default the published ones, or some like them where those are absent.
+
+    The two take turns and each has its best round counted, HiGHS in the faster of its two forms.
+    """
+    alike = {"velocity": chain(2, 1.0), "acceleration": chain(3, 1.0), "two-masses": masses(2, 0.5)}
     timings = []
-    for name, system in systems.items():
-        _, ys = system.simulate(100 + steps, np.random.default_rng(0))
-        stream = create_filter(system.config())
+    for name, system in (systems or published() or {name: s.sampled() for name, s in alike.items()}).items():
+        _, ys = system.simulate(100 + rounds * steps, np.random.default_rng(0))
+        stream, ours, highs = create_filter(system.config()), [], []
         stream.update_many(ys[:100])
-        highs = min(time_highs(system, ys[:100], condensed) for condensed in (False, True))  # its faster form
-        timings.append(Timing(name, len(system.A), time_corridor(stream, ys[100:]), highs))
+        for part in np.split(ys[100:], rounds):
+            ours.append(time_corridor(stream, part))
+            highs += [time_highs(system, ys[:60], condensed) for condensed in (False, True)]
+        timings.append(Timing(name, len(system.A), min(ours), min(highs)))
     return timings
 
 

@@ -175,8 +175,8 @@ class Window(StateSet):
         # The carried rows stand in well for the faint end of the memory, and each step kept slows the solver. A memory
         # that fills the window may be longer than that, so the window grows, as long as the bases stay small.
         memory = self._counts[p.MEMORY]
-        grows = memory > 0.9 * self._now and self._hull.bases[:, 0, -1].sum() < 7 * self._n**2
-        wanted = max(int((0.85 if grows else 0.65) * memory) - 6 if ends[-1] else 0, self._least_steps)
+        grows = memory > 0.9 * self._now and self._hull.bases[:, 0, -1].sum() < (3 if self._n <= 6 else 7) * self._n**2
+        wanted = max(int((0.85 if grows else 0.6) * memory) - 8 if ends[-1] else 0, self._least_steps)
         spare = max(self._room, len(self._generators) // 8)
         busy = self._rows[p.TIME, : self._count][self._rows[p.SLACK, : self._count] < IDLE / self._n]
         return max(
