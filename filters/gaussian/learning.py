@@ -169,7 +169,8 @@ def _remember(plan: Record, block: Record, channel: Record, square: float, befor
 @bare_routine
 def _weigh_members(plan: Record, block: Record, channel: Record, healthy: float) -> None:
     """Bayes' rule under Student's t with 15 degrees of freedom, as far as the sample is healthy."""
-    if channel.seen == 1 and not channel.own:  # the first residual only sets each member's scale
+    # The first residual only sets each member's scale. That widens a fixed disturbance too, which takes time to fade.
+    if channel.seen <= (WARM + plan.n if plan.within_bounds else 1) and not channel.own:
         return
     total = 0.0
     for k in range(plan.members):

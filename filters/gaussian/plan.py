@@ -13,6 +13,7 @@ from filters.rows import Array
 
 # log10 of the variance that a level gains in a typical interval, over the sensor's. Close where that ratio matters.
 _LADDER = np.array([2.5, 1.1, 0.45, -0.1, -0.7, -1.4, -2.2, -3.2, -4.5, -6.5])
+_WITHIN_BOUNDS = np.array([0, -0.6, -1.2, -1.9, -2.7, -3.5, -4.4, -5.4, -6.6, -8.0])  # the same, over its limit squared
 _FIRST_FAULT_RATE = 0.05
 
 
@@ -71,7 +72,7 @@ def _plan_learning(plan: Record, blocks: list[Block], robust: bool, within_bound
     plan.members = len(_LADDER) if plan.learns_disturbance or plan.within_bounds else 1
     plan.learns = plan.members > 1 or block.v_cov is None
     # A disturbance that always sits on its bounds has three times the variance of a uniform one.
-    plan.ratios = 3 * 10 ** (_LADDER - _LADDER[0]) if plan.within_bounds else 1.0
+    plan.ratios = 3 * 10**_WITHIN_BOUNDS if plan.within_bounds else 1.0
     plan.scalable = plan.m == 1 and (block.w_cov is None or plan.noises == 0)
     plan.keeps_prior = block.v_cov is None and any(part.has_prior for part in blocks)
     # Noise is always learned by a bank, so that outliers do not mislead it. Kalman's filter then follows that bank.
