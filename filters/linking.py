@@ -18,10 +18,13 @@ class _Routine(codegen.JITCodeLibrary):  # type: ignore[misc]
     def _optimize_functions(self, module: Any) -> None:
         module.data_layout = self._codegen._data_layout
 
-    def _optimize_final_module(self) -> None:
-        pass
+    def _get_module_for_linking(self) -> Any:
+        for function in self._final_module.functions:
+            if not function.is_declaration and function.linkage == llvm.Linkage.external:
+                function.linkage = llvm.Linkage.linkonce_odr
+        return self._final_module
 
-    def _finalize_final_module(self) -> None:
+    def finalize(self) -> None:
         self._finalized = True
         self._codegen: Any = types.SimpleNamespace(set_env=lambda *_: None)
 
@@ -32,6 +35,15 @@ class _Routine(codegen.JITCodeLibrary):  # type: ignore[misc]
 
 class _Program(codegen.JITCodeLibrary):  # type: ignore[misc]
     vectorises = unrolls = False
+
+    def finalize(self) -> None:
+        """Links each routine once, however many others call it."""
+        libraries = list(dict.fromkeys(self._linking_libraries))  # type: ignore[has-type]
+        for library in libraries:
+            if isinstance(library, _Routine):
+                libraries += [other for other in dict.fromkeys(library._linking_libraries) if other not in libraries]
+        self._linking_libraries = libraries
+        super().finalize()
 
     def _optimize_final_module(self) -> None:
         for function in self._final_module.functions:

@@ -36,3 +36,7 @@ class Options(Section, ABC):
     @abstractmethod
     def build(self, problem: Problem) -> Method:
         """A method that has seen no sample. Raises ConfigError if it does not fit the problem. Compiles nothing."""
+
+    def parts(self, model_type: str) -> list[dict[str, Any]]:
+        """The `filter` objects of the methods that this one is built from, whose kernels can compile side by side."""
+        return []

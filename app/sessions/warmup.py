@@ -7,6 +7,7 @@ loads from there. Run as a module, with configurations on standard input, this i
 import asyncio
 import collections
 import contextlib
+import gc
 import json
 import logging
 import os
@@ -75,6 +76,8 @@ class Warmup:
             async with self._compiling[type(config.filter)]:
                 if not await asyncio.to_thread(_load, config):
                     log.info("compiling the kernels for a new kind of session; this happens once")
+                    parts = [config.filled() | {"filter": part} for part in config.filter.parts(config.model.type)]
+                    await asyncio.gather(*(_compile_in_child(json.dumps(part)) for part in parts))
                     await _compile_in_child(text)
                     await asyncio.to_thread(exercise, config)  # compiles here after all if the child could not
         if len(self._ready) >= _REMEMBERED:
@@ -96,6 +99,8 @@ async def _compile_in_child(config: str) -> None:
 
 
 if __name__ == "__main__":
+    gc.disable()  # the compiler makes millions of objects, and this process is short-lived
     with contextlib.suppress(KeyboardInterrupt):
         for line in sys.stdin:
             exercise(json.loads(line))
+    os._exit(0)  # taking them apart again would cost a second

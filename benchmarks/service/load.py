@@ -25,9 +25,7 @@ def sockets():
             wires += [Wire(server, server.create(BANK)) for _ in range(count - len(wires))]
             steps += [0] * (count - len(steps))
             _paced(server, wires, steps, seconds=30)
-        print(
-            f"memory: {empty:.0f} MB with one session, {(megabytes(server) - empty):.0f} kB for each more with its socket"
-        )
+        print(f"memory: {empty:.0f} MB with one session, {megabytes(server) - empty:.0f} kB for each more")
         levels = []
         for _ in range(10):
             for index, wire in enumerate(wires):
@@ -69,9 +67,7 @@ def stored():
         server.start().http.get("/readyz").raise_for_status()
         ready = time.perf_counter() - start
         assert server.http.post("/v1/sessions/s5000/samples", json=sample(2)).json()["step"] == 3
-        print(
-            f"10,000 stored sessions: ready after {ready:.2f} s, first estimate after {time.perf_counter() - start:.2f} s"
-        )
+        print(f"10,000 sessions: ready after {ready:.2f} s, first estimate after {time.perf_counter() - start:.2f} s")
 
 
 def neighbours():

@@ -1,6 +1,6 @@
 """The keys of the `adaptive-guaranteed` filter."""
 
-from typing import Literal, Self
+from typing import Any, Literal, Self
 
 from pydantic import Field, model_validator
 
@@ -28,6 +28,11 @@ class AdaptiveOptions(Options):
         if self.method == "halving" and self.window is None:
             vars(self)["window"] = 20
         return self
+
+    def parts(self, model_type: str) -> list[dict[str, Any]]:
+        if model_type == "constant" and self.method in ("confidence", "halving"):
+            return []
+        return [{"type": "guaranteed", "outliers": self.outliers and self.outliers.filled()}, {"type": "kalman"}]
 
     def build(self, problem: Problem) -> Method:
         kind = problem.setup.model.type

@@ -1,6 +1,6 @@
 """The keys of the guaranteed filter."""
 
-from typing import Literal
+from typing import Any, Literal
 
 import numpy as np
 from pydantic import Field, ValidationInfo, field_validator
@@ -36,6 +36,9 @@ class GuaranteedOptions(Options):
     point: Literal["center", "kalman"] = Field("center", description="The estimate: both lie within the bounds")
     outliers: Outliers | None = None
     recover_after: int = Field(5, ge=1, description="Samples that a fresh set takes after a conflict, to take over")
+
+    def parts(self, model_type: str) -> list[dict[str, Any]]:
+        return [self.filled() | {"point": "center"}, {"type": "kalman"}] if self.point == "kalman" else []
 
     def build(self, problem: Problem) -> Method:
         if not problem.sensor.bounded:
