@@ -1,10 +1,10 @@
 """A configuration from the command line, and its fit to a file's columns."""
 
 import json
-import re
 from pathlib import Path
 from typing import Any
 
+from app import formats
 from app.cli.terminal import CommandError, counted
 from app.reading.errors import listed
 from app.reading.options import Needs
@@ -16,14 +16,17 @@ _KINEMATIC = ("constant", "level", "velocity", "acceleration")
 
 
 def load_config(given: str | None) -> Config:
-    """JSON itself, or a file of JSON or YAML."""
+    """JSON itself, or a file of JSON, YAML or TOML."""
     if given is None:
         return {}
     inline = given.lstrip().startswith(("{", "["))
     where = "--config" if inline else given
     try:
-        data = given.encode(errors="replace") if inline else Path(given).read_bytes()
-        config = _yaml(data) if not inline and given.lower().endswith((".yaml", ".yml")) else json.loads(data)
+        if inline:
+            config = json.loads(given)
+        else:
+            path = Path(given)
+            config = formats.read(path) if formats.is_known(path) and path.exists() else json.loads(path.read_bytes())
     except OSError as error:
         raise CommandError(f"--config {given}: {error.strerror}; give a file, or JSON in single quotes") from None
     except (ValueError, RecursionError) as error:
@@ -31,19 +34,6 @@ def load_config(given: str | None) -> Config:
     if not isinstance(config, dict):
         raise CommandError(f"{where} must hold one object, such as {{}}")
     return config
-
-
-def _yaml(data: bytes) -> Any:
-    import yaml
-
-    class Loader(yaml.SafeLoader):
-        """Reads 1e-3 as a number, as JSON does and YAML 1.1 does not."""
-
-    Loader.add_implicit_resolver("tag:yaml.org,2002:float", re.compile(r"[-+]?[\d.]+[eE][-+]?\d+$"), "-+.0123456789")
-    try:
-        return yaml.load(data, Loader)
-    except yaml.YAMLError as error:
-        raise ValueError(" ".join(str(error).split())) from None
 
 
 def needs_of(config: Config) -> Needs:

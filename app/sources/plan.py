@@ -11,10 +11,11 @@ from typing import Any, NamedTuple
 from pydantic import ValidationError
 from pydantic_core import ErrorDetails
 
+from app import formats
 from app.errors import StartError
 from app.sessions import limits
 from app.settings import Settings
-from app.sources import formats, topics
+from app.sources import topics
 from app.sources.schema import Broker, File, Source
 from filters import ConfigError
 from filters.config import parse_config

@@ -8,7 +8,7 @@ import time
 import pytest
 import yaml
 
-from app.sources import formats
+from app import formats
 from tests.app.sources.brokers import Device, Mosquitto, free_port, history, messages, subscribed, until, values
 from tests.servers import ROOT, Server
 

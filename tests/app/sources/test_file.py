@@ -9,10 +9,11 @@ import sys
 
 import pytest
 
+from app import formats
 from app.errors import StartError, Unavailable
 from app.sessions.hub import Hub
 from app.settings import Settings
-from app.sources import formats, plan, startup
+from app.sources import plan, startup
 from app.stores import open_store
 from tests.servers import COMMAND, environment
 

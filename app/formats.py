@@ -17,12 +17,17 @@ _YAML_SCALARS = {
 }
 
 
+def is_known(path: Path) -> bool:
+    return path.suffix.lower() in _PARSERS
+
+
 def read(path: Path) -> Any:
     """Raises ValueError."""
     if (parse := _PARSERS.get(path.suffix.lower())) is None:
         raise ValueError("its name must end in .yaml, .yml, .json or .toml, which tells the format")
     try:
-        return parse(path.read_text("utf-8-sig"))
+        data = path.read_bytes()
+        return parse(data.decode(json.detect_encoding(data)))  # PowerShell writes UTF-16
     except OSError as error:
         raise ValueError(f"cannot be read ({error.strerror})") from None
     except UnicodeDecodeError:
