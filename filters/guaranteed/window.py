@@ -111,7 +111,7 @@ class Window(StateSet):
         full = self._count + self._m > len(self._columns[0]) or self._width + self._room > len(self._columns)
         if full or growth > _MOST_GROWTH or self._counts.item(p.SINCE_TIDY) >= period:
             self._tidy(self._now // 2 if growth > _MOST_GROWTH else self._now)
-        else:
+        elif self._now:  # in the first step the anchor's box has shrunk since the table was built
             self._table_stamp = self._counts.item(p.STAMP)
 
     def _batch(self, lanes: Array, limits: Array, bases: Basis) -> Batch:

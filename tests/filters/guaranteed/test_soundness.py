@@ -77,3 +77,13 @@ def test_restoring_at_any_step_of_a_long_memory_goes_on_bit_for_bit(outliers):
         f = restore_filter(f.snapshot())
         np.testing.assert_array_equal(f.update_many(ys[start : start + 7]).upper, whole.upper[start : start + 7])
     assert len(f.snapshot()) < 50_000
+
+
+def test_restoring_just_after_a_first_sample_that_shrank_the_prior():
+    system = dense(4, 3, 1, 0.002, seed=1)
+    for seed in range(10):
+        _, ys = system.simulate(8, np.random.default_rng(seed))
+        f = create_filter(system.config())
+        f.update(ys[0])
+        twin = restore_filter(f.snapshot())
+        np.testing.assert_array_equal(twin.update_many(ys[1:]).upper, f.update_many(ys[1:]).upper)
