@@ -117,6 +117,10 @@ def _weigh(plan: Record, block: Record, channel: Record, trusted: bool, work: Ar
     if plan.scales[last] == math.inf and channel.posterior[last] < _SLIVER:
         channel.posterior[0] += channel.posterior[last]
         channel.posterior[last] = 0.0
+    elif plan.scales[last] == math.inf and channel.posterior[last] > 1 - _SLIVER:
+        # Student's tails leave the others a sliver that shrinks no faster than the residual grows.
+        for h in range(plan.hypotheses):
+            channel.posterior[h] = 1.0 if h == last else 0.0
 
 
 @bare_routine

@@ -237,3 +237,11 @@ def test_a_correlated_prior_under_learned_noise_gives_bayes_answer(seen):
     # Not exactly: the bank that learns doubts each sample a little, and an unseen state costs the first three.
     assert (np.abs(out.estimate - told.estimate) < (0.05 if seen else 0.5) * told.std)[-1].all()
     assert_allclose(out.std[-1], told.std[-1], rtol=0.03)
+
+
+@pytest.mark.parametrize("spike", [1e3, 1e6, 1e200])
+@pytest.mark.parametrize("sensor", [{"std": 0.1}, {}])
+def test_a_spike_during_the_warm_up_is_discarded_whole(sensor, spike):
+    out = create_filter({"sensor": sensor}).update_many([0.1, -0.1, 0, 0.1, spike, 0])
+    assert out.anomaly[4] > 0.99 and out.estimate[4] == pytest.approx(out.estimate[3], abs=0.01)
+    assert not 10 < out.std[4, 0] < np.inf
