@@ -47,6 +47,9 @@ def serve(settings: Settings) -> None:
     log.setLevel(settings.log_level.upper())
     # The event loop gives up the GIL at every system call, and must get it back soon from a filtering thread.
     sys.setswitchinterval(0.0005)
+    gc.freeze()  # scanning the imported libraries would stall a full collection for 100 ms
+    gc.enable()
+    gc.set_threshold(20_000)  # a large frame's lists are freed before a collection would look at them
     with asyncio.Runner(loop_factory=uvicorn.Config("", log_config=None).get_loop_factory()) as runner:
         runner.run(_serve(settings))
 
@@ -65,8 +68,6 @@ async def _serve(settings: Settings) -> None:
         server = _Server(_configure(hub, sockets), sockets)
         for stop in (signal.SIGINT, signal.SIGTERM):  # uvicorn raises the signal again, which would cut off the rest
             signal.signal(stop, server.handle_exit)
-        gc.freeze()  # scanning the imported libraries would stall a full collection for 100 ms
-        gc.set_threshold(20_000)  # a large frame's lists are freed before a collection would look at them
         _greet(settings, listener.getsockname()[1])
         await server.serve([listener])
 

@@ -1,6 +1,7 @@
 """`corridor serve` and `corridor backup`."""
 
 import dataclasses
+import gc
 import inspect
 import os
 from collections.abc import Callable
@@ -50,6 +51,7 @@ def serve(**flags: Any) -> None:
 
     Example: corridor serve --port 8000 --data /var/lib/corridor
     """
+    gc.disable()  # `server.serve` turns it on again: importing makes many objects and no garbage
     from app import server
 
     try:

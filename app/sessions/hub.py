@@ -46,7 +46,7 @@ class Hub:
         session_id = config.id or secrets.token_hex(6)
         config = config.model_copy(update={"id": session_id})
         limits.check(config, self.settings)
-        problem = Engine(config).problem
+        problem = (await asyncio.to_thread(Engine, config)).problem  # a large model takes a while
         definition = Definition(config.filled(), list(problem.system.names), problem.m, time.time())
         origin = Origin(session_id, secrets.token_hex(12), pack(definition))
         while (existing := await self.store.find(session_id)) is None:

@@ -4,7 +4,6 @@ import math
 from typing import Any, NamedTuple
 
 import numpy as np
-from scipy import special
 
 from filters.method import Method
 from filters.problem import Problem
@@ -157,6 +156,8 @@ def _first_weights(ladder: list[int]) -> Array:
 
 
 def _plans(problem: Problem, settings: Any, ladder: list[int]) -> list[Plan]:
+    from scipy import special  # slow to import, and most servers never need it
+
     m, n = problem.m, problem.n // problem.m
     settings["channel"][:, 0], settings["channels"], settings["offset"][:, 0] = range(m), m, problem.sensor.mean
     settings["regressors"] = problem.columns.C if problem.has_regressors else 0

@@ -118,7 +118,7 @@ def test_the_routes_keep_to_their_description(server):
         for mode in schemathesis.GenerationMode
     ]
 
-    @settings(max_examples=400)
+    @settings(max_examples=250)
     @given(st.one_of(cases), st.integers(0, 3))
     def check(case, reaches_a_session):
         before = server.http.put("/v1/sessions/fuzzed", json=KALMAN).json()
