@@ -26,7 +26,7 @@ def admit(items: list[Item], entry: Entry, journal: Journal) -> tuple[list[Outco
     if len(items) >= _WORTH_AN_ARRAY and not crowded and producer not in producers.owed:
         table = _as_one_array(items, journal.engine, None if producer is None else last)
         if table is not None:
-            entry.samples = cast(list[Sample], items)
+            entry.samples = cast("list[Sample]", items)
             return [None] * len(items), table
     outcomes: list[Outcome] = []
     rows = []
@@ -54,7 +54,7 @@ def admit(items: list[Item], entry: Entry, journal: Journal) -> tuple[list[Outco
 
 def _as_one_array(items: list[Item], engine: Engine, last_seq: float | None) -> Rows | None:
     """The same rows, several times faster, if every sample is plain, new and acceptable. Else it changes nothing."""
-    samples = cast(list[Sample], items)
+    samples = cast("list[Sample]", items)
     if Error in map(type, items) or any(map(Sample.extras, samples)):
         return None
     seqs: list[Any] = [sample.seq for sample in samples]

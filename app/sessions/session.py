@@ -57,7 +57,9 @@ class Session:
                 except Unavailable as error:
                     failure = error
                     continue
-                answers += [it if type(it) is bytes else await self._settle(it, producer, details) for it in outcomes]
+                if set(map(type, outcomes)) != {bytes}:
+                    outcomes = [await self._settle(outcome, producer, details) for outcome in outcomes]
+                answers += cast("list[bytes]", outcomes)
         metrics.LATENCY.observe(time.monotonic() - started)
         return answers
 
@@ -120,7 +122,7 @@ class Session:
             if entry.samples:
                 await self._stored()
                 if len(sent) == len(items):
-                    return cast(list[Outcome], sent)
+                    return cast("list[Outcome]", sent)
                 fresh = iter(sent)
                 return [next(fresh) if outcome is None else outcome for outcome in outcomes]
             # With nothing to append, nothing has shown that these refusals rest on the latest state.

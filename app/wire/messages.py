@@ -1,11 +1,12 @@
 """Every message. The server, its OpenAPI and its AsyncAPI descriptions all use these types."""
 
+from collections.abc import Sequence
 from typing import Annotated, Any, Literal
 
 from msgspec import UNSET, Meta, Struct, UnsetType
 
 Seq = Annotated[int, Meta(ge=-(2**63), le=2**63 - 1)]
-Values = list[float | None]  # msgspec writes NaN and infinities as null
+Values = Sequence[float | None]  # msgspec writes NaN and infinities as null
 Matrix = float | list[float | list[float]]
 Worth = Literal["guaranteed", "confidence", "heuristic"]
 Status = Literal["ok", "warmup", "predicted", "outlier", "reset"]
@@ -14,13 +15,13 @@ Status = Literal["ok", "warmup", "predicted", "outlier", "reset"]
 class Sample(Struct, forbid_unknown_fields=True, omit_defaults=True, gc=False):
     """One measurement. `y` is a number, a list with null for a missing channel, or null."""
 
-    y: float | Values | None
+    y: float | list[float | None] | None
     t: float | Annotated[str, Meta(max_length=64)] | None = None
     seq: Seq | None = None
     u: float | list[float] | None = None
     x: float | list[float] | None = None
-    std: float | Values | None = None
-    bound: float | Values | None = None
+    std: float | list[float | None] | None = None
+    bound: float | list[float | None] | None = None
     A: Matrix | None = None
     B: Matrix | None = None
     G: Matrix | None = None

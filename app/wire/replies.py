@@ -1,6 +1,7 @@
 """Turns a filter's rows into replies."""
 
-from collections.abc import Iterable
+import itertools
+from collections.abc import Iterable, Iterator
 from typing import cast
 
 import msgspec
@@ -15,31 +16,36 @@ encode = msgspec.json.Encoder().encode
 
 _STATUSES = cast(dict[float, Status], {float(i): name for i, name in enumerate(rows.STATUSES)})
 _WORTHS = cast(dict[float, Worth], {float(i): name for i, name in enumerate(rows.WORTHS)})
+_ABSENT = itertools.repeat(UNSET)
 
 
 def estimates(
     fields: Fields, out: Array, first_step: int, times: Iterable[float], seqs: Iterable[int | None]
 ) -> list[Estimate]:
     """A reply for each row of `out`. They hold NaN and infinities until `encode` makes them null."""
-    estimate, lower, upper, std = fields.estimate, fields.lower, fields.upper, fields.std
-    conflicts, guaranteed = fields.conflicts, fields.guaranteed
-    return [
-        Estimate(
-            step,
-            t,
-            _STATUSES[row[STATUS]],
-            row[estimate],
-            row[lower],
-            row[upper],
-            _WORTHS[row[WORTH]],
-            row[ANOMALY],
-            UNSET if seq is None else seq,
-            UNSET if std is None else row[std],
-            int(row[CONFLICTS]) if conflicts else UNSET,
-            UNSET if guaranteed is None else _box(row[guaranteed[0]], row[guaranteed[1]]),
+    # Column by column, so that the loop over the samples runs in C.
+    columns = out.T.tolist()
+
+    def vectors(part: slice) -> Iterator[Values]:
+        return zip(*columns[part], strict=False)
+
+    return list(
+        map(
+            Estimate,
+            itertools.count(first_step),
+            times,
+            map(_STATUSES.__getitem__, columns[STATUS]),
+            vectors(fields.estimate),
+            vectors(fields.lower),
+            vectors(fields.upper),
+            map(_WORTHS.__getitem__, columns[WORTH]),
+            columns[ANOMALY],
+            [UNSET if seq is None else seq for seq in seqs],
+            _ABSENT if fields.std is None else vectors(fields.std),
+            map(int, columns[CONFLICTS]) if fields.conflicts else _ABSENT,
+            _ABSENT if fields.guaranteed is None else map(_box, *map(vectors, fields.guaranteed)),
         )
-        for step, t, seq, row in zip(range(first_step, first_step + len(out)), times, seqs, out.tolist(), strict=False)
-    ]
+    )
 
 
 def forecast(fields: Fields, row: Array, step: int, t: float, horizon: float) -> Forecast:
