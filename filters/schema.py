@@ -19,10 +19,13 @@ def plain_lists(value: Any) -> Any:
 
 Size = Annotated[int, Field(ge=1, le=MAX_STATES)]
 Positive = Annotated[float, Field(gt=0)]
-Numbers = Annotated[float | list[float], BeforeValidator(plain_lists)]
-SomeNumbers = Annotated[float | list[float | None], BeforeValidator(plain_lists)]
-Matrix = Annotated[float | list[float] | list[list[float]], BeforeValidator(plain_lists)]
-Names = Annotated[list[Annotated[str, Field(min_length=1, max_length=128)]], BeforeValidator(plain_lists)]
+_Row = Annotated[list[float], Field(fail_fast=True)]  # else a long list of junk costs an error for each entry
+Numbers = Annotated[float | _Row, BeforeValidator(plain_lists)]
+SomeNumbers = Annotated[float | Annotated[list[float | None], Field(fail_fast=True)], BeforeValidator(plain_lists)]
+Matrix = Annotated[float | _Row | Annotated[list[_Row], Field(fail_fast=True)], BeforeValidator(plain_lists)]
+Names = Annotated[
+    list[Annotated[str, Field(min_length=1, max_length=128)]], Field(fail_fast=True), BeforeValidator(plain_lists)
+]
 
 
 class Section(BaseModel):

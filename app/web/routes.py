@@ -81,12 +81,14 @@ async def reset_session(id: SessionId, hub: TheHub) -> Response:
     return json_response(history.describe(session.origin, session.journal.last or await hub.store.last(session.origin)))
 
 
+@probes.head("/healthz", include_in_schema=False)
 @probes.get("/healthz")
 async def healthz() -> dict[str, str]:
     """Answers as long as the process does."""
     return {"status": "ok"}
 
 
+@probes.head("/readyz", include_in_schema=False)
 @probes.get("/readyz", responses=answers({}))
 async def readyz(hub: TheHub) -> dict[str, str]:
     """503 while samples cannot be stored."""

@@ -19,6 +19,7 @@ _PARTS = msgspec.json.Decoder(list[msgspec.Raw])
 _KEYS = msgspec.json.Decoder(dict[str, msgspec.Raw])
 _STRING = re.compile(rb'"(?:[^"\\]++|\\.)*+"?', re.DOTALL)
 _SHORTEST_SAMPLE = len('{"y":0},')
+_GUESSES = 20  # finding the nearest known key is slow, so only a frame's first samples get that
 _CURE = 'a sample looks like {"y": 1.5}, with a number, a list of numbers, or null'
 _NOT_JSON = "the frame is not JSON in UTF-8 ({}); there is no NaN in JSON, so send null for a missing measurement"
 
@@ -61,13 +62,13 @@ def _decode_with_care(data: bytes, settings: Settings) -> Item | list[Item]:
     try:
         data.decode()
         if is_list:
-            return [_one(part, settings) for part in _PARTS.decode(data)]
-        return _one(msgspec.json.decode(data, type=msgspec.Raw), settings)
+            return [_one(part, settings, index < _GUESSES) for index, part in enumerate(_PARTS.decode(data))]
+        return _one(msgspec.json.decode(data, type=msgspec.Raw), settings, guess=True)
     except (ValueError, msgspec.DecodeError) as error:
         return Error("bad_json", _NOT_JSON.format(str(error).removeprefix("JSON is malformed: ")[:100]))
 
 
-def _one(text: msgspec.Raw, settings: Settings) -> Item:
+def _one(text: msgspec.Raw, settings: Settings, guess: bool) -> Item:
     try:
         return _within_limits(_SAMPLE.decode(text), settings)
     except msgspec.ValidationError as error:
@@ -80,10 +81,10 @@ def _one(text: msgspec.Raw, settings: Settings) -> Item:
         seq = _SEQ.decode(keys.get("seq", b"null"))
     except msgspec.ValidationError:
         seq = None
-    if unknown := next((key for key in keys if key not in Sample.__struct_fields__), None):
-        return Error(
-            "bad_sample", f"unknown key {unknown[:64]!a}; {suggest(unknown, [*Sample.__struct_fields__])}", seq
-        )
+    known = Sample.__struct_fields__
+    if (unknown := next((key for key in keys if key not in known), None)) is not None:
+        cure = suggest(unknown, list(known)) if guess else f"known: {', '.join(known)}"
+        return Error("bad_sample", f"unknown key {unknown[:64]!a}; {cure}", seq)
     if "got `array`" in cause and "`y[" in cause:
         return Error("wrong_length", "y must be a flat list, not a list of lists", seq)
     return Error("bad_sample", f"{cause}; {_CURE}", seq)

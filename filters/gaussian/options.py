@@ -31,13 +31,13 @@ class BankOptions(Options):
     """A bank of hypotheses about the size of each sample's error."""
 
     type: Literal["fault-tolerant"]
-    scales: Annotated[list[float | None], BeforeValidator(plain_lists)] = Field(
+    scales: Annotated[list[float | None], Field(fail_fast=True), BeforeValidator(plain_lists)] = Field(
         [1.0, 10.0, None], description="Multiples of the sensor's std, rising from 1. A last null discards the sample"
     )
-    probabilities: Annotated[list[float], BeforeValidator(plain_lists)] | None = Field(
+    probabilities: Annotated[list[float], Field(fail_fast=True), BeforeValidator(plain_lists)] | None = Field(
         None, description="Of each scale. Left out, they are learned"
     )
-    transitions: Annotated[list[list[float]], BeforeValidator(plain_lists)] | None = Field(
+    transitions: Annotated[list[list[float]], Field(fail_fast=True), BeforeValidator(plain_lists)] | None = Field(
         None, description="Row i holds the probability of each scale after a sample at scale i"
     )
     recover_after: Annotated[int, Field(ge=1, le=1_000_000)] | None = Field(
