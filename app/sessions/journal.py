@@ -41,7 +41,7 @@ class Journal:
         self.producers = Producers(settings)
         self.last: Record | None = None  # the latest record that it has written or replayed
         self.number = self.step = self._saved_number = 0
-        self._cost = 2e-4  # seconds of filtering for a sample; cautious until it is measured
+        self._cost = 2 * _LONGEST_ON_LOOP  # seconds of filtering for a sample; cautious until it is measured
         self._unsaved_steps = 0
         self._unsaved_seconds = 0.0
         self._arrival = math.nan
