@@ -6,7 +6,7 @@ from typing import Any, cast
 
 from app.sessions.journal import Journal, Rows
 from app.sessions.stored import Entry
-from app.wire.frames import Item
+from app.wire.frames import Item, Plain
 from app.wire.messages import Error, Sample
 from filters import SampleError
 from filters.engine import Engine
@@ -33,11 +33,11 @@ def admit(items: list[Item], entry: Entry, journal: Journal) -> tuple[list[Outco
     for item in items:
         seq = item.seq
         outcome: Outcome = None
-        if type(item) is Sample and producer is not None and seq is not None and seq <= last:
+        if isinstance(item, Sample) and producer is not None and seq is not None and seq <= last:
             outcome = item
         elif producer in producers.owed and (held := producers.hold_back(producer, seq, last)):
             outcome = held
-        elif type(item) is not Sample:
+        elif isinstance(item, Error):
             outcome = item
         elif crowded:
             outcome = Error("too_many_producers", crowded, seq)
@@ -55,7 +55,7 @@ def admit(items: list[Item], entry: Entry, journal: Journal) -> tuple[list[Outco
 def _as_one_array(items: list[Item], engine: Engine, last_seq: float | None) -> Rows | None:
     """The same rows, several times faster, if every sample is plain, new and acceptable. Else it changes nothing."""
     samples = cast("list[Sample]", items)
-    if Error in map(type, items) or any(map(Sample.extras, samples)):
+    if not all(issubclass(kind, Plain) for kind in set(map(type, items))):
         return None
     seqs: list[Any] = [sample.seq for sample in samples]
     times = [sample.t for sample in samples]

@@ -28,7 +28,7 @@ _LARGEST_BATCH = 500
 # A snapshot follows whichever comes first, which bounds the work of recovery.
 _SNAPSHOT_STEPS = 1000
 _SNAPSHOT_SECONDS = 0.25
-_SHARED_SNAPSHOT_RECORDS = 10  # there a snapshot costs as much as several appends, so large records wait for more
+_SNAPSHOT_RECORDS = 10  # a snapshot costs as much as several appends, so large records wait for more
 _RATE_SECONDS = 5.0
 
 Rows = list[list[float]] | Array
@@ -72,7 +72,7 @@ class Journal:
     @property
     def snapshot_is_due(self) -> bool:
         steps = min(_SNAPSHOT_STEPS, self._settings.history)
-        if self._store.shared and self.number < self._saved_number + _SHARED_SNAPSHOT_RECORDS:
+        if self.number < self._saved_number + _SNAPSHOT_RECORDS:
             steps = self._settings.history
         return self._unsaved_steps >= steps or self._unsaved_seconds >= _SNAPSHOT_SECONDS
 

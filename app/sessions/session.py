@@ -126,7 +126,7 @@ class Session:
                 fresh = iter(sent)
                 return [next(fresh) if outcome is None else outcome for outcome in outcomes]
             # With nothing to append, nothing has shown that these refusals rest on the latest state.
-            if checked or all(type(item) is not Sample for item in items) or not await self._catch_up():
+            if checked or all(isinstance(item, Error) for item in items) or not await self._catch_up():
                 return outcomes
             checked = True
 

@@ -1,7 +1,8 @@
 """Decodes a frame into samples. One bad sample does not spoil the others."""
 
+import functools
 import re
-from typing import Any
+from typing import Annotated, Any
 
 import msgspec
 import numpy as np
@@ -24,21 +25,22 @@ _CURE = 'a sample looks like {"y": 1.5}, with a number, a list of numbers, or nu
 _NOT_JSON = "the frame is not JSON in UTF-8 ({}); there is no NaN in JSON, so send null for a missing measurement"
 
 
+class Plain(Sample):
+    """A sample that is known to have nothing but y, t and seq."""
+
+    def extras(self) -> None:
+        return None
+
+
 def decode(data: bytes, settings: Settings) -> Item | list[Item]:
     """A list for a list, unless the frame is refused as a whole."""
     if len(data) > settings.max_frame_samples * _SHORTEST_SAMPLE and data.count(b"{") > settings.max_frame_samples:
         return _decode_with_care(data, settings)
     try:
-        frame = _FRAME.decode(data)
+        frame = _plain_decoder(settings.max_magnitude).decode(data)
     except (ValueError, msgspec.DecodeError):
-        return _decode_with_care(data, settings)
-    if type(frame) is list:
-        limit = settings.max_magnitude
-        return [
-            it if type(it.y) is float and -limit <= it.y <= limit and not it.extras() else _within_limits(it, settings)
-            for it in frame
-        ]
-    return _within_limits(frame if type(frame) is Sample else Sample(frame), settings)
+        return _decode_in_full(data, settings)
+    return Plain(frame) if isinstance(frame, float) else frame
 
 
 def outline(data: bytes) -> tuple[int, int]:
@@ -50,6 +52,25 @@ def outline(data: bytes) -> tuple[int, int]:
 
 
 _NOT_A_MARK = bytes(set(range(256)) - set(b"[]{},"))
+
+
+@functools.cache
+def _plain_decoder(limit: float) -> msgspec.json.Decoder[Item | float | list[Item]]:
+    """For the usual frame, whose types then check all that Python otherwise would, sample by sample."""
+    number: Any = Annotated[float, msgspec.Meta(ge=-limit, le=limit)]
+    absent = [(key, None, None) for key in Sample.__struct_fields__[3:]]
+    plain: Any = msgspec.defstruct("Plain", [("y", number | list[number | None] | None), *absent], bases=(Plain,))
+    return msgspec.json.Decoder(plain | number | list[plain])
+
+
+def _decode_in_full(data: bytes, settings: Settings) -> Item | list[Item]:
+    try:
+        frame = _FRAME.decode(data)
+    except (ValueError, msgspec.DecodeError):
+        return _decode_with_care(data, settings)
+    if isinstance(frame, list):
+        return [_within_limits(sample, settings) for sample in frame]
+    return _within_limits(frame if isinstance(frame, Sample) else Sample(frame), settings)
 
 
 def _decode_with_care(data: bytes, settings: Settings) -> Item | list[Item]:
@@ -91,11 +112,8 @@ def _one(text: msgspec.Raw, settings: Settings, guess: bool) -> Item:
 
 
 def _within_limits(sample: Sample, settings: Settings) -> Item:
-    y, limit, extras = sample.y, settings.max_magnitude, sample.extras()
-    if extras is None and type(y) is float and -limit <= y <= limit:
-        return sample
-    for key, value in {"y": y, **(extras or {})}.items():
-        if _exceeds(value, limit):
+    for key, value in {"y": sample.y, **(sample.extras() or {})}.items():
+        if _exceeds(value, settings.max_magnitude):
             return Error("too_large", f"{key} holds a number past {settings.limit('max_magnitude')}", sample.seq)
     return sample
 

@@ -1,6 +1,7 @@
 import json
 
 import pytest
+from msgspec import to_builtins
 
 from app.settings import Settings
 from app.wire import table
@@ -20,7 +21,7 @@ SETTINGS = Settings(max_frame_samples=100)
     ],
 )
 def test_the_forms_of_a_frame(frame, expected):
-    assert decode(frame, SETTINGS) == expected
+    assert to_builtins(decode(frame, SETTINGS)) == to_builtins(expected)
 
 
 @pytest.mark.parametrize(
@@ -38,6 +39,8 @@ def test_the_forms_of_a_frame(frame, expected):
         (b'{"y": 1, "sdt": 1}', "bad_sample", "did you mean 'std'"),
         (b'"text"', "bad_sample", "looks like"),
         (b'{"y": [[1], [2]]}', "wrong_length", "flat list"),
+        (b"-1e101", "too_large", "max_magnitude"),
+        (b'{"y": [null, 1e101]}', "too_large", "max_magnitude"),
         (b'{"y": 1, "A": [[1e200]]}', "too_large", "max_magnitude"),
         (b"[" * 100_000, "too_deep", "max_nesting"),
         (json.dumps([{"y": 1}] * 101).encode(), "too_many_samples", "max_frame_samples"),
