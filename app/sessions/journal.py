@@ -30,6 +30,7 @@ _SNAPSHOT_STEPS = 1000
 _SNAPSHOT_SECONDS = 0.25
 _SNAPSHOT_RECORDS = 10  # a snapshot costs as much as several appends, so large records wait for more
 _RATE_SECONDS = 5.0
+_LARGEST_KEPT = 8192  # bytes
 
 Rows = list[list[float]] | Array
 
@@ -39,7 +40,7 @@ class Journal:
         self._origin, self._store, self._settings = origin, store, settings
         self.engine = Engine(config)
         self.producers = Producers(settings)
-        self.last: Record | None = None  # the latest record that it has written or replayed
+        self.last: Record | None = None  # the latest record that it has written or replayed, if it is small
         self.number = self.step = self._saved_number = 0
         self._cost = 2 * _LONGEST_ON_LOOP  # seconds of filtering for a sample; cautious until it is measured
         self._unsaved_steps = 0
@@ -137,7 +138,8 @@ class Journal:
         self._note(record, entry)
 
     def _note(self, record: Record, entry: Entry) -> None:
-        self.last, self.number, self.step, self._arrival = record, record.number, record.step, entry.arrival
+        self.last = record if len(record.data) <= _LARGEST_KEPT else None
+        self.number, self.step, self._arrival = record.number, record.step, entry.arrival
         self._unsaved_steps += len(entry.samples) or 1
         self.producers.note(entry, record.step)
         if not entry.samples:

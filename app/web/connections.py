@@ -42,6 +42,15 @@ def socket_protocol(timeout: float) -> type[asyncio.Protocol]:
             self.scope["extensions"][INBOX] = self.queue  # type: ignore[assignment]
             await super().run_asgi()
 
+        def send_receive_event_to_app(self) -> None:
+            # uvicorn stops reading after every message, at two system calls. A backlog is the time for that.
+            if self.read_paused or not self.queue.empty():
+                super().send_receive_event_to_app()
+            else:
+                self.read_paused = True
+                super().send_receive_event_to_app()
+                self.read_paused = False
+
         def pause_writing(self) -> None:
             super().pause_writing()
             self._patience = self.loop.call_later(timeout, self._drop)

@@ -31,22 +31,24 @@ class Stream:
         self._session.listeners.add(self._on_change)
         try:
             self._on_change()
-            while True:
-                texts, ending = await self._gather(receive)
-                answers = await self._answer(texts) if texts else []
-                try:
-                    for text in answers:
-                        await send({"type": "websocket.send", "text": text.decode()})
-                except (OSError, RuntimeError):
-                    pass  # the client has left, but what it sent before that still counts
-                if ending == "stop":
-                    raise self._session.ended or ShuttingDown("the server is shutting down")
-                if ending:
-                    return
+            while not (ending := await self._take_turn(receive, send)):
                 if not self._inbox.empty():
                     await asyncio.sleep(0)
+            if ending == "stop":
+                raise self._session.ended or ShuttingDown("the server is shutting down")
         finally:
             self._session.listeners.discard(self._on_change)
+
+    async def _take_turn(self, receive: Receive, send: Send) -> str | None:
+        """A call of its own, so that an idle socket does not hold on to its last frames."""
+        texts, ending = await self._gather(receive)
+        answers = await self._answer(texts) if texts else []
+        try:
+            for text in answers:
+                await send({"type": "websocket.send", "text": text.decode()})
+        except (OSError, RuntimeError):
+            pass  # the client has left, but what it sent before that still counts
+        return ending
 
     async def _gather(self, receive: Receive) -> tuple[list[bytes], str | None]:
         """The next frame and those that wait behind it, and the type of the message that ends the socket, if any."""

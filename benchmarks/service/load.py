@@ -3,10 +3,12 @@
 Name some of sockets, stored and neighbours to run only those.
 """
 
+import collections
 import itertools
 import json
 import multiprocessing
 import resource
+import selectors
 import sys
 import time
 
@@ -39,22 +41,29 @@ def sockets():
 
 
 def _paced(server, wires, steps, seconds):
-    """The sockets take turns in a hundred groups, a millisecond apart."""
-    groups = np.array_split(np.arange(len(wires)), 100)
-    start, cpu, late = time.perf_counter(), cpu_seconds(server), []
-    for tick in range(seconds * 1000 + 50):
-        due = start + tick / 1000
-        time.sleep(max(due - time.perf_counter(), 0))
-        for index in groups[tick % 100].tolist() if tick < seconds * 1000 else ():
-            wires[index].send(frame(sample(steps[index])))
-        for index in groups[(tick - 50) % 100].tolist() if tick >= 50 else ():  # read half a period later
-            steps[index] += 1
-            assert json.loads(wires[index].receive())["step"] == steps[index]
-        late.append(time.perf_counter() - due)
-    count, elapsed, cpu = len(wires) * 10 * seconds, time.perf_counter() - start, cpu_seconds(server) - cpu
+    """Each socket sends on its own schedule, as a sensor does, whether or not its replies have come."""
+    total, rate = len(wires) * 10 * seconds, len(wires) * 10
+    sent, waits, due = 0, [], [collections.deque() for _ in wires]
+    start, cpu = time.perf_counter(), cpu_seconds(server)
+    with selectors.DefaultSelector() as selector:
+        for index, wire in enumerate(wires):
+            selector.register(wire.socket, selectors.EVENT_READ, index)
+        while len(waits) < total and time.perf_counter() < start + 3 * seconds:
+            while sent < min((time.perf_counter() - start) * rate, total):
+                index = sent % len(wires)
+                wires[index].send(frame(sample(steps[index] + len(due[index]))))
+                due[index].append(start + sent / rate)
+                sent += 1
+            for key, _ in selector.select(0):
+                for reply in wires[key.data].receive_waiting():
+                    steps[key.data] += 1
+                    assert json.loads(reply)["step"] == steps[key.data]
+                    waits.append((time.perf_counter() - due[key.data].popleft()) * 1e3)
+            time.sleep(0.001)
     print(
-        f"{len(wires):,} sockets: {count:,} samples answered in {elapsed:.1f} s, at most {max(late):.2f} s behind; "
-        f"{cpu / count * 1e6:.0f} µs of CPU each; {megabytes(server):.0f} MB"
+        f"{len(wires):,} sockets: {len(waits):,} of {total:,} samples answered in {time.perf_counter() - start:.1f} s; "
+        f"median {np.median(waits):.0f} ms, p99 {np.percentile(waits, 99):.0f} ms; "
+        f"{(cpu_seconds(server) - cpu) / total * 1e6:.0f} µs of CPU each; {megabytes(server):.0f} MB"
     )
 
 

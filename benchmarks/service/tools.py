@@ -1,5 +1,6 @@
 """A client that costs little, so that it hides little of the server, and readings of the server's process."""
 
+import collections
 import contextlib
 import json
 import os
@@ -64,20 +65,30 @@ class Wire:
             "Upgrade: websocket\r\nConnection: Upgrade\r\nSec-WebSocket-Version: 13\r\n"
             "Sec-WebSocket-Key: AAAAAAAAAAAAAAAAAAAAAA==\r\n\r\n".encode()
         )
-        self._read = self.socket.makefile("rb").read
-        head = b""
-        while not head.endswith(b"\r\n\r\n"):
-            head += self._read(1)
+        self._buffer, self._frames = bytearray(), collections.deque()
+        while not self._buffer.endswith(b"\r\n\r\n"):
+            self._buffer += self.socket.recv(1)
+        self._buffer.clear()
 
     def receive(self):
-        while True:
-            kind, size = self._read(2)
-            if size >= 126:
-                size = int.from_bytes(self._read(2 if size == 126 else 8))
-            payload = self._read(size)
-            if kind != 0x89:  # a ping, which neither server needs an answer to
-                assert kind == 0x81 and b'"error"' not in payload, payload[:300]
-                return payload
+        while not self._frames:
+            self._frames += self.receive_waiting()
+        return self._frames.popleft()
+
+    def receive_waiting(self):
+        """The messages that one read completes. Pings are passed over: neither server needs an answer."""
+        buffer, found = self._buffer, []
+        buffer += self.socket.recv(1 << 16) or b"\x88\x00"
+        while len(buffer) >= 2:
+            start = {126: 4, 127: 10}.get(buffer[1], 2)
+            end = start + (buffer[1] if start == 2 else int.from_bytes(buffer[2:start]))
+            if len(buffer) < end:
+                break
+            if buffer[0] != 0x89:
+                found.append(bytes(buffer[start:end]))
+                assert buffer[0] == 0x81 and b'"error"' not in found[-1], found[-1][:300]
+            del buffer[:end]
+        return found
 
     def round_trip(self, prepared):
         start = time.perf_counter()
