@@ -5,7 +5,7 @@ import time
 from collections.abc import Iterable
 
 from msgspec import UNSET
-from msgspec.structs import astuple, replace
+from msgspec.structs import replace
 
 from app import metrics
 from app.sessions.stored import Definition, Entry, Progress, unpack
@@ -71,7 +71,7 @@ class Recall:
             )
             return Error("seq_expired", message, seq)
         original, reply = self._page[step]
-        if astuple(original) != astuple(sample):
+        if original != sample:
             message = f"seq {seq} was accepted with other content; use a higher seq, or a new producer name"
             return Error("seq_reused", message, seq)
         metrics.DUPLICATES.inc()

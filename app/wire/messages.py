@@ -4,6 +4,7 @@ from collections.abc import Sequence
 from typing import Annotated, Any, Literal
 
 from msgspec import UNSET, Meta, Struct, UnsetType
+from msgspec.structs import astuple
 
 Seq = Annotated[int, Meta(ge=-(2**63), le=2**63 - 1)]
 Values = Sequence[float | None]  # msgspec writes NaN and infinities as null
@@ -26,6 +27,13 @@ class Sample(Struct, forbid_unknown_fields=True, omit_defaults=True, gc=False):
     B: Matrix | None = None
     G: Matrix | None = None
     C: Matrix | None = None
+
+    def __eq__(self, other: object) -> bool:
+        """By content, whichever subclass a decoder made."""
+        return isinstance(other, Sample) and astuple(self) == astuple(other)
+
+    def __ne__(self, other: object) -> bool:
+        return not self == other
 
     def extras(self) -> dict[str, Any] | None:
         """Whatever it has beyond y, t and seq."""

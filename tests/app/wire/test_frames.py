@@ -1,7 +1,6 @@
 import json
 
 import pytest
-from msgspec import to_builtins
 
 from app.settings import Settings
 from app.wire import table
@@ -21,7 +20,7 @@ SETTINGS = Settings(max_frame_samples=100)
     ],
 )
 def test_the_forms_of_a_frame(frame, expected):
-    assert to_builtins(decode(frame, SETTINGS)) == to_builtins(expected)
+    assert decode(frame, SETTINGS) == expected
 
 
 @pytest.mark.parametrize(
