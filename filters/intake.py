@@ -265,6 +265,8 @@ def _per_row(value: Any, key: str, count: int, shape: tuple[int, ...]) -> Array:
     """One value for each step, or a single one for all steps."""
     array = _array(value, key)
     one_each = shape == (1,) or key in ("std", "bound")
+    if one_each and array.shape == shape == (count,) and count > 1:
+        raise SampleError("wrong_length", f"{key} could be for each step or for each channel; give a row for each step")
     if array.shape == (count,) and one_each:
         array = array[:, None]
     elif array.shape not in ((count, *shape), shape) and not (array.ndim == 0 and one_each):

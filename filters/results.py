@@ -1,5 +1,6 @@
 """What a filter returns: views of the rows that its method wrote."""
 
+import operator
 from functools import cached_property
 from typing import Any
 
@@ -97,7 +98,7 @@ class Estimates:
         return len(self._out)
 
     def __getitem__(self, index: int) -> Estimate:
-        k = range(len(self))[index]
+        k = range(len(self))[operator.index(index)]
         details = None if self.details is None else self.details[k]
         return Estimate(self._first + k, float(self.t[k]), self._out[k], self._fields, details)
 

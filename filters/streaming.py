@@ -43,7 +43,7 @@ class Filter:
         nothing.
         """
         engine = self._engine
-        row = engine.intake.row(y, t, _given(extras) or None if extras else None)
+        row = engine.intake.row(y, t, given_extras(extras) or None if extras else None)
         found: list[dict[str, Any]] | None = [] if details else None
         out = engine.run_one(row, found)
         return Estimate(engine.step, row[T], out[0], engine.fields, found[0] if found else None)
@@ -54,7 +54,7 @@ class Filter:
         Each of `extras` has a row for each step, or one value for all. If one sample is refused, none is taken.
         """
         engine = self._engine
-        rows, first = engine.intake.rows(ys, t, _given(extras)), engine.step + 1
+        rows, first = engine.intake.rows(ys, t, given_extras(extras)), engine.step + 1
         found: list[dict[str, Any]] | None = [] if details else None
         return Estimates(first, rows[:, T].copy(), engine.run(rows, found), engine.fields, found)
 
@@ -78,7 +78,7 @@ def restore_filter(snapshot: bytes) -> Filter:
     return Filter(Engine.restore(snapshot))
 
 
-def _given(extras: dict[str, Any]) -> dict[str, Any]:
+def given_extras(extras: dict[str, Any]) -> dict[str, Any]:
     if unknown := extras.keys() - _EXTRAS:
         raise TypeError(f"a sample has no {min(unknown)!r}; it may have {', '.join(sorted(_EXTRAS))}")
     return {key: value for key, value in extras.items() if value is not None}

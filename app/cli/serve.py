@@ -71,6 +71,8 @@ def backup(
     from app.stores.folder import back_up
 
     try:
+        if os.environ.get("CORRIDOR_STORE"):
+            raise StartError("CORRIDOR_STORE keeps the sessions on NATS; back them up with corridor export")
         back_up(data, target)
     except StartError as error:
         _fail(error)

@@ -78,6 +78,9 @@ class Courier:
             MESSAGES.labels("retained").inc()
             waiting.popleft()
             return
+        if first.message.dup and first.counter is Counter.DEVICE and await self._is_from_before_restart(session, first):
+            waiting.popleft()
+            return
         producer = numbering.producer(self._client_id, first.counter, progress)
         last = progress[producer].seq if producer in progress else None
         if last is None or first.number(last) > last:
@@ -89,6 +92,18 @@ class Courier:
             self._note(first, await self._submit_repeat(session, first, producer, last))
             waiting.popleft()
 
+    async def _is_from_before_restart(self, session: Session, delivery: Delivery) -> bool:
+        """A redelivery can reach back past the device's restart, to a sample that its earlier run has stored."""
+        progress = session.journal.producers.progress
+        earlier = numbering.producer(self._client_id, Counter.DEVICE, progress, -1)
+        if earlier not in progress or delivery.number(None) > progress[earlier].seq:
+            return False
+        (reply,) = await self._submit(session, [delivery], earlier)
+        if isinstance(reply, Error) and reply.code != "unavailable":
+            return False
+        self._note(delivery, reply)
+        return True
+
     async def _submit_repeat(self, session: Session, delivery: Delivery, producer: str, last: int) -> bytes | Error:
         """It goes alone, so that nothing overtakes it should it prove to be new."""
         (reply,) = await self._submit(session, [delivery], producer)
@@ -96,12 +111,10 @@ class Courier:
             return reply
         if delivery.counter is not Counter.DEVICE:
             delivery.number_as_new(last)
-        elif reply.code == "seq_expired" and delivery.message.dup:
-            return reply
         else:
             text = f"seq fell from {last} to {delivery.sample.seq}, so the device is taken to have restarted"
             self._notices.say(delivery.message.topic, "restart", text, logging.INFO)
-            producer = numbering.producer(self._client_id, Counter.DEVICE, session.journal.producers.progress, True)
+            producer = numbering.producer(self._client_id, Counter.DEVICE, session.journal.producers.progress, 1)
         return (await self._submit(session, [delivery], producer))[0]
 
     async def _submit(self, session: Session, run: list[Delivery], producer: str) -> list[bytes | Error]:

@@ -54,8 +54,8 @@ class Delivery:
         self.sample.seq = following + skipped
 
 
-def producer(client_id: str, counter: Counter, progress: Mapping[str, Progress], restart: bool = False) -> str:
-    """A device that starts counting again goes on as a new producer."""
+def producer(client_id: str, counter: Counter, progress: Mapping[str, Progress], shift: int = 0) -> str:
+    """A device that starts counting again goes on as a new producer. `shift` counts runs from the latest."""
     prefix = f"mqtt:{client_id[:200]}:{counter.value}:"
     runs = (name.removeprefix(prefix) for name in progress if name.startswith(prefix))
-    return f"{prefix}{max((int(run) for run in runs if run.isdecimal()), default=0) + restart}"
+    return f"{prefix}{max((int(run) for run in runs if run.isdecimal()), default=0) + shift}"

@@ -9,7 +9,7 @@ from fastapi import APIRouter, Query, Request, Response
 from fastapi.responses import StreamingResponse
 from msgspec import UNSET
 
-from app.errors import Problem
+from app.errors import Problem, Unavailable
 from app.sessions import history
 from app.sessions.stored import Definition, unpack
 from app.stores.base import Origin, Store
@@ -109,12 +109,14 @@ async def get_forecast(
 async def _pages(
     store: Store, origin: Origin, after: int, end: int, limit: int, details: bool
 ) -> AsyncIterator[list[Estimate]]:
-    """Consecutive estimates. If trimming overtakes the reader they stop, rather than skip some."""
+    """Consecutive estimates. Raises Unavailable if trimming overtakes the reader, rather than skip some."""
     first = True
     while limit > 0 and after < end:
         page = history.estimates_in(await store.read(origin, after, min(limit, history.PAGE)), after, details)[:limit]
-        if not page or (not first and page[0].step != after + 1):
+        if not page:
             return
+        if not first and page[0].step != after + 1:
+            raise Unavailable("the history was trimmed while it was being read; ask again, or raise --history")
         yield page
         after, limit, first = page[-1].step, limit - len(page), False
         await asyncio.sleep(0)

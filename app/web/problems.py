@@ -25,7 +25,8 @@ def respond(problem: Problem) -> Response:
     errors = [FieldError(*error) for error in problem.errors]
     title = HTTPStatus(problem.status).phrase
     document = ProblemDocument("about:blank", title, problem.status, str(problem), problem.code, errors)
-    return Response(encode(document), problem.status, _HEADERS.get(problem.status), MEDIA_TYPE)
+    headers = None if problem.code == "outcome_unknown" else _HEADERS.get(problem.status)  # no retry is safe then
+    return Response(encode(document), problem.status, headers, MEDIA_TYPE)
 
 
 def install(app: FastAPI) -> None:

@@ -28,6 +28,8 @@ export type Config = { id?: string; [key: string]: unknown };
 
 export interface Forecast {
   step: number;
+  /** Only in a forecast. */
+  horizon?: number;
   t: number;
   estimate: States;
   lower: States;

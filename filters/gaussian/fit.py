@@ -17,6 +17,7 @@ from filters.gaussian.options import BankOptions, KalmanOptions
 from filters.intake import Intake
 from filters.problem import Problem, resolve
 from filters.rows import ANOMALY, DT, ESTIMATE, RESET, STATUS, Array, Y
+from filters.streaming import given_extras
 
 _DECADE = np.log(10)
 _ROUNDS = 4  # of setting faulty samples aside and fitting again
@@ -30,7 +31,7 @@ def fit_noise(config: Mapping[str, Any], ys: Any, t: Any = None, **extras: Array
     """
     setup = parse_config(config)
     problem, fitted = resolve(setup), copy.deepcopy(dict(config))
-    rows = Intake(problem).rows(ys, t, {key: value for key, value in extras.items() if value is not None})
+    rows = Intake(problem).rows(ys, t, given_extras(extras))
     unknown = _Unknown(problem, rows)
     if not unknown.sensors + unknown.disturbances:
         return fitted

@@ -137,3 +137,10 @@ def test_a_damaged_or_newer_snapshot_is_refused():
         restore_filter(snapshot[:-5])
     with pytest.raises(SnapshotError, match="upgrade"):
         restore_filter(zlib.compress(msgspec.msgpack.encode({"format": 99})))
+
+
+def test_an_accuracy_that_could_be_for_steps_or_for_channels_is_refused():
+    f = create_filter(KALMAN | {"model": {"channels": 2}})
+    with pytest.raises(SampleError, match="a row for each step"):
+        f.update_many(np.zeros((2, 2)), std=[0.1, 5])
+    assert f.update_many(np.zeros((3, 2)), std=[0.1, 5]).std[0] == pytest.approx([0.1, 5])

@@ -44,6 +44,7 @@ class Estimate(_Document):
     seq: int | None
     duplicate: bool | None
     y: list[float | None] | None
+    horizon: float | None  # of a forecast, which has no status
 
 
 class SessionInfo(_Document):

@@ -35,6 +35,9 @@ def accepted(outcome: Estimate | BaseException, on_error: OnError) -> Estimate |
 
 
 def all_accepted(outcomes: list[Outcome], on_error: OnError) -> list[Estimate]:
+    for outcome in outcomes:  # a refused sample must not hide that later ones were never stored
+        if not isinstance(outcome, Estimate | SampleError):
+            raise outcome
     return [estimate for outcome in outcomes if (estimate := accepted(outcome, on_error))]
 
 
