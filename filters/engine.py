@@ -67,8 +67,7 @@ class Engine:
         """The time and the row out after `horizon` seconds, or steps, without a measurement. Changes nothing."""
         t, rows = self.intake.ahead(horizon, u)
         twin = self.config.filter.build(self.problem)
-        for name, array in twin.state.items():
-            array[...] = self.method.state[name]
+        twin.load(self.method.state)
         out = np.empty((1, self.fields.width))
         for row, repeats in rows:
             for done in range(0, repeats, _CHUNK):

@@ -3,6 +3,7 @@
 from abc import ABC, abstractmethod
 from typing import Any, ClassVar
 
+import numpy as np
 from numpy.typing import NDArray
 
 from filters.problem import Problem
@@ -28,6 +29,18 @@ class Method(ABC):
     @abstractmethod
     def details(self) -> dict[str, Any]:
         """More about the latest step, from `state` alone, as plain numbers and lists."""
+
+    def load(self, state: dict[str, NDArray[Any]]) -> None:
+        """Go on from the `state` of another method that was built alike."""
+        for name, array in self.state.items():
+            array[...] = state[name]
+
+
+def as_detail(values: Any) -> Any:
+    """Plain numbers, with None for one that is not known."""
+    plain = np.asarray(values).astype(object)
+    plain[~np.isfinite(values)] = None
+    return plain.tolist()
 
 
 class Options(Section, ABC):

@@ -26,6 +26,8 @@ from filters.rows import OUTLIER, STATUS, T
 # Races lost to other replicas before samples get `unavailable`. Not a time, which one failover could use up.
 _MOST_RACES = 200
 
+SEND_AGAIN = "; send this sample again"  # follows the cause in a reply of `unavailable`
+
 
 class Session:
     def __init__(self, origin: Origin, config: Config, store: Store, settings: Settings) -> None:
@@ -182,7 +184,7 @@ class Session:
     def _unavailable(self, sample: Sample, producer: str | None, failure: Unavailable) -> Error:
         if producer is not None and sample.seq is not None:
             self.journal.producers.owe(producer, sample.seq)
-        return Error("unavailable", f"{failure}; send this sample again", sample.seq)
+        return Error("unavailable", f"{failure}{SEND_AGAIN}", sample.seq)
 
     async def _settle(self, outcome: Outcome, producer: str | None, details: bool) -> bytes:
         """The JSON for a refusal or a repeat."""
@@ -192,7 +194,7 @@ class Session:
             try:
                 outcome = await self._recall(producer).answer(outcome, seq, details)
             except Unavailable as failure:
-                outcome = Error("unavailable", f"{failure}; send this sample again", seq)
+                outcome = Error("unavailable", f"{failure}{SEND_AGAIN}", seq)
         if isinstance(outcome, Error):
             metrics.REFUSALS.labels(outcome.code).inc()
             return replies.encode(outcome)

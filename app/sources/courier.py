@@ -9,7 +9,7 @@ import msgspec
 
 from app.errors import NoSession, Problem, Unavailable
 from app.sessions.hub import Hub
-from app.sessions.session import Session
+from app.sessions.session import SEND_AGAIN, Session
 from app.sources import numbering
 from app.sources.notices import MESSAGES, Notices
 from app.sources.numbering import Counter, Delivery
@@ -131,7 +131,7 @@ class Courier:
             delivery.reply = reply
             MESSAGES.labels("duplicate" if reply.endswith(b'"duplicate":true}') else "stored").inc()
         elif reply.code == "unavailable":
-            raise Unavailable(reply.message.removesuffix("; send this sample again"))
+            raise Unavailable(reply.message.removesuffix(SEND_AGAIN))
         else:
             self._notices.refused(delivery.message.topic, reply.code, reply.message)
 

@@ -34,7 +34,7 @@ class Companion:
         rows[status == OUTLIER, Y : Y + self._problem.m] = np.nan
         for start, stop in pairwise(sorted({0, *np.flatnonzero(status == RESET).tolist(), len(rows)})):
             if status[start] == RESET:
-                _overwrite(self.kalman.state, self._start)
+                self.kalman.load(self._start)
             self.kalman.run(rows[start:stop], out[start:stop])
         return out
 
@@ -103,7 +103,7 @@ class Residual(Adaptive):
             self._second.run(narrowed, own)
             if own.item(WORTH) == GUARANTEED:
                 return own
-        _overwrite(self._second.state, self._plain.state)
+        self._second.load(self._plain.state)
         return plain
 
     def _narrowed(self, rows: Array, plain: Array) -> Array:
@@ -145,8 +145,3 @@ def _gaussian_prior(prior: Noise) -> Noise:
     from_limits = limited & np.isinf(given)
     mean = np.where(from_limits, (lower + upper) / 2, prior.mean)
     return replace(prior, mean=mean, cov=np.diag(np.where(from_limits, ((upper - lower) / 6) ** 2, given)))
-
-
-def _overwrite(state: dict[str, Any], source: dict[str, Any]) -> None:
-    for name, array in state.items():
-        array[...] = source[name]

@@ -13,7 +13,7 @@ from filters.gaussian.blocks import Block, first_belief, first_effect, split, st
 from filters.gaussian.learning import FREE, WARM, hidden_variance
 from filters.gaussian.plan import Faults, make_plan, model_tables
 from filters.gaussian.records import BLEND, BLOCK, CHANNEL, FOLLOWER, GRID, GRIDDED, PLAN, SOURCE, Records
-from filters.method import Method
+from filters.method import Method, as_detail
 from filters.problem import Problem
 from filters.rows import Array
 
@@ -62,7 +62,7 @@ class GaussianMethod(Method):
             }
             if plan.learns_disturbance:
                 found["disturbance_std"] = np.sqrt(self._densities())
-        return {key: _json(value) for key, value in found.items()}
+        return {key: as_detail(value) for key, value in found.items()}
 
     def log_likelihood(self) -> float:
         """Of all samples so far, but for those that it took to know the state at all."""
@@ -161,13 +161,6 @@ def _kernel() -> Callable[..., None]:
     records = np.zeros(1, BLOCK), np.zeros((1, 1), CHANNEL), np.zeros((1, 1), SOURCE)
     example = np.zeros(1, PLAN), tables, table, table, *records, tables[None], tables, table, table
     return cast(Callable[..., None], run.compile(tuple(map(run.typeof_pyval, example))))
-
-
-def _json(values: Any) -> Any:
-    """Plain numbers, with None for one that is not known."""
-    plain = np.asarray(values).astype(object)
-    plain[~np.isfinite(values)] = None
-    return plain.tolist()
 
 
 def _correlation(block: Block) -> Array:

@@ -33,8 +33,7 @@ class KalmanPoint(Method):
         start = 0
         for stop in np.flatnonzero(out[:, STATUS] == RESET).tolist():
             self._kalman.run(rows[start:stop], points[start:stop])
-            for name, array in self._kalman.state.items():
-                array[...] = self._blank[name]
+            self._kalman.load(self._blank)
             start = stop
         self._kalman.run(rows[start:], points[start:])
         centre, lower, upper = (out[:, ESTIMATE + i * n : ESTIMATE + (i + 1) * n] for i in range(3))

@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from filters.method import Method
+from filters.method import Method, as_detail
 from filters.problem import Problem
 from filters.rows import Array
 from filters.window import kernel
@@ -81,9 +81,9 @@ class AdaptiveWindow(Method):
         windows = np.minimum(windows, now["count"]).astype(int).tolist()
         return {
             "window": windows if len(windows) > 1 else windows[0],
-            "cov": _plain(self._covariance()),
-            "innovation": _plain(now["innovation"]),
-            "sensor_std": _plain(np.sqrt(np.where(now["freedom"] >= 1, now["noise"], np.nan))),
+            "cov": as_detail(self._covariance()),
+            "innovation": as_detail(now["innovation"]),
+            "sensor_std": as_detail(np.sqrt(np.where(now["freedom"] >= 1, now["noise"], np.nan))),
             "fault_rate": float(now["fault_rate"].mean()),
         }
 
@@ -121,10 +121,6 @@ class AdaptiveWindow(Method):
             root *= (np.sqrt(variances) / np.linalg.norm(root, axis=1))[:, None]
             cov: Array = root @ root.T
         return cov if np.isfinite(cov).all() else np.diag(variances)
-
-
-def _plain(values: Array) -> Any:
-    return np.where(np.isfinite(values), values, np.array(None)).tolist()
 
 
 def _with_half(length: int) -> list[int]:
