@@ -22,7 +22,7 @@ from app.web.sockets import Sockets
 
 log = logging.getLogger("corridor")
 
-# Each of the two waits of a shutdown. Together they stay within the 10 s that Docker allows.
+# Each of the two long waits of a shutdown, which in all stays within the 10 s that Docker allows.
 _GRACE_SECONDS = 3
 
 
@@ -37,6 +37,12 @@ class _Server(uvicorn.Server):
         for server in self.servers:
             server.close()
         await self._websockets.close(_GRACE_SECONDS)
+        # Closing a socket that has unread input resets it, and the client can then lose replies that were on their
+        # way. So give clients a second to answer the close frame, which they send after all their other frames.
+        for _ in range(50):
+            if not any(getattr(connection, "close_sent", False) for connection in self.server_state.connections):
+                break
+            await asyncio.sleep(0.02)
         await super().shutdown(sockets)
 
 
