@@ -46,6 +46,12 @@ class Unavailable(Problem):
     status, code, close_code = 503, "unavailable", 4003
 
 
+class OutcomeUnknown(Problem):
+    """A write may have been stored. Not an Unavailable, since that promises that sending again is safe."""
+
+    status, code, close_code = 503, "outcome_unknown", 4003
+
+
 class Crowded(Problem):
     status, code, close_code = 429, "too_many_connections", 4029
 

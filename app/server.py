@@ -14,7 +14,8 @@ from app.errors import StartError
 from app.sessions.hub import Hub
 from app.settings import Settings
 from app.sources import plan, startup
-from app.stores import open_store
+from app.stores import open_store, where
+from app.stores.base import Store
 from app.web.access import is_loopback
 from app.web.application import create_app
 from app.web.connections import listen, socket_protocol
@@ -27,15 +28,16 @@ _GRACE_SECONDS = 3
 
 
 class _Server(uvicorn.Server):
-    def __init__(self, config: uvicorn.Config, websockets: Sockets) -> None:
+    def __init__(self, config: uvicorn.Config, websockets: Sockets, store: Store) -> None:
         super().__init__(config)
-        self._websockets = websockets
+        self._websockets, self._store = websockets, store
 
     async def shutdown(self, sockets: list[socket.socket] | None = None) -> None:
         # uvicorn would close WebSockets at once, with replies still to send.
         log.info("shutting down")
         for server in self.servers:
             server.close()
+        self._store.stop_waiting()
         await self._websockets.close(_GRACE_SECONDS)
         # Closing a socket that has unread input resets it, and the client can then lose replies that were on their
         # way. So give clients a second to answer the close frame, which they send after all their other frames.
@@ -71,7 +73,7 @@ async def _serve(settings: Settings) -> None:
         stack.callback(asyncio.create_task(hub.sweep_for_ever()).cancel)
         await stack.enter_async_context(startup.running(declared, hub))
         sockets = Sockets(hub)
-        server = _Server(_configure(hub, sockets), sockets)
+        server = _Server(_configure(hub, sockets), sockets, store)
         for stop in (signal.SIGINT, signal.SIGTERM):  # uvicorn raises the signal again, which would cut off the rest
             signal.signal(stop, server.handle_exit)
         _greet(settings, listener.getsockname()[1])
@@ -109,9 +111,8 @@ def _check_tokens(settings: Settings) -> None:
 def _greet(settings: Settings, port: int) -> None:
     host = {"0.0.0.0": "127.0.0.1", "": "127.0.0.1", "::": "::1"}.get(settings.host, settings.host)
     url = f"http://[{host}]:{port}" if ":" in host else f"http://{host}:{port}"
-    kept = "on NATS" if settings.store else f"in {settings.data}"
     print(
-        f"Corridor is at {url} and keeps its sessions {kept}\n"
+        f"Corridor is at {url} and keeps its sessions {where(settings)}\n"
         f"  Dashboard and demo: {url}/\n"
         f"  API:                {url}/docs\n"
         f"  A simulated sensor: corridor demo --url {url}",

@@ -14,3 +14,8 @@ async def open_store(settings: Settings) -> Store:
     store = NatsStore(settings)
     await store.start()
     return store
+
+
+def where(settings: Settings) -> str:
+    """Ends a sentence on where sessions are kept. An address of NATS may hold a password, so none is given."""
+    return "on NATS" if settings.store else f"in {settings.data}"

@@ -41,8 +41,13 @@ class Store(ABC):
         self.on_change: Callable[[str], None] = lambda session_id: None
 
     @abstractmethod
-    async def create(self, origin: Origin, records: Sequence[Record] = (), snapshot: Record | None = None) -> bool:
-        """False, and nothing changes, if the id is taken. An imported session appears with its past, or not at all."""
+    async def create(
+        self, origin: Origin, records: Sequence[Record] = (), snapshot: Record | None = None, replace: bool = False
+    ) -> bool:
+        """False, and nothing changes, if the id is taken. An imported session appears with its past, or not at all.
+
+        With `replace`, a session that has the id is deleted in the same step.
+        """
 
     @abstractmethod
     async def find(self, session_id: str) -> Origin | None: ...
@@ -100,6 +105,9 @@ class Store(ABC):
     @abstractmethod
     async def ready(self) -> bool:
         """Whether a write would succeed now. Never raises."""
+
+    def stop_waiting(self) -> None:  # noqa: B027
+        """From now on a call does not sit out an outage, and a write in doubt raises OutcomeUnknown."""
 
     @abstractmethod
     async def close(self) -> None: ...

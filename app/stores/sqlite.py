@@ -49,9 +49,13 @@ class SQLiteStore(Store):
         self._writer: asyncio.Task[None] | None = None
         self._failing = self._wrote_this_turn = False
 
-    async def create(self, origin: Origin, records: Sequence[Record] = (), snapshot: Record | None = None) -> bool:
+    async def create(
+        self, origin: Origin, records: Sequence[Record] = (), snapshot: Record | None = None, replace: bool = False
+    ) -> bool:
         def insert() -> bool:
             with self._writing():
+                if replace:
+                    self._remove(origin.id)
                 added = self._db.execute("INSERT OR IGNORE INTO sessions VALUES (NULL, ?, ?, ?)", origin)
                 if added.rowcount != 1:
                     return False
@@ -75,12 +79,9 @@ class SQLiteStore(Store):
 
     async def delete(self, origin: Origin) -> None:
         def remove() -> None:
-            row = self._log(origin).row
+            self._log(origin)
             with self._writing():
-                self._db.execute("DELETE FROM records WHERE session = ?", (row,))
-                self._db.execute("DELETE FROM snapshots WHERE session = ?", (row,))
-                self._db.execute("DELETE FROM sessions WHERE row = ?", (row,))
-            del self._logs[origin.key]
+                self._remove(origin.id)
 
         await self._call(remove)
 
@@ -186,6 +187,13 @@ class SQLiteStore(Store):
                 return [self._write([one])[0] for one in group]
             return [self._explain(error) if isinstance(error, sqlite3.Error) else error]
         return [None] * len(group)
+
+    def _remove(self, session_id: str) -> None:
+        for row, key in self._db.execute("SELECT row, key FROM sessions WHERE id = ?", (session_id,)).fetchall():
+            self._db.execute("DELETE FROM records WHERE session = ?", (row,))
+            self._db.execute("DELETE FROM snapshots WHERE session = ?", (row,))
+            self._db.execute("DELETE FROM sessions WHERE row = ?", (row,))
+            self._logs.pop(key, None)
 
     def _log(self, origin: Origin) -> _Log:
         if (known := self._logs.get(origin.key)) is None:
