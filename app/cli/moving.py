@@ -9,7 +9,7 @@ from typing import IO
 from app.cli.terminal import CommandError, Exit, counted, say
 from app.errors import Damaged, NoSession, StartError, Unavailable
 from app.settings import Settings
-from app.stores import archive, open_store
+from app.stores import archive, open_store, where
 from app.stores.archive import Exported
 from app.stores.base import Origin, Store
 from app.stores.folder import DATABASE
@@ -24,7 +24,7 @@ async def export_sessions(settings: Settings, only: list[str], file: IO[bytes]) 
     async with _opened(settings, only_reading=True) as store:
         for session_id in only:
             if await store.find(session_id) is None:
-                raise CommandError(f"there is no session '{session_id}' {place(settings)}")
+                raise CommandError(f"there is no session '{session_id}' {where(settings)}")
         with archive.writing(file) as write:
             async for ids in _batches(store, only):
                 found = await asyncio.gather(*(_take(store, one) for one in ids), return_exceptions=True)
@@ -54,7 +54,7 @@ async def import_sessions(settings: Settings, only: list[str], file: IO[bytes], 
         if clashing and not replace:
             named = ", ".join(f"'{session_id}'" for session_id in clashing[:5]) + ", …" * (len(clashing) > 5)
             raise CommandError(
-                f"nothing was imported, since {counted(len(clashing), 'session')} {place(settings)} would be "
+                f"nothing was imported, since {counted(len(clashing), 'session')} {where(settings)} would be "
                 f"overwritten: {named}; pass --replace, or choose others with --session"
             )
         added: list[str] = []
@@ -67,10 +67,6 @@ async def import_sessions(settings: Settings, only: list[str], file: IO[bytes], 
                 Exit.FAILED,
             ) from None
     return len(added), len(present)
-
-
-def place(settings: Settings) -> str:
-    return "on NATS" if settings.store else f"in {settings.data}"
 
 
 @contextlib.asynccontextmanager
@@ -133,10 +129,8 @@ async def _holds(store: Store, origin: Origin, session: Exported) -> bool:
 async def _add_all(store: Store, sessions: Iterator[Exported], replace: bool, on_added: Callable[[str], None]) -> None:
     async def work() -> None:
         for session in sessions:
-            if replace and (old := await store.find(session.id)) is not None:
-                await store.delete(old)
             origin = Origin(session.id, secrets.token_hex(12), session.origin)
-            if not await store.create(origin, session.records, session.snapshot):
+            if not await store.create(origin, session.records, session.snapshot, replace):
                 raise CommandError(f"session '{session.id}' was created meanwhile; run the same command again")
             on_added(session.id)
 

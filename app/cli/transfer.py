@@ -32,11 +32,12 @@ def export(
     """
     with plain_errors():
         from app.cli import moving
+        from app.stores import where
 
         settings = _settings(context, flags)
         with _output(file) as out:
             written, damaged = asyncio.run(moving.export_sessions(settings, only or [], out))
-        say(f"Exported {counted(written, 'session')} kept {moving.place(settings)}")
+        say(f"Exported {counted(written, 'session')} kept {where(settings)}")
         if damaged:
             raise typer.Exit(Exit.INCOMPLETE)
 
@@ -46,7 +47,7 @@ def import_(
     context: typer.Context,
     file: Annotated[Path, typer.Argument(help="A file from `corridor export`, or - for standard input.")],
     only: _Only = None,
-    replace: Annotated[bool, typer.Option("--replace", help="Delete other sessions that have the same ids.")] = False,
+    replace: Annotated[bool, typer.Option("--replace", help="Replace other sessions of the same ids.")] = False,
     **flags: Any,
 ) -> None:
     """Add exported sessions to a store. If it is interrupted, run it again.
@@ -55,6 +56,7 @@ def import_(
     """
     with plain_errors():
         from app.cli import moving
+        from app.stores import where
         from app.stores.archive import BadArchive
 
         settings = _settings(context, flags)
@@ -64,7 +66,7 @@ def import_(
         except BadArchive as error:
             raise CommandError(f"{'the input' if file == _STREAM else file} {error}") from None
         rest = f"; {present:,} {'was' if present == 1 else 'were'} there already" if present else ""
-        say(f"Imported {counted(added, 'session')}, now kept {moving.place(settings)}{rest}")
+        say(f"Imported {counted(added, 'session')}, now kept {where(settings)}{rest}")
 
 
 def _settings(context: typer.Context, flags: dict[str, Any]) -> Settings:

@@ -6,7 +6,7 @@ import logging
 import time
 from collections.abc import Awaitable, Callable
 
-from app.errors import StartError, Unavailable
+from app.errors import OutcomeUnknown, StartError, Unavailable
 from app.stores.nats.connection import Connection, Failed
 
 log = logging.getLogger("corridor.store")
@@ -20,7 +20,7 @@ _START_SECONDS = 5.0
 
 class Health:
     def __init__(self, connection: Connection, patience: float) -> None:
-        self._connection, self.patience = connection, patience
+        self._connection, self._patience = connection, patience
         self._up, self._asked = asyncio.Event(), asyncio.Event()
         self._down_since = time.monotonic()
         self._trusted_until = 0.0
@@ -33,7 +33,7 @@ class Health:
         """Raises StartError if NATS is there but unusable. If it is only down, this returns and keeps trying."""
         self._task = asyncio.create_task(self._watch(probe, on_recovery))
         with contextlib.suppress(TimeoutError):
-            async with asyncio.timeout(min(self.patience, _START_SECONDS)):
+            async with asyncio.timeout(min(self._patience, _START_SECONDS)):
                 while error := await asyncio.shield(self._verdict):
                     if isinstance(error, StartError):
                         raise error
@@ -52,20 +52,31 @@ class Health:
 
     async def wait(self, since: float) -> None:
         """Returns when NATS is up. Raises Unavailable once the outage, or a call begun at `since`, is too old."""
-        if self._up.is_set():
-            return
-        try:
-            async with asyncio.timeout(min(since, self._down_since) + self.patience - time.monotonic()):
-                await self._up.wait()
-        except TimeoutError:
-            raise Unavailable(f"NATS is out of service ({self._cause})") from None
+        while not self._up.is_set():
+            try:
+                async with asyncio.timeout(min(since, self._down_since) + self._patience - time.monotonic()):
+                    await self._up.wait()
+            except TimeoutError:
+                raise Unavailable(f"NATS is out of service ({self._cause})") from None
 
     async def pause(self, since: float, error: Failed) -> None:
         """Comes between a failed request and the next try."""
         self._asked.set()
-        if time.monotonic() > since + self.patience:
+        if time.monotonic() > since + self._patience:
             raise Unavailable(f"NATS is out of service ({error})")
         await asyncio.sleep(_PAUSE_SECONDS)
+
+    async def insist(self) -> None:
+        """Comes between Unavailable and the next try, for a write that may have had its effect."""
+        if not self._patience:
+            raise OutcomeUnknown("the server shuts down, and NATS has not said whether it stored this")
+        await asyncio.sleep(_PAUSE_SECONDS)
+
+    def stop_waiting(self) -> None:
+        self._patience = 0.0
+        if not self._up.is_set():  # wakes those who wait
+            self._up.set()
+            self._up.clear()
 
     async def _watch(self, probe: Callable[[], Awaitable[None]], on_recovery: Callable[[], None]) -> None:
         while True:

@@ -8,7 +8,7 @@ import contextlib
 from collections.abc import AsyncIterator, Awaitable, Callable, Iterator, Sequence
 from typing import TypeVar
 
-from app.errors import Damaged, NoSession, Problem, Unavailable
+from app.errors import Damaged, NoSession, OutcomeUnknown, Unavailable
 from app.stores.base import Behind, Origin, Record
 from app.stores.nats.chain import Chain, Link, PartMissing, Place, encode, link_in, place_of
 from app.stores.nats.stream import Message, Outrun, Stream
@@ -21,12 +21,6 @@ _ANY_NUMBER = 1 << 63
 _STRETCH = 256
 _MOST_PLACES = 64
 _IMPORTED_LINK_BYTES = 1 << 16
-
-
-class OutcomeUnknown(Problem):
-    """Not an Unavailable, since that promises that sending again is safe."""
-
-    status, code, close_code = 503, "outcome_unknown", 4003
 
 
 class Log:

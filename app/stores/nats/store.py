@@ -7,6 +7,7 @@ import functools
 import re
 import time
 from collections.abc import Callable, Sequence
+from typing import NamedTuple
 
 import msgspec
 
@@ -26,11 +27,20 @@ _RECHECK_SECONDS = 15.0
 
 
 class _Listing(msgspec.Struct, array_like=True):
-    """A session's entry in the list. It is written after its log has begun, and removed after its log is."""
+    """A session's entry in the list. It is written after its log has begun, and removed after its log is.
 
+    One write with `ousts` decides a deletion or a replacement. Whoever finds it does the rest.
+    """
+
+    key: str | None  # None for a deletion
+    origin: Link
+    ousts: str | None = None  # the key of the session that had this id
+
+
+class _Listed(NamedTuple):
     key: str
     origin: Link
-    deleting: bool = False  # whoever finds this finishes the deletion
+    seq: int
 
 
 class NatsStore(Store):
@@ -59,12 +69,13 @@ class NatsStore(Store):
             await self.close()
             raise
 
-    async def create(self, origin: Origin, records: Sequence[Record] = (), snapshot: Record | None = None) -> bool:
-        log = self._log(origin)
+    async def create(
+        self, origin: Origin, records: Sequence[Record] = (), snapshot: Record | None = None, replace: bool = False
+    ) -> bool:
         try:
-            await log.begin(records, snapshot)
-            listing = _Listing(origin.key, await self._origin_chain(origin.key).link(0, [Record(0, 0, origin.data)]))
-            created = await self._list(origin, listing)
+            await self._log(origin).begin(records, snapshot)
+            link = await self._origin_chain(origin.key).link(0, [Record(0, 0, origin.data)])
+            created = await self._list(origin, link, replace)
         except Unavailable:
             await self._discard(origin)
             raise
@@ -74,13 +85,13 @@ class NatsStore(Store):
 
     async def find(self, session_id: str) -> Origin | None:
         while (found := await self._listing(session_id)) is not None:
-            listing, _ = found
+            key, link, _ = found
             try:
-                (record,) = await self._origin_chain(listing.key).records(listing.origin)
-                return Origin(session_id, listing.key, record.data)
+                (record,) = await self._origin_chain(key).records(link)
+                return Origin(session_id, key, record.data)
             except PartMissing:
                 if await self._listing(session_id) == found:
-                    return Origin(session_id, listing.key, b"")  # damaged, but it can be deleted
+                    return Origin(session_id, key, b"")  # damaged, but it can be deleted
         return None
 
     async def ids(self, after: str, limit: int) -> list[str]:
@@ -99,19 +110,10 @@ class NatsStore(Store):
 
     async def delete(self, origin: Origin) -> None:
         found = await self._listing(origin.id)
-        if found is None or found[0].key != origin.key:
+        if found is None or found.key != origin.key:
             raise NoSession(origin.id)
-        mark = encode(_Listing(origin.key, Link(found[1]), deleting=True))
-        try:
-            seq = await self._sessions.add_after(self._subject(origin.id), mark, found[1], insist=True)
-        except Outrun:  # by another deletion, which may be unfinished
-            await self._listing(origin.id)
-            return
-        while True:  # it cannot be taken back now, so it must not be reported as failed
-            with contextlib.suppress(Unavailable):
-                await self._finish_deletion(origin, seq)
-                return
-            await asyncio.sleep(0.1)
+        if not await self._decide(origin.id, _Listing(None, Link(0), ousts=found.key), found.seq):
+            await self._listing(origin.id)  # another has ousted it first, and may not have finished
 
     async def append(self, origin: Origin, record: Record, repeatable: bool = False) -> None:
         await self._log(origin).append(record, insist=not repeatable)
@@ -161,6 +163,9 @@ class NatsStore(Store):
     async def ready(self) -> bool:
         return await self._health.check()
 
+    def stop_waiting(self) -> None:
+        self._health.stop_waiting()
+
     async def close(self) -> None:
         await self._health.stop()
         await self._connection.close()
@@ -178,27 +183,45 @@ class NatsStore(Store):
         for session_id, _ in self._followed.values():  # their news may have been missed
             self.on_change(session_id)
 
-    async def _list(self, origin: Origin, listing: _Listing) -> bool:
-        while True:
-            try:
-                await self._sessions.add_after(self._subject(origin.id), encode(listing), 0, insist=True)
-            except Outrun:
-                if await self._listing(origin.id) is None:
-                    continue
+    async def _list(self, origin: Origin, link: Link, replace: bool) -> bool:
+        ousted, seq = None, 0
+        while not await self._decide(origin.id, _Listing(origin.key, link, ousted), seq):
+            found = await self._listing(origin.id)
+            if found is not None and not replace:
                 return False
-            return True
+            ousted, seq = (None, 0) if found is None else (found.key, found.seq)
+        return True
 
-    async def _listing(self, session_id: str) -> tuple[_Listing, int] | None:
+    async def _decide(self, session_id: str, listing: _Listing, after: int) -> bool:
+        """False if another write has followed `after`. Raises Unavailable only if nothing has changed."""
+        try:
+            seq = await self._sessions.add_after(self._subject(session_id), encode(listing), after, insist=True)
+        except Outrun as lost:  # or it won unawares, and another replica has finished the replacement
+            return bool(listing.key and lost.successor and _listing_in(lost.successor).key == listing.key)
+        while True:
+            with contextlib.suppress(Unavailable):
+                await self._finish(session_id, listing, seq)
+                return True
+            await self._health.insist()
+
+    async def _finish(self, session_id: str, listing: _Listing, seq: int) -> None:
+        if listing.ousts is None:
+            return
+        await self._remove(Origin(session_id, listing.ousts, b""))
+        subject, plain = self._subject(session_id), encode(_Listing(listing.key, listing.origin))
+        if listing.key is None:
+            await self._sessions.purge(subject, through=seq)  # and not a later session of that id
+        else:
+            with contextlib.suppress(Outrun):
+                await self._sessions.add_after(subject, plain, seq, insist=False, replace=True)
+
+    async def _listing(self, session_id: str) -> _Listed | None:
         while (message := await self._sessions.last(self._subject(session_id))) is not None:
             listing = _listing_in(message)
-            if not listing.deleting:
-                return listing, message.seq
-            await self._finish_deletion(Origin(session_id, listing.key, b""), message.seq)
+            if listing.key is not None and listing.ousts is None:
+                return _Listed(listing.key, listing.origin, message.seq)
+            await self._finish(session_id, listing, message.seq)
         return None
-
-    async def _finish_deletion(self, origin: Origin, seq: int) -> None:
-        await self._remove(origin)
-        await self._sessions.purge(self._subject(origin.id), through=seq)  # and not a later session of that id
 
     async def _remove(self, origin: Origin) -> None:
         await self._log(origin).close()

@@ -172,7 +172,7 @@ class Stream:
             except Unavailable:
                 if not (insist and in_doubt):
                     raise
-                await asyncio.sleep(0.1)
+                await self._health.insist()
                 since = time.monotonic()
 
     async def purge(self, subject: str, through: int | None = None) -> None:

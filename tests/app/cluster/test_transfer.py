@@ -1,8 +1,10 @@
 """`corridor export` and `corridor import`."""
 
 import asyncio
+import contextlib
 import gzip
 import secrets
+import sqlite3
 
 import pytest
 from typer.testing import CliRunner
@@ -11,6 +13,7 @@ from app.cli import commands
 from app.errors import Unavailable
 from app.stores import archive
 from app.stores.base import Record
+from app.stores.folder import DATABASE
 from app.stores.sqlite import SQLiteStore
 from filters import create_filter
 from tests.app.cluster.rig import CONFIG, history, send
@@ -115,6 +118,16 @@ def test_an_import_that_fails_half_way_is_finished_by_the_next(exported, tmp_pat
         assert "2 of 3 sessions" in corridor("import", exported, "--data", tmp_path / "to", status=1).stderr
     assert "Imported 1 session" in corridor("import", exported, "--data", tmp_path / "to").stderr
     assert contents(tmp_path / "to") == contents(tmp_path / "from")
+
+
+def test_a_replacement_that_cannot_be_stored_leaves_the_old_session(exported, tmp_path):
+    target = fill(tmp_path / "to", c=records(1))
+    before = contents(target)
+    with contextlib.closing(sqlite3.connect(target / DATABASE)) as db:
+        db.execute("CREATE TRIGGER full BEFORE INSERT ON records BEGIN SELECT raise(ABORT, 'disk is full'); END")
+    failed = corridor("import", exported, "--data", target, "--session", "c", "--replace", status=1)
+    assert "disk is full" in failed.stderr
+    assert contents(target) == before
 
 
 def test_a_bad_file_changes_nothing(exported, tmp_path):

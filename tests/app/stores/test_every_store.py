@@ -140,6 +140,19 @@ async def test_a_deleted_session_stays_apart_from_its_successor(store):
     assert (await store.find("a"), await store.last(new), await store.load_snapshot(new)) == (new, None, None)
 
 
+async def test_a_session_is_replaced_in_one_step(store):
+    old, log = await filled(store, records(1)), records(2, 2)
+    await store.save_snapshot(old, Record(1, 1, b"old"), 0)
+    for new in (origin(), origin(), origin("b")):
+        assert await store.create(new, log, replace=True)
+        found = await store.find(new.id), await store.tail(new, 0, 0), await store.load_snapshot(new)
+        assert found == (new, log, None)
+    with pytest.raises(NoSession):
+        await store.append(old, Record(2, 2, b"late"))
+    await store.delete(await store.find("a"))
+    assert (await store.ids("", 9), await store.count()) == (["b"], 1)
+
+
 async def test_a_session_is_created_with_a_trimmed_past(store):
     log = records(*[1, 0, 3] * 700, after=(4000, 9000), length=200)
     made = origin()

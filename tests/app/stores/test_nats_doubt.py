@@ -2,15 +2,17 @@
 
 import asyncio
 
+import httpx
 import nats
 import pytest
+from websockets.exceptions import ConnectionClosed
 
-from app.errors import NoSession, Unavailable
+from app.errors import NoSession, OutcomeUnknown, Unavailable
 from app.stores.base import Behind, Record
-from app.stores.nats.log import OutcomeUnknown
 from tests.app.stores.logs import filled, origin, records
 from tests.app.stores.relay import Relay
 from tests.nats_nodes import Nodes
+from tests.servers import Server
 
 MINE = Record(1, 1, b"mine")
 
@@ -68,8 +70,9 @@ async def leftovers(jetstream, on_nats):
 
 async def forget_duplicates(jetstream, on_nats):
     """As after an outage of more than the two minutes for which NATS knows a write again."""
-    config = (await jetstream.stream_info(f"{on_nats['store_name']}-logs")).config
-    await jetstream.update_stream(config, duplicate_window=0.1)
+    for kind in ("logs", "sessions"):
+        config = (await jetstream.stream_info(f"{on_nats['store_name']}-{kind}")).config
+        await jetstream.update_stream(config, duplicate_window=0.1)
 
 
 @pytest.mark.parametrize(("deliver", "long_outage"), [(True, False), (True, True), (False, False)])
@@ -145,11 +148,49 @@ async def test_another_replica_finishes_a_deletion(relay, flaky, other):
     assert (await other.find("a"), await other.last(new)) == (new, MINE)
 
 
-async def test_a_half_written_import_shows_nothing(relay, flaky, other):
+@pytest.mark.parametrize("replace", [False, True])
+async def test_a_half_written_import_changes_nothing(relay, flaky, other, replace):
+    old = await filled(other, [MINE]) if replace else None
     relay.cut_at(b"snapshot", deliver=False)
     with pytest.raises(Unavailable):
-        await flaky.create(origin(), records(1, 1), Record(2, 2, b"state"))
-    assert (await other.find("a"), await other.count()) == (None, 0)
+        await flaky.create(origin(), records(1, 1), Record(2, 2, b"state"), replace)
+    assert (await other.find("a"), await other.count()) == (old, replace)
+    assert not old or await other.last(old) == MINE
+
+
+async def test_another_replica_finishes_a_replacement(relay, flaky, other, jetstream, on_nats):
+    await forget_duplicates(jetstream, on_nats)
+    old, new = await filled(other, records(1)), origin()
+    task = await in_doubt(relay, old.key.encode(), True, flaky.create(new, [MINE], replace=True))
+    assert await other.find("a") == new
+    with pytest.raises(NoSession):
+        await other.append(old, Record(2, 2, b"late"))
+    relay.mend()
+    assert await task
+    assert await other.last(new) == MINE
+    assert old.key not in str(await leftovers(jetstream, on_nats))
+
+
+async def test_a_shutdown_answers_what_waits_for_nats(relay, on_nats, tmp_path):
+    server = Server(tmp_path, args=["--store", relay.url, "--store-name", on_nats["store_name"]])
+    http = httpx.AsyncClient(timeout=60, trust_env=False)
+    await asyncio.to_thread(server.start)  # the relay needs the loop
+    try:
+        session = await asyncio.to_thread(server.create)
+        with await asyncio.to_thread(server.socket, await asyncio.to_thread(server.create)) as socket:
+            relay.cut_at(b"HPUB " + on_nats["store_name"].encode() + b".logs.records.", deliver=True)
+            socket.send("1")
+            await relay.sprung.wait()
+            waiting = asyncio.create_task(http.post(f"{server.url}/v1/sessions/{session}/samples", json=1))
+            await asyncio.sleep(0.3)
+            assert await asyncio.to_thread(server.stop) == 0
+            with pytest.raises(ConnectionClosed, match=r"4003.*has not said whether it stored"):
+                socket.recv(5)
+        assert (await waiting).json()["code"] == "unavailable"
+        assert "Traceback" not in server.log
+    finally:
+        server.kill()
+        await http.aclose()
 
 
 async def test_a_deletion_beats_a_busy_writer_and_leaves_nothing(flaky, other, jetstream, on_nats):
