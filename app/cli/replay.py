@@ -52,7 +52,9 @@ class Replay:
 
     def run(self, session: Session, speed: float) -> None:
         bar = not self._quiet and not (self._printer and sys.stdout.isatty())
-        replies = session.stream(self._samples(speed), on_error=lambda error: self._take(Error(error.code, str(error))))
+        replies = session.stream(
+            self._samples(speed), on_error=lambda error: self._take(Error(error.code, error.message))
+        )
         try:
             with progress(self._reader, bar) as advance:
                 for estimate in replies:

@@ -26,10 +26,8 @@ export interface SampleFields {
 export type Sample = Measurement | (SampleFields & { y: Measurement });
 export type Config = { id?: string; [key: string]: unknown };
 
-export interface Forecast {
+interface State {
   step: number;
-  /** Only in a forecast. */
-  horizon?: number;
   t: number;
   estimate: States;
   lower: States;
@@ -41,7 +39,12 @@ export interface Forecast {
   guaranteed?: { lower: States; upper: States } | null;
 }
 
-export interface Estimate extends Forecast {
+/** The state `horizon` seconds, or steps, after step `step`. */
+export interface Forecast extends State {
+  horizon: number;
+}
+
+export interface Estimate extends State {
   status: "ok" | "warmup" | "predicted" | "outlier" | "reset";
   /** The probability that the sample is faulty; `null` with no measurement. */
   anomaly: number | null;
@@ -107,8 +110,6 @@ export interface Session {
   watch(options?: Since & { signal?: AbortSignal }): AsyncGenerator<Estimate, void>;
   /** Yields the stored estimates after that step (default: all that are kept). */
   history(options?: Since): AsyncGenerator<Estimate, void>;
-  /** All the stored estimates, as CSV. */
-  csv(): Promise<Blob>;
   info(): Promise<SessionInfo>;
   /** The estimate that many seconds (or steps) ahead, under the input `u`. It changes nothing. */
   forecast(horizon: number, u?: number | number[]): Promise<Forecast>;
@@ -134,6 +135,7 @@ export class Client {
 
 /** The base of every error here. The message names the cause and the cure; `code` is for programs. */
 export class CorridorError extends Error {
+  constructor(code: string, message: string);
   code: string;
 }
 /** The server refused a request. */
@@ -154,7 +156,10 @@ export class GapError extends CorridorError {
   after: number;
   first: number;
 }
-/** The client gave up on reaching the server. A sample that fails with this may or may not be stored. */
-export class UnavailableError extends CorridorError {}
+/** The client gave up on the server. */
+export class UnavailableError extends CorridorError {
+  /** If it was sending: the sample, which may or may not be stored. */
+  sample?: SampleFields & { y: Measurement; seq: number };
+}
 
 export {};

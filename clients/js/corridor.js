@@ -10,15 +10,15 @@ const STEADY_MS = 2000; // a socket that lasted this long was accepted, although
 
 export class CorridorError extends Error {
   name = "CorridorError";
-  constructor(message, code, more) {
+  constructor(code, message, more) {
     super(message);
     Object.assign(this, { code }, more);
   }
 }
 export class RequestError extends CorridorError {
   name = "RequestError";
-  constructor(message, code, fields = {}) {
-    super(message, code, { fields });
+  constructor(code, message, more) {
+    super(code, message, { fields: {}, ...more });
   }
 }
 export class AuthError extends RequestError {
@@ -37,9 +37,14 @@ export class UnavailableError extends CorridorError {
   name = "UnavailableError";
 }
 /** Worth another try. Callers never see it. */
-class Transient extends CorridorError {}
+class Transient extends Error {
+  constructor(message, code) {
+    super(message);
+    this.code = code;
+  }
+}
 
-const closedError = () => new CorridorError("closed; a sample without its reply may or may not be stored", "closed");
+const closedError = () => new CorridorError("closed", "closed; a sample without its reply may or may not be stored");
 const randomHex = (bytes) =>
   Array.from(crypto.getRandomValues(new Uint8Array(bytes)), (byte) => byte.toString(16).padStart(2, "0")).join("");
 
@@ -53,7 +58,7 @@ const STOPS = {
 function closeError(code, reason) {
   if (code < 4500) return new Transient(reason || "no connection", code);
   const [Kind, name] = STOPS[code] ?? [RequestError, "bad_request"];
-  return new Kind(reason || `the connection closed with code ${code}`, name);
+  return new Kind(name, reason || `the connection closed with code ${code}`);
 }
 
 async function httpError(response) {
@@ -64,7 +69,8 @@ async function httpError(response) {
   const errors = (problem.errors ?? []).map(({ field, message }) => [field, message]);
   const unsaid = errors.filter(([, text]) => !detail.includes(text)).map((pair) => pair.join(": "));
   const Kind = { 401: AuthError, 403: AuthError, 404: NotFoundError }[status] ?? RequestError;
-  return new Kind([detail, ...unsaid].join("; "), problem.code ?? `http_${status}`, Object.fromEntries(errors));
+  const fields = Object.fromEntries(errors);
+  return new Kind(problem.code ?? `http_${status}`, [detail, ...unsaid].join("; "), { fields });
 }
 
 /** JSON.stringify would turn every number that is not finite into null. As text, the server refuses it. */
@@ -163,23 +169,18 @@ class Server {
     Object.assign(this, { token, connectTimeout, retryFor: retryFor ?? Infinity, buffer, onStatus });
   }
 
-  async request(method, path, { body, query, as = "json", signal } = {}) {
+  async request(method, path, { body, query, signal } = {}) {
+    await this.#reach(signal);
     const headers = {
       "Content-Type": "application/json",
       ...(this.token && { Authorization: `Bearer ${this.token}` }),
     };
     const init = { method, headers, body: body && JSON.stringify(plain(body)) };
-    for (const backoff = this.backoff(signal); ;) {
-      if (this.closed || signal?.aborted) throw closedError();
-      try {
-        return await this.#fetch(this.#address(path, query), init, as);
-      } catch (error) {
-        await backoff.wait(error);
-      }
-    }
+    return this.#retried(this.#address(path, query), init, REQUEST_MS, signal);
   }
 
   async socket(path, query, limit, signal) {
+    await this.#reach(signal);
     const Kind = globalThis.WebSocket ?? (await import("ws")).default;
     if (this.closed || signal?.aborted) throw closedError();
     const encoded = btoa(this.token ?? "")
@@ -197,8 +198,8 @@ class Server {
   }
 
   /** `wait` rethrows an error that is final, and otherwise waits longer after each failure in a row. */
-  backoff(signal) {
-    let [delay, since] = [50, null];
+  backoff(signal, since = null) {
+    let delay = 50;
     const wait = async (error) => {
       if (!(error instanceof Transient)) throw error;
       if (this.closed || signal?.aborted) throw closedError();
@@ -208,7 +209,7 @@ class Server {
       const patience = this.#reached ? this.retryFor : this.connectTimeout;
       const left = since + 1000 * patience - performance.now();
       const text = `gave up on ${this.url} after ${patience} s (${error.message})`;
-      if (left <= 0) throw new UnavailableError(`${text}; check that \`corridor serve\` runs there`, "unavailable");
+      if (left <= 0) throw new UnavailableError("unavailable", `${text}; check that \`corridor serve\` runs there`);
       await new Promise((resolve) => {
         const wake = () => (clearTimeout(timer), forget(), resolve());
         // At random, so that many clients do not all return at once.
@@ -238,15 +239,41 @@ class Server {
     return `${this.url}/v1/sessions${path}${text && "?"}${text}`;
   }
 
-  async #fetch(address, init, as) {
+  /** A silent address must not get the long wait that a busy server does. */
+  async #reach(signal) {
+    if (this.#reached) return;
+    const milliseconds = Math.min(1000 * Math.max(this.connectTimeout, 1), REQUEST_MS);
+    await this.#retried(`${this.url}/healthz`, {}, milliseconds, signal).catch((error) => {
+      if (!(error instanceof RequestError)) throw error; // a proxy may pass on nothing but /v1
+    });
+  }
+
+  async #retried(address, init, milliseconds, signal) {
+    for (const backoff = this.backoff(signal, this.#reached ? null : performance.now()); ;) {
+      if (this.closed || signal?.aborted) throw closedError();
+      const attempt = new AbortController();
+      const timer = setTimeout(() => attempt.abort(new Transient("no answer")), milliseconds);
+      const forget = this.#onStop(signal, () => attempt.abort(closedError()));
+      try {
+        return await this.#fetch(address, { ...init, signal: attempt.signal }).finally(() => {
+          clearTimeout(timer);
+          forget();
+        });
+      } catch (error) {
+        await backoff.wait(error);
+      }
+    }
+  }
+
+  async #fetch(address, init) {
     try {
-      const response = await fetch(address, { ...init, signal: AbortSignal.timeout(REQUEST_MS) });
+      const response = await fetch(address, init);
       const error = response.ok ? null : await httpError(response);
       if (!(error instanceof Transient)) this.#report(true);
       if (error) throw error;
-      return response.status === 204 ? undefined : await response[as]();
+      return response.status === 204 ? undefined : await response.json();
     } catch (error) {
-      if (error instanceof SyntaxError) throw new CorridorError(`${this.url} is not a Corridor server`, "protocol");
+      if (error instanceof SyntaxError) throw new CorridorError("protocol", `${this.url} is not a Corridor server`);
       throw error instanceof CorridorError ? error : new Transient(error.cause?.message || error.message);
     }
   }
@@ -270,7 +297,9 @@ class Link {
   #probe = null;
   #timer = null;
   #stalled = null; // why the server wants the samples again
-  #seq = null;
+  #nextSeq = 1;
+  #lastSeq = null; // the next must be above it
+  #inDoubt = new Map(); // given up under a fixed name, and perhaps stored
   #running = null;
   #socket = null;
   #producer;
@@ -280,11 +309,15 @@ class Link {
   }
 
   put(sample, settle) {
-    const seq = sample.seq ?? (this.#seq ?? 0) + 1;
-    if (!Number.isSafeInteger(seq) || (this.#seq !== null && seq <= this.#seq))
-      throw new RangeError(`seq must be an integer above the last (${this.#seq}), not ${seq}; or leave it out`);
-    this.entries.push({ text: JSON.stringify(plain({ ...sample, seq })), settle });
-    this.#seq = seq;
+    const [seq, last] = [sample.seq ?? this.#nextSeq, this.#lastSeq];
+    if (!Number.isSafeInteger(seq) || (last !== null && seq <= last))
+      throw new RangeError(`seq must be an integer above the last (${last}), not ${seq}; or leave it out`);
+    const [text, earlier] = [JSON.stringify(plain({ ...sample, seq })), this.#inDoubt.get(seq)];
+    if (sample.seq == null && earlier && earlier !== text)
+      throw new RangeError(`${earlier} may or may not be stored; send that again first, or give this sample its own seq`);
+    this.entries.push({ seq, text, settle });
+    this.#inDoubt.delete(seq);
+    [this.#lastSeq, this.#nextSeq] = [seq, seq + 1];
     this.#running ??= this.#run();
     // While a frame is in flight, samples gather for a while, so that a fast source fills its frames.
     if (!this.#flying.length) this.#write();
@@ -304,7 +337,7 @@ class Link {
 
   async #run() {
     this.server.links.add(this);
-    this.#producer ??= this.givenName ?? `js-${randomHex(16)}`;
+    this.#producer ??= this.givenName || `js-${randomHex(16)}`;
     try {
       for (const backoff = this.server.backoff(); this.entries.length;) {
         const error = await this.#exchange(backoff).catch((error) => error);
@@ -312,11 +345,22 @@ class Link {
         else if (this.entries.length) await backoff.wait(error);
       }
     } catch (error) {
-      this.#producer = null; // under the old name, the server might wait for ever for a sample that is given up here
-      while (this.entries.length) this.#settle(error);
+      this.#giveUp(error);
     }
     this.#running = null;
     this.server.links.delete(this);
+  }
+
+  #giveUp(error) {
+    const outage = error instanceof UnavailableError;
+    this.#producer = null; // under the old random name, the server might wait for ever for these samples
+    if (this.givenName && outage) {
+      // Sent again under the same numbers, they count once whether stored or not.
+      const later = [...this.#inDoubt].filter(([seq]) => seq >= this.#nextSeq);
+      this.#inDoubt = new Map([...later, ...this.entries.map(({ seq, text }) => [seq, text])]);
+      [this.#lastSeq, this.#nextSeq] = [null, this.entries[0].seq];
+    }
+    while (this.entries.length) this.#settle(outage ? this.#blame(UnavailableError, error) : error);
   }
 
   async #exchange(backoff) {
@@ -368,7 +412,7 @@ class Link {
     for (let k = 0; k < count && !this.#stalled; k++) {
       const reply = Array.isArray(replies) ? replies[k] : replies;
       if (reply.code === "unavailable") this.#stalled = reply.message;
-      else this.#settle(reply.type === "error" ? this.#refusal(reply.message, reply.code) : reply);
+      else this.#settle(reply.type === "error" ? this.#blame(SampleError, reply) : reply);
     }
   }
 
@@ -376,11 +420,13 @@ class Link {
   #shrink(message) {
     const count = this.#probe?.count;
     this.#frameSamples = count > 1 ? count >> 1 : FRAME_SAMPLES;
-    if (count === 1) this.#settle(this.#refusal(`the sample is over the limit for a frame (${message})`, "too_large"));
+    const refusal = { code: "too_large", message: `the sample is over the limit for a frame (${message})` };
+    if (count === 1) this.#settle(this.#blame(SampleError, refusal));
   }
 
-  #refusal(message, code) {
-    return new SampleError(message, code, { sample: JSON.parse(this.entries[0].text) });
+  /** An error that holds the oldest sample. */
+  #blame(Kind, { code, message }) {
+    return new Kind(code, message, { sample: JSON.parse(this.entries[0].text) });
   }
 
   #settle(outcome) {
@@ -397,7 +443,7 @@ function toSample(y, fields) {
 }
 
 function passGap({ message, after, first }, onGap) {
-  const error = new GapError(message, "gap", { after, first });
+  const error = new GapError("gap", message, { after, first });
   if (!onGap) throw error;
   onGap(error);
   return first - 1;
@@ -419,7 +465,7 @@ class Session {
   send(y, fields) {
     return new Promise((resolve, reject) => {
       const cure = "await session.ready() before each send, or use stream or sendMany";
-      if (!this.#hasRoom()) throw new CorridorError(`the buffer is full; ${cure}`, "buffer_full");
+      if (!this.#hasRoom()) throw new CorridorError("buffer_full", `the buffer is full; ${cure}`);
       this.#link.put(toSample(y, fields), (outcome) => (outcome instanceof Error ? reject : resolve)(outcome));
     });
   }
@@ -472,7 +518,7 @@ class Session {
       while (!signal?.aborted) {
         const info = await this.#request("GET", "", { signal });
         if (info.created !== (created ??= info.created))
-          throw new NotFoundError(`session ${this.id} was deleted, and another has taken its id`, "no_session");
+          throw new NotFoundError("no_session", `session ${this.id} was deleted, and another has taken its id`);
         last ??= info.step;
         const query = { after: last, details: this.#link.details };
         const socket = await this.#server.socket(`${this.#path}/watch`, query, this.#server.buffer, signal);
@@ -500,15 +546,11 @@ class Session {
 
   async *history({ after, onGap } = {}) {
     do {
-      const page = await this.#request("GET", "/estimates", { query: { after } });
+      const page = await this.#request("GET", "/estimates", { query: { after, details: this.#link.details } });
       if (page.gap && after != null) passGap(page.gap, onGap);
       yield* page.estimates;
       after = page.next;
     } while (after != null);
-  }
-
-  csv() {
-    return this.#request("GET", "/estimates", { query: { format: "csv" }, as: "blob" });
   }
 
   info() {

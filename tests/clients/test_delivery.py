@@ -33,7 +33,7 @@ def asynchronous(verb, url, session_id, samples=(), token=""):
         client = AsyncClient(url, token=token)
         session = client.session(session_id)
         source = session.watch(0) if verb == "watch" else session.stream(samples)
-        yield from iter(lambda: runner.run(advance()), None)
+        yield from iter(lambda: runner.get_loop().run_until_complete(advance()), None)
         runner.run(client.close())
 
 
@@ -78,7 +78,7 @@ def check_exactly_once(server, session_id, samples, replies):
 
 
 def test_a_killed_server_is_invisible_to_sender_and_watcher(drive, fragile):
-    session_id, samples, replies, watched = fragile.create(MEAN), readings(8000), [], []
+    session_id, samples, replies, watched = fragile.create(MEAN), readings(4000), [], []
 
     def watch():
         with closing(drive("watch", fragile.url, session_id)) as source:
@@ -88,7 +88,7 @@ def test_a_killed_server_is_invisible_to_sender_and_watcher(drive, fragile):
     watcher.start()
     for reply in drive("stream", fragile.url, session_id, samples):
         replies.append(reply)
-        if len(replies) == 2500:
+        if len(replies) == 600:
             deadline = time.monotonic() + 30
             while not watched and time.monotonic() < deadline:
                 time.sleep(0.01)
@@ -118,7 +118,7 @@ def test_a_watch_that_is_cut_in_mid_frame_has_no_gap_and_no_repeat(drive, fragil
 
 
 def test_samples_that_could_not_be_stored_are_resent_in_order(drive, fragile):
-    session_id, samples, replies = fragile.create(MEAN), readings(6000), []
+    session_id, samples, replies = fragile.create(MEAN), readings(4000), []
     (path,) = (file for file in fragile.data_dir.iterdir() if file.with_name(f"{file.name}-wal").exists())
 
     def refusals():

@@ -4,6 +4,7 @@ import asyncio
 import itertools
 import json
 import math
+import pickle
 import socket
 import ssl
 import subprocess
@@ -12,17 +13,20 @@ import threading
 import time
 import zipfile
 from concurrent.futures import ThreadPoolExecutor
-from datetime import UTC, datetime
+from datetime import UTC, date, datetime, timedelta
 from decimal import Decimal
 
 import numpy as np
 import pytest
 
+import filters
 from corridor_client import (
     AsyncClient,
     AuthError,
     Client,
     CorridorError,
+    Estimate,
+    Forecast,
     GapError,
     NotFoundError,
     RequestError,
@@ -55,10 +59,12 @@ def test_a_session_from_creation_to_deletion(client):
     second = session.send(7, t=2.5)
     assert (second.step, second.t, second.estimate, second.conflicts) == (2, 2.5, [pytest.approx(6)], None)
     assert json.loads(json.dumps(second))["details"]["cov"] == [[pytest.approx(0.5)]]
-    assert session.forecast(10).t == 12.5
-    assert [estimate.y for estimate in session.history()] == [[5], [7]]
+    forecast = session.forecast(10)
+    assert (type(forecast), forecast.t, forecast.horizon, hasattr(forecast, "status")) == (Forecast, 12.5, 10, False)
+    assert [(it.y, it.details) for it in session.history(1)] == [([7], second.details)]
     assert session.id in [info.id for info in client.sessions()]
-    assert client.create(MEAN | {"id": session.id}).info().step == 2
+    latest = client.create(MEAN | {"id": session.id}).info().latest
+    assert (type(latest), latest.step) == (Estimate, 2)
     session.reset()
     assert session.send(1).estimate == [pytest.approx(1)]
     session.delete()
@@ -76,6 +82,28 @@ def test_samples_may_be_numpy_values_decimals_dates_or_missing(client):
         (1, [2.5, 3]),
         (2, None),
     ]
+
+
+def test_sessions_come_by_id(client):
+    for name in "cab":
+        client.create(MEAN | {"id": f"listed-{name}"})
+    assert [info.id for info in client.sessions("listed-", limit=2)] == ["listed-a", "listed-b"]
+
+
+def test_a_time_may_be_a_day_or_a_duration_in_any_unit(client):
+    coarse = [np.datetime64("2026-01-01", unit) for unit in ("Y", "M", "W", "D", "h", "m", "10m")]
+    replies = client.create(MEAN).send_many({"y": 1, "t": t} for t in [date(2026, 1, 1), *coarse])
+    assert [reply.t for reply in replies] == [1767225600] * 8
+    spans = [timedelta(seconds=1.5), np.timedelta64(1500, "ms"), np.timedelta64(1_500_000_000, "ns")]
+    assert [reply.t for reply in client.create(MEAN).send_many({"y": 1, "t": t} for t in spans)] == [1.5] * 3
+
+
+@pytest.mark.parametrize(
+    "kind", [filters.SampleError, CorridorError, SampleError, RequestError, GapError, UnavailableError]
+)
+def test_errors_take_a_code_and_a_message_as_the_library_does(kind):
+    error = pickle.loads(pickle.dumps(kind("some_code", "what to do")))
+    assert (error.code, error.message, str(error)) == ("some_code", "what to do", "what to do")
 
 
 def test_a_refused_sample_spoils_no_other(client):
@@ -165,8 +193,8 @@ def test_a_wrong_address_fails_soon_and_says_why(nowhere):
 def test_an_address_that_stays_silent_fails_soon_too():
     with socket.create_server(("127.0.0.1", 0)) as mute:
         client = Client(f"127.0.0.1:{mute.getsockname()[1]}", connect_timeout=0)
-        with client, pytest.raises(UnavailableError, match="timed out"):
-            client.create()
+        with client, pytest.raises(UnavailableError, match=r"after \d s \(timed out"):
+            client.session("any").send(1)
 
 
 def test_tls_with_a_private_authority(server, program, tmp_path):
@@ -193,6 +221,38 @@ def test_an_outage_fills_only_the_buffer_and_ends_in_an_error(server):
         assert next(source) == 21
         relay.budget = 1 << 30
         assert session.send(1).step == 1
+
+
+@pytest.mark.parametrize("budget", [0, 280], ids=["never-arrived", "stored"])
+def test_a_fixed_producer_resends_what_it_gave_up_on(server, budget):
+    with Relay(server.port) as relay, Client(relay.url, retry_for=0) as client:
+        session = client.create(MEAN, producer="scale")
+        session.send(1)
+        for resend in (lambda _: session.send(2), lambda error: session.send(error.sample)):
+            session.close()
+            relay.budget = budget  # 280 bytes are the handshake and a piece of the reply
+            with pytest.raises(UnavailableError) as caught:
+                session.send(2)
+            relay.budget = 1 << 30
+            with pytest.raises(ValueError, match="send that again first"):
+                session.send(3)
+            assert bool(resend(caught.value).duplicate) == bool(budget)
+        session.send(3)
+        assert [(it.seq, it.y) for it in session.history()] == [(1, [1]), (2, [2]), (3, [2]), (4, [3])]
+
+
+def test_a_fixed_producer_finishes_a_list_through_outages(server):
+    ys, done, outages = list(range(3000)), 0, 0
+    with Relay(server.port, budget=250_000) as relay, Client(relay.url, retry_for=0) as client:
+        session = client.create(MEAN, producer="file")
+        while outages < 20:
+            try:
+                session.send_many(ys[done:])
+                break
+            except UnavailableError as error:
+                done, outages = error.sample["seq"] - 1, outages + 1
+    stored = server.http.get(f"/v1/sessions/{session.id}/estimates?limit=10000").json()["estimates"]
+    assert outages >= 2 and [it["y"][0] for it in stored] == ys
 
 
 def test_tokens(strict_server):

@@ -1,6 +1,6 @@
 // The page's client and its token, which is kept for this tab only.
 
-import { AuthError, Client } from "./corridor.js";
+import { AuthError, Client, RequestError } from "./corridor.js";
 import { ask, el, setText } from "./dom.js";
 
 const KEY = "corridor-token";
@@ -30,6 +30,14 @@ forget.addEventListener("click", () => {
   sessionStorage.removeItem(KEY);
   location.reload();
 });
+
+export async function fetchCsv(id) {
+  const headers = hasToken() ? { Authorization: `Bearer ${sessionStorage.getItem(KEY)}` } : {};
+  const response = await fetch(`${address}/v1/sessions/${id}/estimates?format=csv`, { headers });
+  if (response.ok) return response.blob();
+  const { code, detail = `the server answered HTTP ${response.status}` } = await response.json().catch(() => ({}));
+  throw new (response.status === 401 ? AuthError : RequestError)(code, detail);
+}
 
 function reason(error) {
   if (error.code === "forbidden") return "This token may only read. Enter the one with full access.";

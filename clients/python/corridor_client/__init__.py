@@ -10,7 +10,7 @@ from corridor_client._errors import (
     SampleError,
     UnavailableError,
 )
-from corridor_client._messages import Estimate, Sample, SessionInfo
+from corridor_client._messages import Estimate, Forecast, Sample, SessionInfo
 from corridor_client._sync import Client, Session
 
 __all__ = [
@@ -20,6 +20,7 @@ __all__ = [
     "Client",
     "CorridorError",
     "Estimate",
+    "Forecast",
     "GapError",
     "NotFoundError",
     "RequestError",

@@ -2,6 +2,7 @@
 
 import asyncio
 import json
+import math
 import threading
 import time
 import uuid
@@ -13,9 +14,9 @@ from urllib.parse import quote
 
 from corridor_client._errors import GapError, NotFoundError, TransientError
 from corridor_client._link import Link
-from corridor_client._messages import Estimate, Sample, SessionInfo, sample_fields
-from corridor_client._outbox import Outcome
-from corridor_client._replies import OnError, Run, accepted, all_accepted, resolver
+from corridor_client._messages import Estimate, Forecast, Sample, SessionInfo, sample_fields
+from corridor_client._outbox import Outcome, Run
+from corridor_client._replies import OnError, accepted, all_accepted, resolver
 from corridor_client._server import Backoff, Server
 
 OnGap = Callable[[GapError], object] | None
@@ -23,6 +24,7 @@ Samples = Iterable[Sample] | AsyncIterable[Sample]
 
 DEFAULT_URL = "http://127.0.0.1:8000"
 _KEPT_REPLIES = 10_000
+_PAGE = 1000
 _STEADY_SECONDS = 2.0  # a socket that lasted this long was accepted, although it may have carried nothing
 
 
@@ -62,33 +64,30 @@ class AsyncClient:
         key = (id, producer, details)  # asking again must not cost the server another producer and socket
         return self._sessions.get(key) or self._sessions.setdefault(key, AsyncSession(self, *key))
 
-    async def sessions(self) -> list[SessionInfo]:
-        """Every session, by id."""
+    async def sessions(self, after: str | None = None, *, limit: int | None = None) -> list[SessionInfo]:
+        """The sessions by id, after that one and up to `limit`; by default all."""
         found: list[SessionInfo] = []
-        after = None
         while True:
-            page = await self._server.request("GET", "", after=after, limit=1000)
+            size = _PAGE if limit is None else min(limit - len(found), _PAGE)
+            page = await self._server.request("GET", "", after=after, limit=size)
             found += map(SessionInfo, page["sessions"])
-            if (after := page["next"]) is None:
+            if (after := page["next"]) is None or len(found) == limit:
                 return found
 
-    async def close(self) -> None:
-        """Waits for the replies that are due, then closes every socket."""
-        await self._close(wait=True)
-
-    async def __aenter__(self) -> Self:
-        return self
-
-    async def __aexit__(self, kind: type[BaseException] | None, *_: object) -> None:
-        await self._close(wait=waits_after(kind))
-
-    async def _close(self, wait: bool) -> None:
+    async def close(self, *, wait: bool = True) -> None:
+        """Waits for the replies that are due, unless `wait` is false, then closes every socket."""
         try:
             if wait:
                 await asyncio.gather(*(link.flush() for link in list(self._links)))
         finally:
             self._server.closed = True
             await asyncio.gather(*(link.close() for link in list(self._links)))
+
+    async def __aenter__(self) -> Self:
+        return self
+
+    async def __aexit__(self, kind: type[BaseException] | None, *_: object) -> None:
+        await self.close(wait=waits_after(kind))
 
 
 class AsyncSession:
@@ -114,13 +113,13 @@ class AsyncSession:
     async def submit(self, y: Sample, **fields: Any) -> asyncio.Future[Estimate]:
         """Queues one sample, waiting only while the buffer is full."""
         future: asyncio.Future[Estimate] = asyncio.get_running_loop().create_future()
-        await self._put(sample_fields(y, fields), Run(resolver(future)))
+        await self._put(sample_fields(y, fields), Run(resolver(future), self._room.release))
         return future
 
     async def send_many(self, samples: Samples, *, on_error: OnError = None) -> list[Estimate]:
         """Sends every sample, pipelined in batches. Without `on_error`, it then raises the first refusal."""
         outcomes: list[Outcome] = []
-        await self._feed(_each(samples), Run(outcomes.append))
+        await self._feed(_each(samples), Run(outcomes.append, self._room.release))
         return all_accepted(outcomes, on_error)
 
     async def stream(self, samples: Samples, *, on_error: OnError = None) -> AsyncGenerator[Estimate, None]:
@@ -133,7 +132,7 @@ class AsyncSession:
                 await unread.acquire()
                 yield sample
 
-        feeder = asyncio.create_task(self._feed(paced(), Run(outcomes.put_nowait)))
+        feeder = asyncio.create_task(self._feed(paced(), Run(outcomes.put_nowait, self._room.release)))
         feeder.add_done_callback(lambda _: outcomes.put_nowait(None))
         try:
             while (outcome := await outcomes.get()) is not None:
@@ -154,9 +153,10 @@ class AsyncSession:
         last = info.step if after is None else after
         backoff = Backoff(self._server)
         while True:
-            opened = None
+            socket, opened = None, math.inf
             try:
-                async with self._server.socket(f"{self._path}/watch", after=last, details=self._details) as socket:
+                with self._server.translated():
+                    socket = await self._server.socket(f"{self._path}/watch", after=last, details=self._details)
                     opened = time.monotonic()
                     while True:
                         message = json.loads(await socket.recv())
@@ -168,16 +168,19 @@ class AsyncSession:
                             last = message["step"]
                             yield Estimate(message)
             except TransientError as error:
-                if opened and time.monotonic() - opened > _STEADY_SECONDS:
+                if time.monotonic() - opened > _STEADY_SECONDS:
                     backoff.succeeded()
                 await backoff.wait(error)
+            finally:
+                if socket:
+                    await socket.close()
             if (await self.info()).created != info.created:
-                raise NotFoundError(f"session {self.id} was deleted, and another has taken its id", "no_session")
+                raise NotFoundError("no_session", f"session {self.id} was deleted, and another has taken its id")
 
     async def history(self, after: int | None = None, *, on_gap: OnGap = None) -> AsyncGenerator[Estimate, None]:
         """Yields the stored estimates after that step (default: all that are kept)."""
         while True:
-            page = await self._server.request("GET", f"{self._path}/estimates", after=after)
+            page = await self._server.request("GET", f"{self._path}/estimates", after=after, details=self._details)
             if page.get("gap") and after is not None:
                 _pass_gap(page["gap"], on_gap)
             for estimate in page["estimates"]:
@@ -189,10 +192,10 @@ class AsyncSession:
         """The configuration, the state names and the latest estimate."""
         return SessionInfo(await self._server.request("GET", self._path, details=self._details))
 
-    async def forecast(self, horizon: float, u: float | Sequence[float] | None = None) -> Estimate:
+    async def forecast(self, horizon: float, u: float | Sequence[float] | None = None) -> Forecast:
         """The estimate that many seconds (or steps) ahead, under the input `u`. It changes nothing."""
         await self.flush()
-        return Estimate(await self._server.request("GET", f"{self._path}/forecast", horizon=horizon, u=u))
+        return Forecast(await self._server.request("GET", f"{self._path}/forecast", horizon=horizon, u=u))
 
     async def reset(self) -> None:
         """Takes the filter back to its prior."""
@@ -223,26 +226,7 @@ class AsyncSession:
 
     async def _put(self, fields: dict[str, Any], run: Run) -> None:
         await self._room.acquire()
-        enqueue(self._link, fields, run, self._room.release, asyncio.get_running_loop())
-
-
-def enqueue(
-    link: Link, fields: dict[str, Any], run: Run, release: Callable[[], None], loop: asyncio.AbstractEventLoop
-) -> None:
-    """Fills a place in the buffer that the caller has acquired, and sees that it is released."""
-
-    def settle(outcome: Outcome) -> None:
-        run.settle(outcome)
-        release()
-
-    if run.stopped:
-        release()
-        return
-    try:
-        link.put(fields, settle, loop)
-    except Exception:
-        release()
-        raise
+        self._link.put(fields, run, asyncio.get_running_loop())
 
 
 def waits_after(kind: type[BaseException] | None) -> bool:
@@ -260,7 +244,7 @@ async def _each(samples: Samples) -> AsyncIterator[Sample]:
 
 
 def _pass_gap(gap: dict[str, Any], on_gap: OnGap) -> int:
-    error = GapError(gap["message"], gap["after"], gap["first"])
+    error = GapError("gap", gap["message"], after=gap["after"], first=gap["first"])
     if on_gap is None:
         raise error
     on_gap(error)

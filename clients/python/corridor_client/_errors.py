@@ -3,22 +3,26 @@
 import json
 from typing import Any
 
-TOO_BIG = 1009
+_TOO_BIG = 1009
 
 
 class CorridorError(Exception):
-    """The base of every error here. The text names the cause and the cure; `code` is for programs."""
+    """The base of every error here. `code` is for programs; `message` names the cause and the cure."""
 
-    def __init__(self, message: str, code: str = "error") -> None:
-        super().__init__(message)
+    def __init__(self, code: str, message: str) -> None:
+        super().__init__(code, message)
         self.code = code
+        self.message = message
+
+    def __str__(self) -> str:
+        return self.message
 
 
 class RequestError(CorridorError):
     """The server refused a request. `fields` maps each faulty key, such as `sensor.bound`, to what is wrong."""
 
-    def __init__(self, message: str, code: str = "bad_request", fields: dict[str, str] | None = None) -> None:
-        super().__init__(message, code)
+    def __init__(self, code: str, message: str, *, fields: dict[str, str] | None = None) -> None:
+        super().__init__(code, message)
         self.fields = fields or {}
 
 
@@ -33,22 +37,26 @@ class NotFoundError(RequestError):
 class SampleError(CorridorError):
     """One sample was refused and changed nothing. `sample` is what was sent, with its `seq`."""
 
-    def __init__(self, message: str, code: str = "bad_sample", sample: dict[str, Any] | None = None) -> None:
-        super().__init__(message, code)
+    def __init__(self, code: str, message: str, *, sample: dict[str, Any] | None = None) -> None:
+        super().__init__(code, message)
         self.sample = sample or {}
 
 
 class GapError(CorridorError):
     """The steps between `after` and `first` have left the server's history."""
 
-    def __init__(self, message: str, after: int = 0, first: int = 0) -> None:
-        super().__init__(message, "gap")
+    def __init__(self, code: str, message: str, *, after: int = 0, first: int = 0) -> None:
+        super().__init__(code, message)
         self.after = after
         self.first = first
 
 
 class UnavailableError(CorridorError):
-    """The client gave up on reaching the server. A sample that fails with this may or may not be stored."""
+    """The client gave up on the server. If it was sending, `sample` is the one that may or may not be stored."""
+
+    def __init__(self, code: str, message: str, *, sample: dict[str, Any] | None = None) -> None:
+        super().__init__(code, message)
+        self.sample = sample or {}
 
 
 class TransientError(Exception):
@@ -70,7 +78,7 @@ def http_error(status: int, body: bytes, url: str) -> Exception:
         return TransientError(message)
     message = "; ".join([message, *(f"{field}: {text}" for field, text in fields.items() if text not in message)])
     kinds = {401: AuthError, 403: AuthError, 404: NotFoundError}
-    return kinds.get(status, RequestError)(message, code, fields)
+    return kinds.get(status, RequestError)(code, message, fields=fields)
 
 
 _STOPS = {
@@ -84,6 +92,6 @@ _STOPS = {
 def close_error(code: int, reason: str) -> Exception:
     message = reason or f"the connection closed with code {code}"
     if code < 4500:
-        return FrameTooBigError(message) if code == TOO_BIG else TransientError(message)
+        return FrameTooBigError(message) if code == _TOO_BIG else TransientError(message)
     kind, name = _STOPS.get(code, (RequestError, "bad_request"))
-    return kind(message, name)
+    return kind(name, message)

@@ -2,7 +2,6 @@
 
 import asyncio
 import json
-import uuid
 from contextlib import suppress
 from typing import Any
 
@@ -10,7 +9,7 @@ from websockets.asyncio.client import ClientConnection
 from websockets.exceptions import ConnectionClosed
 
 from corridor_client._errors import CorridorError, FrameTooBigError, TransientError
-from corridor_client._outbox import Outbox, Settle
+from corridor_client._outbox import Outbox, Run
 from corridor_client._server import Backoff, Server
 
 
@@ -18,20 +17,23 @@ class Link:
     def __init__(self, server: Server, path: str, producer: str | None, details: bool, active: set["Link"]) -> None:
         self._server = server
         self._path = f"{path}/stream"
-        self._given_name = producer
-        self._producer = producer or _new_name()
         self._details = details
         self._active = active  # the client's links that hold a socket, which it must close
-        self._outbox = Outbox()
+        self._outbox = Outbox(producer)
         self._task: asyncio.Task[None] | None = None
         self._sendable = asyncio.Event()
         self._progress = asyncio.Event()
         self._waking = False
 
-    def put(self, fields: dict[str, Any], settle: Settle, loop: asyncio.AbstractEventLoop) -> None:
-        """Any thread may call this. `settle` runs on the loop."""
-        self._server.check_open()
-        self._outbox.put(fields, settle)
+    def put(self, fields: dict[str, Any], run: Run, loop: asyncio.AbstractEventLoop) -> None:
+        """Fills a place in the buffer that the caller has acquired. Any thread may call this."""
+        queued = False
+        try:
+            self._server.check_open()
+            queued = self._outbox.put(fields, run)
+        finally:
+            if not queued:
+                run.release()
         if not self._waking:
             self._waking = True
             self._active.add(self)
@@ -47,14 +49,14 @@ class Link:
         if self._task:
             self._task.cancel()
             await asyncio.wait([self._task])
-        self._fail(CorridorError("closed before the reply came; the sample may or may not be stored", "closed"))
+        self._fail(CorridorError("closed", "closed before the reply came; the sample may or may not be stored"))
         self._active.discard(self)
 
     def _wake(self) -> None:
         self._waking = False
         self._sendable.set()
         if self._server.closed:
-            self._fail(CorridorError("the client is closed; make a new one", "closed"))
+            self._fail(CorridorError("closed", "the client is closed; make a new one"))
         elif self._outbox.pending and (self._task is None or self._task.done()):
             self._active.add(self)
             self._task = asyncio.create_task(self._run())
@@ -65,19 +67,15 @@ class Link:
         except CorridorError as error:
             self._fail(error)
         except Exception as error:  # no caller may be left waiting, whatever the other end sent
-            self._fail(CorridorError(f"{self._server.url} does not answer as Corridor does: {error!r}", "protocol"))
+            self._fail(CorridorError("protocol", f"{self._server.url} does not answer as Corridor does: {error!r}"))
         self._active.discard(self)
 
     async def _deliver(self) -> None:
         backoff = Backoff(self._server)
         while self._outbox.pending:
             try:
-                async with self._server.socket(self._path, producer=self._producer, details=self._details) as socket:
-                    writer = asyncio.create_task(self._write(socket))
-                    try:
-                        await self._read(socket, backoff)
-                    finally:
-                        writer.cancel()
+                with self._server.translated():
+                    await self._exchange(backoff)
             except FrameTooBigError as error:
                 self._outbox.too_big(str(error))
                 self._progress.set()
@@ -85,6 +83,15 @@ class Link:
                 self._outbox.rewind()
                 if self._outbox.pending:
                     await backoff.wait(error)
+
+    async def _exchange(self, backoff: Backoff) -> None:
+        socket = await self._server.socket(self._path, producer=self._outbox.producer, details=self._details)
+        writer = asyncio.create_task(self._write(socket))
+        try:
+            await self._read(socket, backoff)
+        finally:
+            writer.cancel()
+            await socket.close()
 
     async def _write(self, socket: ClientConnection) -> None:
         with suppress(ConnectionClosed):  # the reader reports it
@@ -107,12 +114,5 @@ class Link:
         raise TransientError(outbox.stalled)
 
     def _fail(self, error: CorridorError) -> None:
-        if self._outbox.pending:
-            # Under the old name, the server might wait for ever for a sample that is given up here.
-            self._producer = self._given_name or _new_name()
         self._outbox.fail(error)
         self._progress.set()
-
-
-def _new_name() -> str:
-    return f"python-{uuid.uuid4().hex}"

@@ -3,8 +3,9 @@
 import inspect
 import json
 import math
+import re
 from collections.abc import Iterable, Mapping
-from datetime import datetime
+from datetime import date, datetime, timedelta
 from typing import TYPE_CHECKING, Any, Literal, SupportsFloat, TypeAlias
 
 Measurement: TypeAlias = SupportsFloat | Iterable[SupportsFloat | None] | None
@@ -24,9 +25,7 @@ class _Document(dict[str, Any]):
                 setattr(cls, key, property(lambda self, key=key: self.get(key)))
 
 
-class Estimate(_Document):
-    """One step of a filter. A list has one value for each state, and None where that is unknown or unbounded."""
-
+class _State(_Document):
     __slots__ = ()
 
     step: int
@@ -35,16 +34,30 @@ class Estimate(_Document):
     lower: list[float | None]
     upper: list[float | None]
     bounds: Literal["guaranteed", "confidence", "heuristic"]
-    status: Literal["ok", "warmup", "predicted", "outlier", "reset"]
-    anomaly: float | None
     std: list[float | None] | None
     guaranteed: dict[str, list[float | None]] | None
+
+
+class Estimate(_State):
+    """One step of a filter. A list has one value for each state, and None where that is unknown or unbounded."""
+
+    __slots__ = ()
+
+    status: Literal["ok", "warmup", "predicted", "outlier", "reset"]
+    anomaly: float | None
     conflicts: int | None
     details: dict[str, Any] | None
     seq: int | None
     duplicate: bool | None
     y: list[float | None] | None
-    horizon: float | None  # of a forecast, which has no status
+
+
+class Forecast(_State):
+    """The state `horizon` seconds, or steps, after step `step`."""
+
+    __slots__ = ()
+
+    horizon: float
 
 
 class SessionInfo(_Document):
@@ -57,11 +70,14 @@ class SessionInfo(_Document):
     names: list[str]
     channels: int
     step: int
-    latest: dict[str, Any] | None
     age: float | None
     rate: float | None
     created: float
     error: str | None
+
+    @property
+    def latest(self) -> Estimate | None:
+        return Estimate(self["latest"]) if self.get("latest") else None
 
 
 def plain(value: Any, missing: Any = "nan") -> Any:
@@ -70,17 +86,26 @@ def plain(value: Any, missing: Any = "nan") -> Any:
         return value if math.isfinite(value) else missing if math.isnan(value) else str(value)
     if value is None or isinstance(value, str | int):
         return value
-    if isinstance(value, datetime):
-        return value.isoformat()
+    if isinstance(value, date):
+        return value.isoformat() if isinstance(value, datetime) else f"{value}T00:00:00"
+    if isinstance(value, timedelta):
+        return value.total_seconds()
     if isinstance(value, Mapping):
         return {str(key): plain(item, missing) for key, item in value.items()}
-    if hasattr(value, "astype") and getattr(value.dtype, "kind", "") == "M":
-        return value.astype(str).tolist()  # tolist() alone gives a NumPy time as bare nanoseconds
+    if getattr(getattr(value, "dtype", None), "kind", None) in ("M", "m"):
+        return plain(_numpy_time(value), missing)
     if hasattr(value, "tolist"):
         return plain(value.tolist(), missing)
     if isinstance(value, Iterable) and not isinstance(value, bytes | bytearray):
         return [plain(item, missing) for item in value]
     return plain(float(value), missing) if hasattr(value, "__float__") else repr(value)
+
+
+def _numpy_time(value: Any) -> Any:
+    """Text for a moment, and seconds for a duration. `tolist` would give either as bare nanoseconds."""
+    if value.dtype.kind == "m":
+        return value / value.dtype.type(1, "s")
+    return (value.astype("datetime64[s]") if re.search(r"[\[\d][YMWDhm]]", value.dtype.str) else value).astype(str)
 
 
 def sample_fields(sample: Sample, extra: Mapping[str, Any]) -> dict[str, Any]:

@@ -2,11 +2,13 @@
 
 import json
 import threading
+import uuid
 from collections import deque
 from collections.abc import Callable
+from dataclasses import dataclass
 from typing import Any, NamedTuple
 
-from corridor_client._errors import CorridorError, SampleError
+from corridor_client._errors import CorridorError, SampleError, UnavailableError
 from corridor_client._messages import Estimate, encode
 
 Outcome = Estimate | CorridorError
@@ -16,20 +18,34 @@ _FRAME_SAMPLES = 500
 _FRAME_BYTES = 256 * 1024
 
 
+@dataclass
+class Run:
+    """The samples of one call. It stops at a failure that is not one sample's own, so as to leave no hole."""
+
+    deliver: Settle
+    release: Callable[[], None]  # frees a sample's place in the buffer
+    stopped: bool = False
+
+
 class _Entry(NamedTuple):
+    seq: int
     text: str
-    settle: Settle
+    run: Run
 
 
 class Outbox:
     """Settles every sample once, in the order given. Any thread may `put`; one thread does the rest."""
 
-    def __init__(self) -> None:
+    def __init__(self, producer: str | None) -> None:
+        self.producer = producer or _new_name()
         self.taken = 0
         self.settled = 0
         self.stalled: str | None = None  # why the server wants the samples again
         self._lock = threading.Lock()
-        self._seq: int | None = None
+        self._named = bool(producer)
+        self._next_seq = 1
+        self._last_seq: int | None = None  # the next must be above it
+        self._in_doubt: dict[int, str] = {}  # given up under a fixed name, and perhaps stored
         self._waiting: deque[_Entry] = deque()
         self._flying: deque[list[_Entry]] = deque()
         self._held: list[_Entry] = []  # answered with `unavailable`, or behind one that was
@@ -45,14 +61,25 @@ class Outbox:
     def in_flight(self) -> bool:
         return bool(self._flying)
 
-    def put(self, fields: dict[str, Any], settle: Settle) -> None:
+    def put(self, fields: dict[str, Any], run: Run) -> bool:
+        """False, and nothing is queued, if the run has stopped."""
         with self._lock:
-            seq = fields.setdefault("seq", (self._seq or 0) + 1)
-            if type(seq) is not int or (self._seq is not None and seq <= self._seq):
-                raise ValueError(f"seq must be an integer above the last ({self._seq}), not {seq!r}; or leave it out")
-            self._waiting.append(_Entry(encode(fields), settle))
-            self._seq = seq
+            if run.stopped:
+                return False
+            seq = self._number(fields)
+            self._waiting.append(_Entry(seq, encode({**fields, "seq": seq}), run))
+            self._in_doubt.pop(seq, None)
+            self._last_seq, self._next_seq = seq, seq + 1
             self.taken += 1
+            return True
+
+    def _number(self, fields: dict[str, Any]) -> int:
+        seq, last = fields.get("seq", self._next_seq), self._last_seq
+        if type(seq) is not int or (last is not None and seq <= last):
+            raise ValueError(f"seq must be an integer above the last ({last}), not {seq!r}; or leave it out")
+        if "seq" not in fields and (text := self._in_doubt.get(seq)) and json.loads(text) != {**fields, "seq": seq}:
+            raise ValueError(f"{text} may or may not be stored; send that again first, or give this sample its own seq")
+        return seq
 
     def next_frame(self) -> str | None:
         if self.stalled or self._probing or not self._waiting:
@@ -92,7 +119,7 @@ class Outbox:
             if reply["type"] != "error":
                 self._settle(entry, Estimate(reply))
             elif reply["code"] != "unavailable":
-                self._settle(entry, SampleError(reply["message"], reply["code"], json.loads(entry.text)))
+                self._settle(entry, SampleError(reply["code"], reply["message"], sample=json.loads(entry.text)))
             else:
                 self.stalled = reply["message"]
                 self._held.extend(frame[k:])
@@ -104,7 +131,7 @@ class Outbox:
             (entry,) = self._flying.popleft()
             self._frame_samples = _FRAME_SAMPLES
             text = f"the sample's {len(entry.text)} bytes are over the server's limit for a frame ({message})"
-            self._settle(entry, SampleError(text, "too_large", json.loads(entry.text)))
+            self._settle(entry, SampleError("too_large", text, sample=json.loads(entry.text)))
         elif self._probing:
             self._frame_samples = len(self._flying[0]) // 2
         self.rewind()
@@ -119,13 +146,31 @@ class Outbox:
         self.stalled, self._probing = None, False
 
     def fail(self, error: CorridorError) -> None:
+        """Gives up every sample that has no reply."""
         self.rewind()
-        for _ in range(len(self._waiting)):
-            self._settle(self._waiting.popleft(), error)
+        outage = isinstance(error, UnavailableError)
+        with self._lock:
+            failed, self._waiting = self._waiting, deque()
+            for entry in failed:
+                entry.run.stopped = True
+            if failed and not self._named:
+                self.producer = _new_name()  # under the old one, the server might wait for ever for these samples
+            elif failed and outage:  # sent again under the same numbers, they count once whether stored or not
+                self._in_doubt = {seq: text for seq, text in self._in_doubt.items() if seq >= self._next_seq}
+                self._in_doubt |= {entry.seq: entry.text for entry in failed}
+                self._last_seq, self._next_seq = None, failed[0].seq
+        for entry in failed:
+            own = UnavailableError(error.code, error.message, sample=json.loads(entry.text)) if outage else error
+            self._settle(entry, own)
 
     def _settle(self, entry: _Entry, outcome: Outcome) -> None:
         self.settled += 1
-        entry.settle(outcome)
+        entry.run.deliver(outcome)
+        entry.run.release()
+
+
+def _new_name() -> str:
+    return f"python-{uuid.uuid4().hex}"
 
 
 def _text(frame: list[_Entry]) -> str:

@@ -12,19 +12,6 @@ from corridor_client._outbox import Outcome, Settle
 OnError = Callable[[SampleError], object] | None
 
 
-class Run:
-    """Many samples from one source. It stops at a failure that is not one sample's own, so as to leave no hole."""
-
-    def __init__(self, deliver: Settle) -> None:
-        self.stopped = False
-        self._deliver = deliver
-
-    def settle(self, outcome: Outcome) -> None:
-        if not isinstance(outcome, Estimate | SampleError):
-            self.stopped = True
-        self._deliver(outcome)
-
-
 def accepted(outcome: Estimate | BaseException, on_error: OnError) -> Estimate | None:
     if isinstance(outcome, Estimate):
         return outcome

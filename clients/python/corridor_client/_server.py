@@ -10,9 +10,9 @@ import threading
 import time
 import urllib.error
 import urllib.request
-from collections.abc import AsyncIterator, Callable, Iterator
+from collections.abc import Callable, Iterator
 from concurrent.futures import Future
-from contextlib import asynccontextmanager, contextmanager
+from contextlib import contextmanager, suppress
 from ssl import SSLCertVerificationError, SSLContext
 from typing import Any
 from urllib.parse import urlencode, urlsplit
@@ -20,7 +20,14 @@ from urllib.parse import urlencode, urlsplit
 from websockets.asyncio.client import ClientConnection, connect
 from websockets.exceptions import ConnectionClosed, InvalidHandshake, InvalidStatus
 
-from corridor_client._errors import CorridorError, TransientError, UnavailableError, close_error, http_error
+from corridor_client._errors import (
+    CorridorError,
+    RequestError,
+    TransientError,
+    UnavailableError,
+    close_error,
+    http_error,
+)
 from corridor_client._messages import encode, plain
 
 log = logging.getLogger("corridor_client")
@@ -56,11 +63,10 @@ class Server:
 
     def check_open(self) -> None:
         if self.closed:
-            raise CorridorError("the client is closed; make a new one", "closed")
+            raise CorridorError("closed", "the client is closed; make a new one")
 
     async def request(self, method: str, path: str, body: Any = None, **query: Any) -> Any:
-        if not self._reached:  # a silent address must not get the long wait that a busy server does
-            await self._retried(urllib.request.Request(f"{self.url}/healthz"), max(self._connect_timeout, 1.0))
+        await self._reach()
         request = urllib.request.Request(self._address(path, query), method=method)
         if body is not None:
             request.data = encode(plain(body)).encode()
@@ -68,21 +74,26 @@ class Server:
             request.add_unredirected_header(name, value)
         return await self._retried(request, _REQUEST_SECONDS)
 
-    @asynccontextmanager
-    async def socket(self, path: str, **query: Any) -> AsyncIterator[ClientConnection]:
+    async def socket(self, path: str, **query: Any) -> ClientConnection:
+        """To be opened and used within `translated`."""
+        await self._reach()
         self.check_open()
-        with self._translated():
-            async with connect(
-                "ws" + self._address(path, query).removeprefix("http"),
-                additional_headers=self._headers,
-                compression=None,
-                max_size=None,
-                ping_interval=10,
-                close_timeout=1,
-                **self._socket_options,
-            ) as socket:
-                self._reached = True
-                yield socket
+        return await connect(
+            "ws" + self._address(path, query).removeprefix("http"),
+            additional_headers=self._headers,
+            compression=None,
+            max_size=None,
+            ping_interval=10,
+            close_timeout=1,
+            **self._socket_options,
+        )
+
+    async def _reach(self) -> None:
+        """A silent address must not get the long wait that a busy server does."""
+        if not self._reached:
+            with suppress(RequestError):  # a proxy may pass on nothing but /v1
+                await self._retried(urllib.request.Request(f"{self.url}/healthz"), max(self._connect_timeout, 1.0))
+            self._reached = True
 
     def _address(self, path: str, query: dict[str, Any]) -> str:
         given = {key: value for key, value in query.items() if value is not None and value is not False}
@@ -90,11 +101,11 @@ class Server:
         return f"{self.url}/v1/sessions{path}?{text}".removesuffix("?")
 
     async def _retried(self, request: urllib.request.Request, timeout: float) -> Any:
-        backoff = Backoff(self)
+        backoff = Backoff(self, since=None if self._reached else time.monotonic())
         while True:
             self.check_open()
             try:
-                with self._translated():
+                with self.translated():
                     return await _on_thread(lambda: self._fetch(request, min(timeout, _REQUEST_SECONDS)))
             except TransientError as error:
                 await backoff.wait(error)
@@ -106,14 +117,14 @@ class Server:
         except urllib.error.HTTPError as refusal:
             with refusal:
                 raise http_error(refusal.code, refusal.read(), self.url) from None
-        self._reached = True
         try:
             return json.loads(body) if body else None
         except ValueError:
-            raise CorridorError(f"{self.url} does not answer as Corridor does; check the address", "protocol") from None
+            raise CorridorError("protocol", f"{self.url} does not answer as Corridor does; check the address") from None
 
     @contextmanager
-    def _translated(self) -> Iterator[None]:
+    def translated(self) -> Iterator[None]:
+        """Turns the failures of the network and the server into this package's errors."""
         try:
             yield
         except ConnectionClosed as closed:
@@ -125,9 +136,9 @@ class Server:
             cause = error.reason if isinstance(error, urllib.error.URLError) else error
             if isinstance(cause, SSLCertVerificationError):
                 raise CorridorError(
+                    "untrusted_certificate",
                     f"the certificate of {self.url} is not trusted ({cause.verify_message}); "
                     "pass ssl=ssl.create_default_context(cafile=...)",
-                    "untrusted_certificate",
                 ) from None
             raise TransientError(str(cause) or type(cause).__name__) from None
 
@@ -135,24 +146,27 @@ class Server:
 class Backoff:
     """Waits longer after each failure in a row, and gives up when the server's patience is spent."""
 
-    def __init__(self, server: Server) -> None:
-        self._server = server
-        self.succeeded()
+    def __init__(self, server: Server, since: float | None = None) -> None:
+        """`since` starts the clock before the first failure."""
+        self._server, self._since = server, since
+        self._delay = _FIRST_DELAY
+        self._logged = False
 
     def succeeded(self) -> None:
-        self._delay = _FIRST_DELAY
-        self._since: float | None = None
+        self._delay, self._since, self._logged = _FIRST_DELAY, None, False
 
     async def wait(self, cause: TransientError) -> None:
         url, now = self._server.url, time.monotonic()
         if self._since is None:
             self._since = now
+        if not self._logged:
+            self._logged = True
             log.info("%s: %s; trying again", url, cause)
         left = self._since + self._server.patience - now
         if left <= 0:
             raise UnavailableError(
-                f"gave up on {url} after {now - self._since:.0f} s ({cause}); check that `corridor serve` runs there",
                 "unavailable",
+                f"gave up on {url} after {now - self._since:.0f} s ({cause}); check that `corridor serve` runs there",
             ) from None
         # At random, so that many clients do not all return at once.
         await asyncio.sleep(min(left, self._delay * random.uniform(0.5, 1)))

@@ -10,11 +10,11 @@ from contextlib import suppress
 from ssl import SSLContext
 from typing import Any, Self, TypeVar
 
-from corridor_client._async import DEFAULT_URL, AsyncClient, AsyncSession, OnGap, enqueue, waits_after
+from corridor_client._async import DEFAULT_URL, AsyncClient, AsyncSession, OnGap, waits_after
 from corridor_client._errors import CorridorError
-from corridor_client._messages import Estimate, Sample, SessionInfo, sample_fields
-from corridor_client._outbox import Outcome
-from corridor_client._replies import OnError, Run, accepted, all_accepted, resolver
+from corridor_client._messages import Estimate, Forecast, Sample, SessionInfo, sample_fields
+from corridor_client._outbox import Outcome, Run
+from corridor_client._replies import OnError, accepted, all_accepted, resolver
 
 T = TypeVar("T")
 
@@ -59,25 +59,25 @@ class Client:
         """
         return Session(self, self._inner.session(id, producer=producer, details=details))
 
-    def sessions(self) -> list[SessionInfo]:
-        """Every session, by id."""
-        return self._call(self._inner.sessions())
+    def sessions(self, after: str | None = None, *, limit: int | None = None) -> list[SessionInfo]:
+        """The sessions by id, after that one and up to `limit`; by default all."""
+        return self._call(self._inner.sessions(after, limit=limit))
 
-    def close(self) -> None:
-        """Waits for the replies that are due, then closes every socket."""
-        self.__exit__(None)
+    def close(self, *, wait: bool = True) -> None:
+        """Waits for the replies that are due, unless `wait` is false, then closes every socket."""
+        if not self._stop.alive:
+            return
+        try:
+            self._call(self._inner.close(wait=wait))
+        finally:
+            self._stop()
+        self._thread.join()
 
     def __enter__(self) -> Self:
         return self
 
     def __exit__(self, kind: type[BaseException] | None, *_: object) -> None:
-        if not self._stop.alive:
-            return
-        try:
-            self._call(self._inner._close(wait=waits_after(kind)))
-        finally:
-            self._stop()
-        self._thread.join()
+        self.close(wait=waits_after(kind))
 
     def _check_callable(self) -> None:
         if threading.current_thread() is self._thread:
@@ -94,7 +94,7 @@ class Client:
         try:
             return future.result()
         except CancelledError:
-            raise CorridorError("the client was closed meanwhile", "closed") from None
+            raise CorridorError("closed", "the client was closed meanwhile") from None
         finally:
             future.cancel()  # after Ctrl-C
 
@@ -123,13 +123,13 @@ class Session:
     def submit(self, y: Sample, **fields: Any) -> Future[Estimate]:
         """Queues one sample, waiting only while the buffer is full. Cancelling the future does not recall it."""
         future: Future[Estimate] = Future()
-        self._put(sample_fields(y, fields), Run(resolver(future)))
+        self._put(sample_fields(y, fields), Run(resolver(future), self._room.release))
         return future
 
     def send_many(self, samples: Iterable[Sample], *, on_error: OnError = None) -> list[Estimate]:
         """Sends every sample, pipelined in batches. Without `on_error`, it then raises the first refusal."""
         outcomes: list[Outcome] = []
-        self._feed(samples, Run(outcomes.append))
+        self._feed(samples, Run(outcomes.append, self._room.release))
         return all_accepted(outcomes, on_error)
 
     def stream(self, samples: Iterable[Sample], *, on_error: OnError = None) -> Generator[Estimate, None, None]:
@@ -140,7 +140,7 @@ class Session:
         """
         outcomes: queue.SimpleQueue[Estimate | BaseException | None] = queue.SimpleQueue()
         unread = threading.Semaphore(self._inner._buffer)
-        run = Run(outcomes.put)
+        run = Run(outcomes.put, self._room.release)
 
         def paced() -> Iterator[Sample]:
             for sample in samples:
@@ -183,7 +183,7 @@ class Session:
         """The configuration, the state names and the latest estimate."""
         return self._client._call(self._inner.info())
 
-    def forecast(self, horizon: float, u: float | Sequence[float] | None = None) -> Estimate:
+    def forecast(self, horizon: float, u: float | Sequence[float] | None = None) -> Forecast:
         """The estimate that many seconds (or steps) ahead, under the input `u`. It changes nothing."""
         return self._client._call(self._inner.forecast(horizon, u))
 
@@ -214,10 +214,10 @@ class Session:
     def _put(self, fields: dict[str, Any], run: Run) -> None:
         self._client._check_callable()
         self._room.acquire()
-        enqueue(self._inner._link, fields, run, self._room.release, self._client._loop)
+        self._inner._link.put(fields, run, self._client._loop)
 
 
 def _serve(loop: asyncio.AbstractEventLoop, client: AsyncClient) -> None:
     with asyncio.Runner(loop_factory=lambda: loop) as runner:  # which ends every task and watch that is left
         runner.get_loop().run_forever()
-        runner.run(client._close(wait=False))
+        runner.run(client.close(wait=False))

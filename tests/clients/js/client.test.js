@@ -1,6 +1,7 @@
 // test_js.py starts the servers and runs this. The process must end by itself, so a socket left open fails too.
 import assert from "node:assert/strict";
-import { createServer } from "node:net";
+import { once } from "node:events";
+import { connect, createServer } from "node:net";
 import { test } from "node:test";
 import { setTimeout as sleep } from "node:timers/promises";
 import { AuthError, Client, GapError, NotFoundError, SampleError, UnavailableError } from "corridor-client";
@@ -16,6 +17,17 @@ function open(context, address = url, options = {}) {
   const client = new Client(address, options);
   context.after(() => client.close());
   return client;
+}
+
+/** Gives the address of a server on loopback. */
+async function listen(context, onSocket) {
+  const server = createServer((socket) => {
+    context.after(() => socket.destroy());
+    onSocket(socket.on("error", () => {}));
+  });
+  await once(server.listen(0, "127.0.0.1"), "listening");
+  context.after(() => server.close());
+  return `127.0.0.1:${server.address().port}`;
 }
 
 async function collect(source, count = Infinity) {
@@ -36,7 +48,6 @@ test("a session from creation to deletion", async (context) => {
     (await collect(session.history())).map(({ y }) => y),
     [[5], [7]],
   );
-  assert.equal((await (await session.csv()).text()).trim().split("\n").length, 3);
   assert.ok((await client.sessions()).some(({ id }) => id === session.id));
   assert.equal(client.session(session.id, { details: true }), session);
   await session.reset();
@@ -135,17 +146,49 @@ test("a watch ends with its signal, or with its session", async (context) => {
 });
 
 test("a server that never answers ends in an error", async (context) => {
-  const rude = createServer((socket) => socket.once("data", () => socket.destroy())).listen(0, "127.0.0.1");
-  await new Promise((resolve) => rude.once("listening", resolve));
-  context.after(() => rude.close());
+  const rude = await listen(context, (socket) => socket.once("data", () => socket.destroy()));
   const heard = [];
-  const client = open(context, `127.0.0.1:${rude.address().port}`, {
-    connectTimeout: 0.1,
-    onStatus: (up) => heard.push(up),
-  });
+  const client = open(context, rude, { connectTimeout: 0.1, onStatus: (up) => heard.push(up) });
   await assert.rejects(client.create(), UnavailableError);
   await assert.rejects(client.session("any").send(1), UnavailableError);
   assert.deepEqual(heard, [false]);
+});
+
+test("an address that stays silent fails soon too", { timeout: 15000 }, async (context) => {
+  const client = open(context, await listen(context, () => {}), { connectTimeout: 0.1 });
+  const attempts = [client.create(), client.session("any").send(1)];
+  await Promise.all(attempts.map((attempt) => assert.rejects(attempt, { code: "unavailable", message: /no answer/ })));
+});
+
+test("a fixed producer resends what it gave up on", async (context) => {
+  let losing = false;
+  const relay = await listen(context, (near) => {
+    const far = connect(new URL(url).port, "127.0.0.1").on("error", () => {});
+    near.on("close", () => far.destroy()).pipe(far);
+    far.on("data", (data) => (losing && data.includes('"estimate"') ? near.destroy() : near.write(data)));
+  });
+  const session = await open(context, relay, { retryFor: 0 }).create(MEAN, { producer: "scale" });
+  await session.send(1);
+  for (const resend of [() => session.send(2), (error) => session.send(error.sample)]) {
+    losing = true;
+    const error = await session.send(2).catch((error) => error);
+    losing = false;
+    assert.ok(error instanceof UnavailableError);
+    await assert.rejects(session.send(3), /send that again first/);
+    assert.equal((await resend(error)).duplicate, true);
+  }
+  await session.send(3);
+  assert.deepEqual(
+    (await collect(session.history())).flatMap(({ y }) => y),
+    [1, 2, 2, 3],
+  );
+});
+
+test("errors take a code and a message", () => {
+  for (const Kind of [SampleError, AuthError, GapError, UnavailableError]) {
+    const { code, message } = new Kind("some_code", "what to do");
+    assert.deepEqual([code, message], ["some_code", "what to do"]);
+  }
 });
 
 test("tokens, small limits and a short history", async (context) => {

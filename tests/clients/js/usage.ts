@@ -5,6 +5,8 @@ const first: number | null = (await session.send([1, null], { t: new Date() })).
 await session.sendMany(new Float64Array(3), { onError: (error: SampleError) => error.sample.seq });
 for await (const { y, status } of session.watch({ after: 0 })) console.log(first, y, status === "outlier");
 
+// @ts-expect-error: a forecast has no status
+(await session.forecast(1)).status;
 // @ts-expect-error: text is no measurement
 await session.send("1");
 // @ts-expect-error: there is no such field

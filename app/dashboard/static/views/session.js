@@ -3,7 +3,7 @@
 import { polygon } from "../chart/polygon.js";
 import { Stack } from "../chart/stack.js";
 import { lanesOf, Trace } from "../chart/trace.js";
-import { client, withToken } from "../connection.js";
+import { client, fetchCsv, withToken } from "../connection.js";
 import { ask, attempt, button, card, el, facts, repeat, setText } from "../dom.js";
 import { count, number, percent, rate } from "../format.js";
 import { badge, worthName, worthText } from "../words.js";
@@ -77,7 +77,7 @@ function deletion(id, notice) {
 
 function actions(id, notice, forget) {
   const download = async () => {
-    const href = URL.createObjectURL(await withToken(() => client.session(id).csv()));
+    const href = URL.createObjectURL(await withToken(() => fetchCsv(id)));
     el("a", { href, download: `${id}.csv` }).click();
     setTimeout(() => URL.revokeObjectURL(href), 60000);
   };
