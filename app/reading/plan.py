@@ -67,7 +67,7 @@ class Plan:
         self._require_numbers(self.measured)
         self.y = self._fields(self.measured)
         self.extras = {key: self._fields(columns) for key, columns in extras.items() if columns}
-        self.new_timeline = self._timeline(rows)
+        self.new_timeline, self.assumes_utc = self._timeline(rows)
         self.series = survey.series_columns(self.time, [*taken, *self.time, *self.measured])
         for column, values in distinct(rows() if self.series else (), self.series).items():
             if len(values) > 1:
@@ -105,11 +105,11 @@ class Plan:
             return [column for column in self._layout.columns if column.name == "t"]
         return self._survey.time_columns(taken)
 
-    def _timeline(self, rows: Callable[[], Iterator[Row]]) -> Callable[[], timeline.Timeline] | None:
+    def _timeline(self, rows: Callable[[], Iterator[Row]]) -> tuple[Callable[[], timeline.Timeline] | None, bool]:
         if not self.time:
-            return None
+            return None, False
         if (base := self._layout.time_base) and self.time == [self._layout.columns[0]]:
-            return lambda: timeline.from_base(base)
+            return lambda: timeline.from_base(base), False
         numbers = self._number_column(self.time[0], missing=())
         return timeline.from_columns(self.time, self._survey, numbers, self._options, rows())
 

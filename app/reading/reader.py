@@ -22,6 +22,7 @@ from app.reading.source import Feed, Line, Source, split_lines
 from app.reading.table import Table, from_heading
 from app.reading.tally import Reason, Tally
 from app.reading.values import is_number
+from app.reading.zones import speaks_of_zone
 
 _HEAD = 1000  # lines, or rows, from which the layout is learned
 _HEAD_CHARACTERS = 1 << 19
@@ -136,6 +137,11 @@ class Reader:
             raise ReadError(f"{self.source.name} has no rows of data")
         self._survey = Survey(layout.columns, rows)
         self._plan = Plan(layout, self._survey, self._options, self._needs, self._known_rows)
+        above = (line for line in self._head if line[0] <= rows[0].line and speaks_of_zone(line[1]))
+        if self._plan.assumes_utc and (line := next(above, None)):
+            self._plan.notes.append(
+                f"read the times as UTC, although line {line[0]} names a zone ({quoted(line[1])}); give --timezone"
+            )
 
     def _learn_live(self) -> None:
         """Waits through a device's greeting, and no longer than it must for a slow sensor's second line."""

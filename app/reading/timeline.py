@@ -1,13 +1,11 @@
 """The time of each row, in seconds, from whichever columns hold it."""
 
 import itertools
-import math
 import re
 import statistics
 from collections.abc import Callable, Iterable, Iterator
-from datetime import UTC, datetime, timedelta, timezone, tzinfo
+from datetime import UTC, datetime, tzinfo
 from decimal import Decimal
-from zoneinfo import ZoneInfo
 
 from app.reading.cells import Row
 from app.reading.columns import Survey
@@ -15,8 +13,9 @@ from app.reading.errors import ReadError, quoted
 from app.reading.names import Column, words
 from app.reading.options import ReadOptions
 from app.reading.table import TimeBase
-from app.reading.times import DAY, day_number, epoch_divisor, is_time, offset_in, readings, split_time
+from app.reading.times import DAY, day_number, epoch_divisor, is_time, readings, split_time
 from app.reading.values import NumberColumn, plain_number, split_unit
+from app.reading.zones import NAIVE_EPOCH, Local, zone_of
 
 # Raises ValueError for a row without a readable time. It may remember the row before, so each pass takes a new one.
 Timeline = Callable[[list[str]], float]
@@ -31,7 +30,6 @@ _UNITS = {
     "d": (r"d|days?", Decimal(DAY)),
 }
 _SPREADSHEET_1970 = 25569
-_NAIVE_EPOCH = datetime(1970, 1, 1)
 
 
 def from_base(base: TimeBase) -> Timeline:
@@ -46,27 +44,31 @@ def from_base(base: TimeBase) -> Timeline:
 
 def from_columns(
     columns: list[Column], survey: Survey, numbers: NumberColumn, options: ReadOptions, rows: Iterable[Row]
-) -> Callable[[], Timeline]:
-    """A maker of timelines. `rows` is the whole file, and is read only as far as it takes to settle the date order."""
-    first = columns[0]
-    text = _joiner(columns, survey)
-    zone = _zone(options.timezone, " ".join(f"{column.name} {column.unit}" for column in columns))
-    if options.time_format:
-        return lambda: _Formatted(text, options.time_format or "", zone)
-    if (
-        len(columns) == 1
-        and survey.kinds[first] == "number"
-        and (options.time_unit or not survey.is_compact_date(first))
-    ):
-        unit = options.time_unit or _unit(first, survey)
-        return lambda: _counted(first, numbers, unit, zone)
-    if not any(is_time(text(row.cells)) for row in survey.rows):
+) -> tuple[Callable[[], Timeline], bool]:
+    """A maker of timelines, and whether they read dates as UTC for want of a zone.
+
+    `rows` is the whole file, and is read only as far as it takes to settle the date order.
+    """
+    first, text, pattern = columns[0], _joiner(columns, survey), options.time_format
+    unit = ""
+    if len(columns) == 1 and survey.kinds[first] == "number" and not pattern:
+        unit = options.time_unit or ("" if survey.is_compact_date(first) else _unit(first, survey))
+    if unit in _UNITS:  # the same in every zone
+        return lambda: _counted(first, numbers, unit, UTC), False
+    stated = zone_of(options.timezone, "; ".join(f"{column.name} {column.unit}".strip() for column in columns))
+    zone = stated or UTC
+    if unit:
+        return lambda: _counted(first, numbers, unit, zone), not stated
+    if pattern:
+        return lambda: _Formatted(text, pattern, zone), not stated and "%z" not in pattern
+    stamp = next((split_time(cell) for row in survey.rows if is_time(cell := text(row.cells))), None)
+    if stamp is None:
         raise ReadError(
             f"{quoted(text(survey.rows[0].cells))} in column {quoted(first.label)} (line {survey.rows[0].line}) is not "
             "a time; give its spelling with --time-format, another column with --time, or --time none"
         )
     order = options.date_order or _date_order(((row.line, text(row.cells)) for row in rows), first)
-    return lambda: _Written(text, order, zone)
+    return lambda: _Written(text, order, zone), not stated and bool(stamp.date) and stamp.offset is None
 
 
 def _joiner(columns: list[Column], survey: Survey) -> Callable[[list[str]], str]:
@@ -116,7 +118,7 @@ def _unit(column: Column, survey: Survey) -> str:
 
 
 def _counted(column: Column, numbers: NumberColumn, unit: str, zone: tzinfo) -> Timeline:
-    local = _Local(zone)
+    local = Local(zone)
 
     def read(cells: list[str]) -> float:
         cell = cells[column.index]
@@ -165,48 +167,11 @@ def _date_order(texts: Iterator[tuple[int, str]], column: Column) -> str | None:
     )
 
 
-def _zone(name: str | None, title: str) -> tzinfo:
-    offset = offset_in(title if name is None else "UTC" + name.upper().removeprefix("UTC"))
-    try:
-        if name is None or offset is not None:
-            return timezone(timedelta(seconds=offset or 0))
-        return UTC if name.upper() == "UTC" else ZoneInfo(name)
-    except (KeyError, ValueError, OSError):
-        raise ReadError(
-            f"the zone {quoted(name or title)} is not known; give --timezone as Europe/Berlin or +02:00"
-        ) from None
-
-
-class _Local:
-    """Turns a wall clock into UTC. In the hour that autumn repeats, the second pass is the one that runs back."""
-
-    def __init__(self, zone: tzinfo) -> None:
-        self._zone = zone
-        fixed = zone.utcoffset(None)
-        self._fixed = None if fixed is None else int(fixed.total_seconds())
-        self._last = -math.inf
-
-    def offset(self, wall: float) -> int:
-        if self._fixed is not None:
-            return self._fixed
-        moment = _NAIVE_EPOCH + timedelta(seconds=wall)
-        summer, winter = (
-            int((self._zone.utcoffset(moment.replace(fold=fold)) or timedelta()).total_seconds()) for fold in (0, 1)
-        )
-        repeated = wall - summer < self._last or (wall - summer == self._last and wall % 3600 == 0)
-        offset = winter if repeated else summer
-        self._last = wall - offset
-        return offset
-
-    def utc(self, wall: float) -> float:
-        return wall - self.offset(wall)
-
-
 class _Written:
     def __init__(self, text: Callable[[list[str]], str], order: str | None, zone: tzinfo) -> None:
         self._text = text
         self._order = order
-        self._local = _Local(zone)
+        self._local = Local(zone)
         self._dated = False
         self._midnights = 0
         self._clock = 0
@@ -221,18 +186,18 @@ class _Written:
             raise ValueError("no date")
         self._midnights += DAY / 2 < self._clock - stamp.seconds < DAY
         self._clock = stamp.seconds
-        return stamp.plus(self._midnights * DAY)
+        return stamp.plus(self._midnights * DAY - (stamp.offset or 0))
 
 
 class _Formatted:
     def __init__(self, text: Callable[[list[str]], str], pattern: str, zone: tzinfo) -> None:
         self._text = text
         self._pattern = pattern
-        self._local = _Local(zone)
+        self._local = Local(zone)
 
     def __call__(self, cells: list[str]) -> float:
         try:
             moment = datetime.strptime(self._text(cells), self._pattern)
         except re.error as error:
             raise ReadError(f"--time-format {quoted(self._pattern)} is not usable: {error.msg}") from None
-        return moment.timestamp() if moment.tzinfo else self._local.utc((moment - _NAIVE_EPOCH).total_seconds())
+        return moment.timestamp() if moment.tzinfo else self._local.utc((moment - NAIVE_EPOCH).total_seconds())

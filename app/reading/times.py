@@ -7,6 +7,7 @@ from functools import lru_cache
 from typing import NamedTuple
 
 from app.reading.errors import quoted
+from app.reading.zones import NAMES, offset_of
 
 DAY = 86400
 _EPOCH = date(1970, 1, 1).toordinal()
@@ -18,13 +19,9 @@ _MONTHS = [
         *("jul|juil|lug", "aug|aoû|aou|ago", "sep|set", "oct|okt|ott|out", "nov", "dec|dez|déc|dic"),
     )
 ]
-# Only names that mean one thing in practice: CST, IST and BST each name several zones.
-_ZONES = {"z": 0, "ut": 0, "utc": 0, "gmt": 0, "wet": 0, "west": 1, "cet": 1, "cest": 2, "mez": 1, "mesz": 2}
-_ZONES |= {"eet": 2, "eest": 3, "msk": 3, "jst": 9, "kst": 9, "aest": 10, "aedt": 11, "nzst": 12, "nzdt": 13}
-_ZONES |= {"est": -5, "edt": -4, "cdt": -5, "mst": -7, "mdt": -6, "pst": -8, "pdt": -7}
 _AFTER_CLOCK = (
     r"\s*(?:(?P<half>[ap])\.? ?m\b\.?)?"
-    rf"\s*(?P<zone>(?:{'|'.join(_ZONES)})\b)?\s*(?P<offset>[-+]\d\d?(?::?\d\d)?(?![-/.\d]))?"
+    rf"\s*(?P<zone>(?:{'|'.join(NAMES)})\b)?\s*(?P<offset>[-+]\d\d?(?::?\d\d)?(?![-/.\d]))?"
     r"(?(offset)\s*(?:\[.*\]|\(.*\)|[a-z]{3,5}$)?)"
 )
 _CLOCKS = [
@@ -81,6 +78,7 @@ def split_time(text: str) -> Stamp:
     if iso := _ISO.fullmatch(text):  # by far the commonest, so it has a short way
         day, hour, minute, second, fraction, zulu = iso.groups("")
         return Stamp(day, int(hour) * 3600 + int(minute) * 60 + int(second), fraction, 0 if zulu else None)
+    text = text.replace("−", "-")
     for pattern in _CLOCKS:
         if match := pattern.search(text):
             break
@@ -105,18 +103,8 @@ def split_time(text: str) -> Stamp:
     return Stamp(day, hours * 3600 + minutes * 60 + seconds, fraction or "", _offset(match["zone"], match["offset"]))
 
 
-def offset_in(title: str) -> int | None:
-    """The zone that a column's name states, as in 'Date Time, GMT-04:00'."""
-    match = re.search(r"(?<![a-z])(?:GMT|UTC) ?([-+]\d\d?(?::?\d\d)?)", title, re.IGNORECASE)
-    return _offset(None, match[1]) if match else None
-
-
 def _offset(zone: str | None, offset: str | None) -> int | None:
-    if offset is None:
-        return None if zone is None else _ZONES[zone.lower()] * 3600
-    digits = offset[1:].replace(":", "")
-    hours, minutes = (digits, "0") if len(digits) < 3 else (digits[:-2], digits[-2:])
-    return (int(hours) * 3600 + int(minutes) * 60) * (-1 if offset[0] == "-" else 1)
+    return offset_of(offset) if offset else NAMES[zone.lower()] * 3600 if zone else None
 
 
 def is_time(text: str) -> bool:

@@ -20,6 +20,7 @@ MOMENT = utc("2024-01-31T13:05:09")
         "2024-01-31T15:05:09+02:00",
         "2024-01-31 07:35:09 -0530",
         "2024-01-31 14:05:09+01",
+        "2024-01-31 09:05:09\u221204:00",
         "2024-01-31 13:05:09 UTC",
         "2024-01-31 14:05:09 CET",
         "2024-01-31 13:05:09 +0000 UTC",
@@ -64,7 +65,8 @@ def test_agrees_with_the_standard_library(moment):
 
 @pytest.mark.parametrize(
     "text",
-    ["", "noon", "01/02/2024", "2024-02-30", "2024-01-31 25:00", "12:00:00", "2024-01-31 13:05 XYZ", "nan", "1e99999"],
+    ["", "noon", "01/02/2024", "2024-02-30", "2024-01-31 25:00", "12:00:00", "nan", "1e99999"]
+    + [f"2024-01-31 13:05:09{zone}" for zone in (" XYZ", " 04:00", " GMT 04:00", "+01:75", "+99", " UTC+5.5")],
 )
 def test_what_is_no_certain_time(text):
     with pytest.raises(ValueError):
@@ -100,6 +102,7 @@ def test_nanoseconds_round_once():
         ("X,CH1\nSecond,Volt\n-1e-3,1\n0,2\n", [-1e-3, 0]),
         ("time,y\n23:59:59,1\n00:00:01,2\n", [86399, 86401]),
         ("time,y\n0 days 00:00:01,1\n1 days 00:00:02,2\n", [1, 86402]),
+        ("time,y\n02:59:59+02:00,1\n02:00:00+01:00,2\n", [3599, 3600]),
         ("time,y\n59:59.5,1\n", [3599.5]),
         ("time,y\n2024-01-31 24:00,1\n", [utc("2024-02-01T00:00")]),
         ('"Date Time, GMT-04:00",y\n2024-01-31 09:05:09,1\n', [MOMENT]),
@@ -151,6 +154,69 @@ def test_a_zone_carries_through_the_hour_that_autumn_repeats(tmp_path):
     assert ts(read(tmp_path, text, timezone="+02:00")[0])[0] == start
     with pytest.raises(ReadError, match="--timezone"):
         read(tmp_path, text, timezone="Berlin")
+
+
+@pytest.mark.parametrize(
+    ("title", "hours"),
+    [
+        ("Time (UTC)", 0),
+        ("Time GMT\u221204:00", -4),
+        ("Time (UTC + 5:30)", 5.5),
+        ("time_utc+2", 2),
+        ("Time (+0100)", 1),
+        ("Time [CET]", 1),
+        ("time_pst", -8),
+        ("Time (America/New_York)", -5),
+        ("LAST TEST TIME (yyyy-mm-dd hh:mm:ss)", 0),
+    ],
+)
+def test_a_zone_in_the_header(tmp_path, title, hours):
+    assert ts(read(tmp_path, f"{title};y\n2024-01-31 13:05:09;1\n")[0]) == [MOMENT - 3600 * hours]
+
+
+@pytest.mark.parametrize(
+    "zone",
+    [
+        "GMT 04:00",
+        "GMT?04:00",
+        "GMT+5.5",
+        "UTC+5,5",
+        "GMT+05:75",
+        "GMT+25",
+        "GMT-",
+        "UTC_2",
+        "IST",
+        "ET",
+        "CET+1",
+        "Europe/Berln",
+        "Pacific Time",
+        "EST/EDT",
+    ],
+)
+def test_a_zone_that_is_not_understood_is_not_taken_for_utc(tmp_path, zone):
+    text = f"Date Time, {zone};y\n2024-01-31 09:05:09;1\n"
+    with pytest.raises(ReadError, match=r"the zone in the header.*--timezone"):
+        read(tmp_path, text)
+    assert ts(read(tmp_path, text, timezone="-04:00")[0]) == [MOMENT]
+
+
+@pytest.mark.parametrize(("zone", "hours"), [("Etc/GMT+5", -5), ("GMT+2", 2), ("utc-0330", -3.5), ("Z", 0)])
+def test_spellings_of_the_zone_flag(tmp_path, zone, hours):
+    assert ts(read(tmp_path, "time,y\n2024-01-31 13:05:09,1\n", timezone=zone)[0]) == [MOMENT - 3600 * hours]
+
+
+@pytest.mark.parametrize(
+    ("text", "noted"),
+    [
+        ("# Time zone: Berlin\ntime,y\n2024-01-31 13:05:09,1\n", True),
+        ("time,y,tz\n2024-01-31 13:05:09,1,CET\n", True),
+        ("# Time zone: UTC\ntime,y\n2024-01-31 13:05:09,1\n", False),
+        ("# Time zone: Berlin\ntime,y\n2024-01-31 14:05:09+01:00,1\n", False),
+    ],
+)
+def test_a_zone_that_is_stated_elsewhere_is_pointed_out(tmp_path, text, noted):
+    samples, reader = read(tmp_path, text)
+    assert (ts(samples), "give --timezone" in reader.tally.report()[-1]) == ([MOMENT], noted)
 
 
 def test_an_unusual_spelling_takes_a_format(tmp_path):
