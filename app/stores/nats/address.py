@@ -1,5 +1,6 @@
 """Reads where NATS is and how to get in. An address may hold a password, so no message repeats one."""
 
+import ipaddress
 import ssl
 from typing import Any
 from urllib.parse import SplitResult, unquote, urlsplit
@@ -24,6 +25,15 @@ def servers(settings: Settings) -> dict[str, dict[str, Any]]:
         }
         for url in urls
     }
+
+
+def like(options: dict[str, Any], host: str) -> dict[str, Any]:
+    """The options for a node that another has named. If it is named by number, it must have that one's certificate."""
+    try:
+        ipaddress.ip_address(host)
+    except ValueError:
+        return options | {"tls_hostname": host}
+    return options
 
 
 def _parse(text: str) -> SplitResult:

@@ -17,6 +17,7 @@ from nats.errors import Error as NatsError
 from nats.errors import SecureConnWantedError
 
 from app.errors import StartError
+from app.stores.nats import address
 
 log = logging.getLogger("corridor.store")
 
@@ -63,6 +64,9 @@ class Connection:
 
     async def open_next(self) -> None:
         """Move to the next server. Raises Failed, or StartError if trying again would not help."""
+        for found in self._client.discovered_servers:  # only now, since a node names the others at any time
+            options = address.like(self._servers[self.address], found.hostname or "")
+            self._servers.setdefault(f"nats://{found.netloc}", options)
         self._drop()
         self._turn += 1
         self.address, options = list(self._servers.items())[self._turn % len(self._servers)]
@@ -74,8 +78,6 @@ class Connection:
                 f"{self.address} runs NATS {version}, whose conditional writes or batched reads are unsafe; "
                 f"upgrade every node to {'.'.join(map(str, _OLDEST))} or later"
             )
-        for found in self._client.discovered_servers:
-            self._servers.setdefault(f"nats://{found.netloc}", options)
         with contextlib.suppress(*_FAILURES):
             await self._client.subscribe(f"{self._inbox}*", cb=self._on_reply)
         for subject in list(self._listeners):
@@ -124,6 +126,7 @@ class Connection:
 
     async def _connect(self, options: dict[str, Any]) -> Client:
         # The client's own reconnecting is off: it would stay with a node that is cut off from the others.
+        # So is its wait for room in the buffer, which swallows a timeout and then lasts as long as a node is frozen.
         client = self._client = Client()
         causes: list[Exception] = []
 
@@ -140,7 +143,7 @@ class Connection:
             async with asyncio.timeout(_ANSWER_SECONDS):
                 await client.connect(
                     self.address, on_error, closed_cb=on_close, name="corridor", no_echo=True,
-                    allow_reconnect=False, max_reconnect_attempts=1, reconnect_time_wait=0, **options,
+                    allow_reconnect=False, max_reconnect_attempts=1, reconnect_time_wait=0, pending_size=0, **options,
                 )  # fmt: skip
         except _FAILURES as error:
             raise self._explain(causes[0] if causes else error) from None

@@ -34,7 +34,9 @@ _BUSY_SECONDS = 0.001
 # JetStream's error codes.
 _NO_MESSAGE, _NO_STREAM, _NO_PEERS, _NOT_CLUSTERED, _WRONG_SEQUENCE = 10037, 10059, 10005, 10074, 10071
 _CONFLICTS = (_WRONG_SEQUENCE, 10158, 10164)  # the other two: a write to the subject is in flight
-_TURNED_AWAY = (10002, 10023, 10054, 10167)  # for size or load, before replication
+_TURNED_AWAY = (10002, 10054, 10167)  # for size or load, before replication
+_NO_ROOM, _STORE_FAILED = 10023, 10077
+_STREAM_IS_FULL = ("maximum bytes exceeded", "maximum messages exceeded")
 _NO_JETSTREAM = (10039, 10076)
 _BAD_CONFIG = (10052, 10065, 10113)
 
@@ -255,5 +257,12 @@ class Stream:
             raise Failed(f"NATS answered {reply.headers}")
         answer: dict[str, Any] = msgspec.json.decode(reply.data)
         if error := answer.get("error"):
-            raise Refused(error.get("description")) if error.get("err_code") in _TURNED_AWAY else _ApiError(error)
+            raise Refused(error.get("description")) if self._is_refusal(error) else _ApiError(error)
         return answer
+
+    def _is_refusal(self, error: dict[str, Any]) -> bool:
+        """A leader can also fail to store a message that its followers have stored."""
+        code = error.get("err_code")
+        if code == _STORE_FAILED:
+            return error.get("description") in _STREAM_IS_FULL
+        return code in _TURNED_AWAY or (code == _NO_ROOM and not self.connection.is_clustered)

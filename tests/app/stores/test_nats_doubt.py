@@ -218,6 +218,17 @@ async def test_trimming_frees_the_parts_of_large_records(other, jetstream, on_na
     assert (await jetstream.stream_info(f"{on_nats['store_name']}-logs")).state.bytes < 2.1 * 1_100_000
 
 
+async def test_a_full_stream_refuses_and_keeps_what_it_has(flaky, jetstream, on_nats):
+    made, (large,) = await filled(flaky, [MINE]), records(1, after=MINE, length=50_000)
+    config = (await jetstream.stream_info(f"{on_nats['store_name']}-logs")).config
+    await jetstream.update_stream(config, max_bytes=20_000)
+    with pytest.raises(Unavailable, match="maximum bytes"):
+        await asyncio.wait_for(flaky.append(made, large), 10)
+    await jetstream.update_stream(config, max_bytes=-1)
+    await flaky.append(made, large)
+    assert await flaky.tail(made, 0, 0) == [MINE, large]
+
+
 async def test_a_mark_moves_only_from_its_revision(flaky, other):
     assert await other.read_mark("m") == (0, b"")
     first = await other.swap_mark("m", 0, b"one")
