@@ -6,6 +6,7 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 import msgspec
+from isal import isal_zlib
 
 from app.errors import Damaged
 from app.stores.base import Record
@@ -63,7 +64,7 @@ class Chain:
         """A link to write. Any parts are stored first, and so lie between `previous` and the link."""
         link = Link(previous, records[-1].step, records[-1].number, encode(records))
         if len(link.body) > _ZIP_BYTES:
-            link.body, link.zipped = zlib.compress(link.body, 1), True
+            link.body, link.zipped = isal_zlib.compress(link.body, 1), True  # five times as fast as zlib
         size = self._stream.connection.largest_message
         if len(link.body) > size - _LINK_BYTES:
             body, link.body = link.body, b""
