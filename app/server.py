@@ -2,6 +2,7 @@
 
 import asyncio
 import contextlib
+import functools
 import gc
 import logging
 import signal
@@ -18,7 +19,8 @@ from app.stores import open_store, where
 from app.stores.base import Store
 from app.web.access import is_loopback
 from app.web.application import create_app
-from app.web.connections import listen, socket_protocol
+from app.web.channel import Channel
+from app.web.listener import listen
 from app.web.sockets import Sockets
 
 log = logging.getLogger("corridor")
@@ -89,7 +91,8 @@ def _configure(hub: Hub, sockets: Sockets) -> uvicorn.Config:
         log_level=logging.WARNING,  # at INFO it logs every socket's query string
         access_log=False,
         server_header=False,
-        ws=socket_protocol(settings.client_timeout),
+        http="httptools",
+        ws=functools.partial(Channel, settings.client_timeout),  # type: ignore[arg-type]
         ws_max_size=settings.max_frame_bytes,
         ws_per_message_deflate=False,  # costs more than filtering does
         ws_ping_timeout=None,  # a pong can wait long behind a backlog of frames; TCP notices a dead peer by the ping

@@ -87,25 +87,26 @@ class Clock:
             rows[1:, T] = self.anchor + np.arange(self.implied + 1, self.implied + count) * self._dt
             rows[1:, DT], rows[1:, DT_ERROR] = self._dt, self._dt * _ROUNDING
             self.implied += count - 1
-        elif times is not None and self._in_order(times):
-            rows[1:, T], rows[1:, DT] = times[1:], np.diff(times)
-            size = np.abs(times)
-            rows[1:, DT_ERROR] = np.where(rows[1:, DT] == 0, 0.0, (size[1:] + size[:-1] + rows[1:, DT]) * _ROUNDING)
-            self.anchor = float(times[-1])
-        else:
+        elif times is None or not self._advance_in_order(times, rows):
             for k in range(1, count):
                 try:
-                    rows[k, : DT_ERROR + 1] = self.advance(
-                        None if times is None or np.isnan(times[k]) else times[k], None
-                    )
+                    t = None if times is None or np.isnan(times[k]) else times[k]
+                    rows[k, : DT_ERROR + 1] = self.advance(t, None)
                 except SampleError as error:
                     raise SampleError(error.code, f"row {k}: {error}") from None
 
-    def _in_order(self, times: Array) -> bool:
-        if not (np.abs(times) <= LARGEST).all():
+    def _advance_in_order(self, times: Array, rows: Array) -> bool:
+        """All rows but the first at once, unless one of them needs a closer look."""
+        size = np.abs(times)
+        if not size.max() <= LARGEST:
             return False
-        steps = np.diff(times)
-        return bool(((steps >= 0) & (steps <= self._max_gap)).all())
+        steps = times[1:] - times[:-1]
+        if steps.min(initial=0) < 0 or steps.max(initial=0) > self._max_gap:
+            return False
+        rows[1:, T], rows[1:, DT] = times[1:], steps
+        rows[1:, DT_ERROR] = (size[1:] + size[:-1] + steps) * _ROUNDING * (steps > 0)
+        self.anchor = float(times[-1])
+        return True
 
     def _refusal(self, t: float, last: float) -> SampleError:
         cures = 'reset the session, or set "on_clock_jump": "reset"'

@@ -14,7 +14,7 @@ from filters.problem import resolve
 from filters.results import Fields
 from filters.rows import DT, PREDICTED, RESET, STATUS, WARMUP, Array
 
-Checkpoint = tuple[int, list[float], dict[str, bytes]]
+Checkpoint = tuple[int, list[float], list[bytes]]  # the step, and the states of the intake and the method
 
 _CHUNK = 1024
 
@@ -47,7 +47,7 @@ class Engine:
     def run(self, rows: Array, details: list[dict[str, Any]] | None = None) -> Array:
         """The table out. `details` gains an entry for each row."""
         out = np.empty((len(rows), self.fields.width))
-        singles = range(len(rows)) if details is not None else np.flatnonzero(np.isnan(rows[:, DT])).tolist()
+        singles = range(len(rows)) if details is not None else np.isnan(rows[:, DT]).nonzero()[0].tolist()
         start = 0
         for stop in [*singles, len(rows)]:
             if stop > start:
@@ -79,25 +79,26 @@ class Engine:
 
     def checkpoint(self) -> Checkpoint:
         """A copy of all that changes, cheap enough to take before every frame."""
-        return self.step, self.intake.save(), {name: array.tobytes() for name, array in self.method.state.items()}
+        return self.step, self.intake.save(), list(map(np.ndarray.tobytes, self.method.state.values()))
 
     def rewind(self, checkpoint: Checkpoint) -> None:
-        self.step, intake, saved = checkpoint
-        state = self.method.state
-        if {name: len(data) for name, data in saved.items()} != {name: a.nbytes for name, a in state.items()}:
-            raise SnapshotError("the snapshot's state does not fit its configuration")
+        self.step, intake, state = checkpoint
         self.intake.load(intake)
-        for name, array in state.items():
-            array[...] = np.frombuffer(saved[name], array.dtype).reshape(array.shape)
+        for array, saved in zip(self.method.state.values(), state, strict=True):
+            array[...] = np.frombuffer(saved, array.dtype).reshape(array.shape)
 
     def snapshot(self) -> bytes:
-        return snapshot.encode(self.config.filled(), *self.checkpoint())
+        step, intake, state = self.checkpoint()
+        return snapshot.encode(self.config.filled(), step, intake, dict(zip(self.method.state, state, strict=True)))
 
     @classmethod
     def restore(cls, data: bytes) -> Self:
         saved = snapshot.decode(data)
         engine = cls(saved.config)
-        engine.rewind((saved.step, saved.intake, saved.state))
+        state = engine.method.state
+        if {name: len(data) for name, data in saved.state.items()} != {name: a.nbytes for name, a in state.items()}:
+            raise SnapshotError("the snapshot's state does not fit its configuration")
+        engine.rewind((saved.step, saved.intake, [saved.state[name] for name in state]))
         return engine
 
     def _advance(self, rows: Array, out: Array) -> None:

@@ -97,7 +97,7 @@ class Intake:
         if "x" in extras:
             x = _per_row(extras["x"], "x", count, (self._regressors,))
             rows[:, columns.C : columns.C + self._regressors] = np.where(np.isnan(ys), 0.0, x)
-        if not np.isfinite(rows[:, columns.u :]).all():
+        if extras and not np.isfinite(rows[:, columns.u :]).all():
             raise SampleError("bad_sample", "u and x must be finite numbers")
         self.clock.advance_many(times, rows)
         return rows

@@ -11,8 +11,8 @@ from app.wire.messages import Error, Sample
 from filters import SampleError
 from filters.engine import Engine
 
-# What is known of a sample's reply: the JSON, a refusal, the sample itself if it is a repeat, or None if accepted.
-Outcome = bytes | Error | Sample | None
+# A refusal, the sample itself if it is a repeat, or None if it is accepted.
+Outcome = Error | Sample | None
 
 _WORTH_AN_ARRAY = 48
 

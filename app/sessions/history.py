@@ -7,7 +7,6 @@ from collections.abc import Iterable
 from msgspec import UNSET
 from msgspec.structs import replace
 
-from app import metrics
 from app.sessions.stored import Definition, Entry, Progress, unpack
 from app.stores.base import Origin, Record, Store
 from app.wire import replies
@@ -58,7 +57,7 @@ class Recall:
         self._unread = last.step  # this step and the ones before it
         self._page: dict[int, tuple[Sample, Estimate]] = {}  # this producer's, by step
 
-    async def answer(self, sample: Sample, seq: int, details: bool) -> bytes | Error:
+    async def answer(self, sample: Sample, seq: int, details: bool) -> Estimate | Error:
         while seq < self._lowest and self._unread > 0:
             await self._read_back()
         step = self._steps.get(seq)
@@ -74,8 +73,7 @@ class Recall:
         if original != sample:
             message = f"seq {seq} was accepted with other content; use a higher seq, or a new producer name"
             return Error("seq_reused", message, seq)
-        metrics.DUPLICATES.inc()
-        return replies.encode(replace(reply, duplicate=True, details=reply.details if details else UNSET))
+        return replace(reply, duplicate=True, details=reply.details if details else UNSET)
 
     async def _read_back(self) -> None:
         start = after = max(self._unread - PAGE, 0)

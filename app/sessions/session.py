@@ -3,22 +3,21 @@
 import asyncio
 import contextlib
 import math
+import operator
 import time
 from collections.abc import AsyncIterator, Callable
-from typing import cast
 
 from app import metrics
 from app.errors import Damaged, NoSession, Problem, Unavailable
-from app.sessions.admission import Outcome, admit
+from app.sessions.admission import admit
 from app.sessions.history import Recall
 from app.sessions.journal import Journal, Rows
 from app.sessions.peers import Peers
 from app.sessions.stored import Entry
 from app.settings import Settings
 from app.stores.base import Behind, Origin, Store
-from app.wire import replies
 from app.wire.frames import Item
-from app.wire.messages import Error, Sample
+from app.wire.messages import Error, Reply
 from filters.config import Config
 from filters.engine import Checkpoint, Engine
 from filters.rows import OUTLIER, STATUS, T
@@ -28,10 +27,12 @@ _MOST_RACES = 200
 
 SEND_AGAIN = "; send this sample again"  # follows the cause in a reply of `unavailable`
 
+_time_of = operator.itemgetter(T)
+
 
 class Session:
     def __init__(self, origin: Origin, config: Config, store: Store, settings: Settings) -> None:
-        self.origin, self.store = origin, store
+        self.origin, self.store, self.settings = origin, store, settings
         self.journal = Journal(origin, config, store, settings)
         self.peers = Peers(origin, store)
         self.listeners: set[Callable[[], None]] = set()  # called on every change, and on the end
@@ -41,28 +42,22 @@ class Session:
         self.lock = asyncio.Lock()
         self._recalls: dict[str, Recall] = {}
 
-    async def submit(self, items: list[Item], producer: str | None = None, details: bool = False) -> list[bytes]:
-        """The encoded reply to each item, in order. An estimate among them is stored."""
+    async def submit(self, items: list[Item], producer: str | None = None, details: bool = False) -> list[Reply]:
+        """The reply to each item, in order. An estimate among them is stored."""
         started = self.used = time.monotonic()
-        answers: list[bytes] = []
-        failure: Unavailable | None = None
         take = self._take_in_turn if self.store.shared else self._take
-        async with self.lock:
-            while len(answers) < len(items):
-                if answers:
-                    await asyncio.sleep(0)
-                batch = items[len(answers) : len(answers) + self.journal.batch_size]
-                try:
-                    outcomes = (
-                        self._refuse(batch, producer, failure) if failure else await take(batch, producer, details)
-                    )
-                except Unavailable as error:
-                    failure = error
-                    continue
-                if set(map(type, outcomes)) != {bytes}:
-                    outcomes = [await self._settle(outcome, producer, details) for outcome in outcomes]
-                answers += cast("list[bytes]", outcomes)
-        metrics.LATENCY.observe(time.monotonic() - started)
+        answers: list[Reply] = []
+        await self.lock.acquire()
+        try:
+            answers += await take(items[: self.journal.batch_size], producer, details)
+            while (done := len(answers)) < len(items):
+                await asyncio.sleep(0)
+                answers += await take(items[done : done + self.journal.batch_size], producer, details)
+        except Unavailable as failure:
+            answers += [_counted(self._refusal(item, producer, failure)) for item in items[len(answers) :]]
+        finally:
+            self.lock.release()
+        metrics.TRAFFIC.waited(time.monotonic() - started)
         return answers
 
     async def reset(self) -> None:
@@ -96,7 +91,7 @@ class Session:
         self.ended = self.ended or reason
         self._notify()
 
-    async def _take_in_turn(self, items: list[Item], producer: str | None, details: bool) -> list[Outcome]:
+    async def _take_in_turn(self, items: list[Item], producer: str | None, details: bool) -> list[Reply]:
         try:
             if self.peers.waiting and not self.ended:
                 await self.peers.queue_up(self.journal.number)
@@ -105,7 +100,7 @@ class Session:
         finally:
             await self.peers.leave_queue()
 
-    async def _take(self, items: list[Item], producer: str | None, details: bool) -> list[Outcome]:
+    async def _take(self, items: list[Item], producer: str | None, details: bool) -> list[Reply]:
         journal, races, checked = self.journal, 0, not self.store.shared
         while True:
             if self.ended:
@@ -113,37 +108,33 @@ class Session:
             entry, checkpoint = Entry(time.time(), None, producer), journal.engine.checkpoint()
             try:
                 outcomes, rows = admit(items, entry, journal)
-                if entry.samples:
-                    sent = await self._filter_and_store(entry, rows, details)
+                stored = await self._filter_and_store(entry, rows, details) if entry.samples else []
             except BaseException as error:
                 self._undo(checkpoint, error)
                 if not isinstance(error, Behind):
                     raise
                 await self._lost_race(races := races + 1)
                 continue
-            if entry.samples:
+            if stored:
                 await self._stored()
-                if len(sent) == len(items):
-                    return cast("list[Outcome]", sent)
-                fresh = iter(sent)
-                return [next(fresh) if outcome is None else outcome for outcome in outcomes]
-            # With nothing to append, nothing has shown that these refusals rest on the latest state.
-            if checked or all(isinstance(item, Error) for item in items) or not await self._catch_up():
-                return outcomes
-            checked = True
+            elif not checked and not all(isinstance(item, Error) for item in items) and await self._catch_up():
+                checked = True  # with nothing to append, nothing had shown that the refusals rest on the latest state
+                continue
+            if len(stored) == len(items):
+                return stored
+            fresh = iter(stored)
+            return [next(fresh) if it is None else await self._settle(it, producer, details) for it in outcomes]
 
-    async def _filter_and_store(self, entry: Entry, rows: Rows, details: bool) -> list[bytes]:
+    async def _filter_and_store(self, entry: Entry, rows: Rows, details: bool) -> list[Reply]:
         journal = self.journal
         entry.details = [] if details or self.want_details or self.peers.want_details else None
         out = await journal.run(rows, entry.details)
-        entry.times = [row[T] for row in rows] if isinstance(rows, list) else rows[:, T].tolist()
+        entry.times = list(map(_time_of, rows)) if isinstance(rows, list) else rows[:, T].tolist()
         entry.shape, entry.out = journal.engine.fields.shape, out.tobytes()
-        encoded = list(map(replies.encode, entry.estimates(journal.step + len(rows), details)))
         await journal.append(entry)
-        metrics.SAMPLES.inc(len(rows))
-        if outliers := out[:, STATUS].tolist().count(OUTLIER):
-            metrics.OUTLIERS.inc(outliers)
-        return encoded
+        metrics.TRAFFIC.samples += len(rows)
+        metrics.TRAFFIC.outliers += out[:, STATUS].tolist().count(OUTLIER)
+        return entry.estimates(journal.step, details)  # type: ignore[return-value]
 
     def _undo(self, checkpoint: Checkpoint, error: BaseException) -> None:
         if isinstance(error, NoSession | Damaged):
@@ -178,28 +169,22 @@ class Session:
             raise
         return moved
 
-    def _refuse(self, items: list[Item], producer: str | None, failure: Unavailable) -> list[Outcome]:
-        return [item if isinstance(item, Error) else self._unavailable(item, producer, failure) for item in items]
+    def _refusal(self, item: Item, producer: str | None, failure: Unavailable) -> Error:
+        if isinstance(item, Error):
+            return item
+        if producer is not None and item.seq is not None:
+            self.journal.producers.owe(producer, item.seq)
+        return Error("unavailable", f"{failure}{SEND_AGAIN}", item.seq)
 
-    def _unavailable(self, sample: Sample, producer: str | None, failure: Unavailable) -> Error:
-        if producer is not None and sample.seq is not None:
-            self.journal.producers.owe(producer, sample.seq)
-        return Error("unavailable", f"{failure}{SEND_AGAIN}", sample.seq)
-
-    async def _settle(self, outcome: Outcome, producer: str | None, details: bool) -> bytes:
-        """The JSON for a refusal or a repeat."""
-        if isinstance(outcome, Sample):
-            seq = outcome.seq
-            assert producer is not None and seq is not None
-            try:
-                outcome = await self._recall(producer).answer(outcome, seq, details)
-            except Unavailable as failure:
-                outcome = Error("unavailable", f"{failure}{SEND_AGAIN}", seq)
-        if isinstance(outcome, Error):
-            metrics.REFUSALS.labels(outcome.code).inc()
-            return replies.encode(outcome)
-        assert isinstance(outcome, bytes)
-        return outcome
+    async def _settle(self, item: Item, producer: str | None, details: bool) -> Reply:
+        """The reply to a refusal, or to a sample that is a repeat."""
+        if isinstance(item, Error):
+            return _counted(item)
+        assert producer is not None and item.seq is not None
+        try:
+            return _counted(await self._recall(producer).answer(item, item.seq, details))
+        except Unavailable as failure:
+            return _counted(Error("unavailable", f"{failure}{SEND_AGAIN}", item.seq))
 
     def _recall(self, producer: str) -> Recall:
         last = self.journal.producers.progress[producer]
@@ -214,3 +199,8 @@ class Session:
     def _notify(self) -> None:
         for listener in self.listeners:
             listener()
+
+
+def _counted(reply: Reply) -> Reply:
+    (metrics.REFUSALS.labels(reply.code) if isinstance(reply, Error) else metrics.DUPLICATES).inc()
+    return reply

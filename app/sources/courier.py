@@ -5,8 +5,6 @@ import itertools
 import logging
 from collections import deque
 
-import msgspec
-
 from app.errors import NoSession, Problem, Unavailable
 from app.sessions.hub import Hub
 from app.sessions.session import SEND_AGAIN, Session
@@ -15,7 +13,8 @@ from app.sources.notices import MESSAGES, Notices
 from app.sources.numbering import Counter, Delivery
 from app.sources.schema import Source
 from app.sources.turns import Turn
-from app.wire.messages import Error
+from app.wire.messages import Error, Reply
+from app.wire.replies import encode
 
 _LONGEST_PAUSE = 1.0
 _MOST_REMEMBERED = 100_000
@@ -104,7 +103,7 @@ class Courier:
         self._note(delivery, reply)
         return True
 
-    async def _submit_repeat(self, session: Session, delivery: Delivery, producer: str, last: int) -> bytes | Error:
+    async def _submit_repeat(self, session: Session, delivery: Delivery, producer: str, last: int) -> Reply:
         """It goes alone, so that nothing overtakes it should it prove to be new."""
         (reply,) = await self._submit(session, [delivery], producer)
         if not isinstance(reply, Error) or reply.code not in ("seq_reused", "seq_expired"):
@@ -117,19 +116,19 @@ class Courier:
             producer = numbering.producer(self._client_id, Counter.DEVICE, session.journal.producers.progress, 1)
         return (await self._submit(session, [delivery], producer))[0]
 
-    async def _submit(self, session: Session, run: list[Delivery], producer: str) -> list[bytes | Error]:
+    async def _submit(self, session: Session, run: list[Delivery], producer: str) -> list[Reply]:
         # The numbers were chosen before this check. So a replica that freezes after it, and wakes up replaced,
         # has only numbers that its successor has used up.
         await self._turn.confirm()
         replies = await session.submit([delivery.sample for delivery in run], producer)
         # Order is kept here. A debt left behind would block this source for good if another replica took over.
         session.journal.producers.owed.pop(producer, None)
-        return [msgspec.json.decode(it, type=Error) if it.startswith(b'{"type":"error"') else it for it in replies]
+        return replies
 
-    def _note(self, delivery: Delivery, reply: bytes | Error) -> None:
+    def _note(self, delivery: Delivery, reply: Reply) -> None:
         if not isinstance(reply, Error):
-            delivery.reply = reply
-            MESSAGES.labels("duplicate" if reply.endswith(b'"duplicate":true}') else "stored").inc()
+            delivery.reply = encode(reply)
+            MESSAGES.labels("duplicate" if reply.duplicate else "stored").inc()
         elif reply.code == "unavailable":
             raise Unavailable(reply.message.removesuffix(SEND_AGAIN))
         else:

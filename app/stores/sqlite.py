@@ -47,7 +47,8 @@ class SQLiteStore(Store):
         self._logs: dict[str, _Log] = {}
         self._pending: list[_Pending] = []
         self._writer: asyncio.Task[None] | None = None
-        self._failing = self._wrote_this_turn = False
+        self._last_writer: Origin | None = None
+        self._failing = False
 
     async def create(
         self, origin: Origin, records: Sequence[Record] = (), snapshot: Record | None = None, replace: bool = False
@@ -86,15 +87,16 @@ class SQLiteStore(Store):
         await self._call(remove)
 
     async def append(self, origin: Origin, record: Record, repeatable: bool = False) -> None:
-        # The first append of a turn of the loop is written at once. The others of that turn share a commit, as do
-        # those that arrive during a wait for the disk.
+        # A session that has the store to itself is written at once. Otherwise the appends of one turn of the loop
+        # share a commit, as do those that arrive during a wait for the disk.
+        if origin is self._last_writer and not self._pending and self._thread is None:
+            self._write_one(origin, record)
+            return
         loop = asyncio.get_running_loop()
-        stored = loop.create_future()
+        self._last_writer, stored = origin, loop.create_future()
         self._pending.append((origin, record, stored))
-        if self._thread is None and not self._wrote_this_turn:
-            self._write_now()
-            self._wrote_this_turn = True
-            loop.call_soon(self._end_turn)
+        if self._thread is None and len(self._pending) == 1:
+            loop.call_soon(self._write_pending)
         elif self._thread is not None and (self._writer is None or self._writer.done()):
             self._writer = loop.create_task(self._write_in_thread())
         await stored
@@ -149,12 +151,7 @@ class SQLiteStore(Store):
         self._db.close()
         self._lock.close()
 
-    def _end_turn(self) -> None:
-        self._wrote_this_turn = False
-        if self._pending:
-            self._write_now()
-
-    def _write_now(self) -> None:
+    def _write_pending(self) -> None:
         group, self._pending = self._pending, []
         _settle(group, self._write(group))
 
@@ -165,28 +162,38 @@ class SQLiteStore(Store):
 
     def _write(self, group: list[_Pending]) -> list[Exception | None]:
         """One commit for all. If anything is amiss each goes alone, so that one session cannot fail the others."""
-        moved: list[tuple[_Log, int]] = []
-        try:
-            rows = []
-            for origin, record, _ in group:
-                known = self._log(origin)
-                if record.number != known.number + 1:
-                    raise Behind
-                moved.append((known, known.number))
-                known.number = record.number
-                rows.append((known.row, *record))
-            if len(rows) == 1 and not self._failing:
-                self._db.execute(_INSERT, rows[0])
-            else:
+        if len(group) > 1:
+            try:
                 with self._writing():
-                    self._db.executemany(_INSERT, rows)
-        except Exception as error:
-            for known, number in reversed(moved):
-                known.number = number
-            if len(group) > 1:
-                return [self._write([one])[0] for one in group]
-            return [self._explain(error) if isinstance(error, sqlite3.Error) else error]
-        return [None] * len(group)
+                    for origin, record, _ in group:
+                        self._insert(origin, record)
+                return [None] * len(group)
+            except Exception:
+                for origin, _, _ in group:  # what the rollback took is read again
+                    self._logs.pop(origin.key, None)
+        outcomes: list[Exception | None] = []
+        for origin, record, _ in group:
+            try:
+                self._write_one(origin, record)
+                outcomes.append(None)
+            except Exception as error:
+                outcomes.append(error)
+        return outcomes
+
+    def _write_one(self, origin: Origin, record: Record) -> None:
+        try:
+            self._insert(origin, record)
+        except sqlite3.Error as error:
+            raise self._explain(error) from error
+        if self._failing:
+            self._recover()
+
+    def _insert(self, origin: Origin, record: Record) -> None:
+        known = self._log(origin)
+        if record.number != known.number + 1:
+            raise Behind
+        self._db.execute(_INSERT, (known.row, *record))
+        known.number = record.number
 
     def _remove(self, session_id: str) -> None:
         for row, key in self._db.execute("SELECT row, key FROM sessions WHERE id = ?", (session_id,)).fetchall():
@@ -213,8 +220,11 @@ class SQLiteStore(Store):
             self._db.execute("BEGIN IMMEDIATE")
             yield
         if self._failing:
-            self._failing = False
-            log.warning("the store takes writes again")
+            self._recover()
+
+    def _recover(self) -> None:
+        self._failing = False
+        log.warning("the store takes writes again")
 
     async def _query(self, query: str, *values: object) -> list[Any]:
         return await self._call(lambda: self._db.execute(query, values).fetchall())

@@ -1,6 +1,6 @@
 """Puts the web application together."""
 
-from fastapi import FastAPI
+from fastapi import Depends, FastAPI
 from starlette.middleware.cors import CORSMiddleware
 from starlette.routing import WebSocketRoute
 
@@ -9,6 +9,7 @@ from app.sessions.hub import Hub
 from app.web import asyncapi, openapi, problems
 from app.web.access import Guard, listed
 from app.web.data_routes import data
+from app.web.queries import check_spelling
 from app.web.routes import probes, sessions
 from app.web.sockets import Sockets
 
@@ -24,8 +25,9 @@ def create_app(hub: Hub, sockets: Sockets) -> FastAPI:
     )
     app.state.hub = hub
     app.router.routes.append(WebSocketRoute("/v1/sessions/{id}/{kind}", sockets))
-    for router in (sessions, data, probes):
-        app.include_router(router)
+    for router in (sessions, data):
+        app.include_router(router, dependencies=[Depends(check_spelling)])
+    app.include_router(probes)
     dashboard.mount(app)
     problems.install(app)
     openapi.install(app)

@@ -8,7 +8,8 @@ from fastapi import FastAPI, Request, Response
 
 from app.errors import Problem
 from app.web.bodies import json_response
-from app.web.sockets import SUBPROTOCOL, Query
+from app.web.queries import SOCKET_QUERIES
+from app.web.sockets import SUBPROTOCOL
 from app.wire.messages import Error, Estimate, Gap, Sample
 
 _DESCRIPTION = """
@@ -78,8 +79,8 @@ def _description(title: str, version: str) -> dict[str, Any]:
         "info": {"title": title, "version": version, "description": (_DESCRIPTION + _close_codes()).strip()},
         "defaultContentType": "application/json",
         "channels": {
-            "stream": _channel("stream", _FRAMES + _REPLIES, "producer", "details"),
-            "watch": _channel("watch", _WATCHED, "after", "details"),
+            "stream": _channel("stream", _FRAMES + _REPLIES),
+            "watch": _channel("watch", _WATCHED),
         },
         "operations": {
             "answerSamples": {
@@ -102,9 +103,9 @@ def _description(title: str, version: str) -> dict[str, Any]:
     }
 
 
-def _channel(name: str, messages: tuple[str, ...], *parameters: str) -> dict[str, Any]:
-    known = msgspec.json.schema_components([Query])[1]["Query"]["properties"]
-    query = {key: known[key] | {"description": _PARAMETERS[key]} for key in parameters}
+def _channel(name: str, messages: tuple[str, ...]) -> dict[str, Any]:
+    (known,) = msgspec.json.schema_components([SOCKET_QUERIES[name]])[1].values()
+    query = {key: schema | {"description": _PARAMETERS[key]} for key, schema in known["properties"].items()}
     return {
         "address": f"/v1/sessions/{{id}}/{name}",
         "parameters": {"id": {"description": "The session's id."}},

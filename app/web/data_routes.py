@@ -13,10 +13,11 @@ from app.errors import Problem, Unavailable
 from app.sessions import history
 from app.sessions.stored import Definition, unpack
 from app.stores.base import Origin, Store
+from app.web import stream
 from app.web.bodies import TheHub, json_response, read_body
 from app.web.openapi import FRAME_BODY, SessionId, answers
-from app.web.sockets import LAST_STEP, LONGEST_PRODUCER
-from app.wire import frames, replies, table
+from app.web.queries import LAST_STEP, LONGEST_PRODUCER
+from app.wire import replies, table
 from app.wire.messages import Error, Estimate, EstimatePage, Forecast
 from filters import SampleError
 from filters.engine import Engine
@@ -38,13 +39,11 @@ async def send_samples(
     details: bool = False,
 ) -> Response:
     """Send one frame, as on the `stream` socket. A refused sample gets an error in its place, with status 200."""
-    frame = frames.decode(await read_body(request, hub), hub.settings)
-    session = await hub.get(id)
-    if isinstance(frame, list):
-        return json_response(replies.as_list(await session.submit(frame, producer, details)))
+    body, session = await read_body(request, hub), await hub.get(id)
+    frame = stream.decode(body, session, details)
     if isinstance(frame, Error) and frame.code in _WHOLE_FRAME_STATUS:
         raise Problem(frame.message, code=frame.code, status=_WHOLE_FRAME_STATUS[frame.code])
-    return json_response((await session.submit([frame], producer, details))[0])
+    return json_response((await stream.answer([frame], session, producer, details))[0])
 
 
 @data.get("/estimates", responses=answers({200: EstimatePage}, csv=True))

@@ -1,82 +1,68 @@
-"""The stream socket: one frame out for each frame in, in order."""
+"""One frame out for each frame in, in order."""
 
 import asyncio
 
-from starlette.types import Message, Receive, Send
-
-from app.errors import ShuttingDown
 from app.sessions.session import Session
-from app.settings import Settings
+from app.web.channel import Channel
 from app.wire import frames, replies
+from app.wire.messages import Error, Reply
 
-# Frames that wait are answered together, with one commit. These keep such a turn short for the other clients.
-_GROUP_FRAMES = 128
-_GROUP_BYTES = 1 << 15
+# Details hold a covariance, so beyond ten states a frame with them may have fewer samples in proportion.
+_DETAILS_PER_SAMPLE = 100
 
 
-class Stream:
-    def __init__(
-        self, session: Session, producer: str | None, details: bool, settings: Settings, inbox: asyncio.Queue[Message]
-    ) -> None:
-        """`inbox` is the queue that the socket's `receive` takes from."""
-        self._session, self._producer, self._details, self._settings = session, producer, details, settings
-        self._inbox = inbox
+async def answer_all(channel: Channel, session: Session, producer: str | None, details: bool) -> None:
+    """Returns once the channel has no more frames, or raises the reason why the session has ended."""
 
-    def stop(self) -> None:
-        """Finish the frames in hand, and then close."""
-        self._inbox.put_nowait({"type": "stop"})
+    def on_change() -> None:
+        if session.ended:
+            channel.stop()
 
-    async def run(self, receive: Receive, send: Send) -> None:
-        """Returns when the client leaves, and raises the reason if the server ends it."""
-        self._session.listeners.add(self._on_change)
-        try:
-            self._on_change()
-            while not (ending := await self._take_turn(receive, send)):
-                if not self._inbox.empty():
-                    await asyncio.sleep(0)
-            if ending == "stop":
-                raise self._session.ended or ShuttingDown("the server is shutting down")
-        finally:
-            self._session.listeners.discard(self._on_change)
+    session.listeners.add(on_change)
+    try:
+        while not session.ended and (texts := await channel.take()) and not session.ended:
+            decoded = [decode(text, session, details) for text in texts]
+            await channel.give(await answer(decoded, session, producer, details))
+            del texts, decoded  # an idle socket must not hold on to them
+    finally:
+        session.listeners.discard(on_change)
+    if session.ended:
+        raise session.ended.with_traceback(None)
 
-    async def _take_turn(self, receive: Receive, send: Send) -> str | None:
-        """A call of its own, so that an idle socket does not hold on to its last frames."""
-        texts, ending = await self._gather(receive)
-        answers = await self._answer(texts) if texts else []
-        try:
-            for text in answers:
-                await send({"type": "websocket.send", "text": text.decode()})
-        except (OSError, RuntimeError):
-            pass  # the client has left, but what it sent before that still counts
-        return ending
 
-    async def _gather(self, receive: Receive) -> tuple[list[bytes], str | None]:
-        """The next frame and those that wait behind it, and the type of the message that ends the socket, if any."""
-        texts: list[bytes] = []
-        size = 0
-        while (message := await receive())["type"] == "websocket.receive":
-            text = message.get("text")
-            texts.append(message["bytes"] if text is None else text.encode())
-            size += len(texts[-1])
-            if self._inbox.empty() or size >= _GROUP_BYTES or len(texts) >= _GROUP_FRAMES:
-                return texts, None
-        return texts, message["type"]
+def decode(text: bytes, session: Session, details: bool) -> frames.Frame:
+    frame = frames.decode(text, session.settings)
+    if details and isinstance(frame, list):
+        states = session.journal.engine.problem.n
+        most = max(session.settings.max_frame_samples * _DETAILS_PER_SAMPLE // states**2, 1)
+        if len(frame) > most:
+            limit = f"{most} with details of {states} states, by {session.settings.limit('max_frame_samples')}"
+            return Error("too_many_samples", f"the frame has {len(frame)} samples, past {limit}")
+    return frame
 
-    async def _answer(self, texts: list[bytes]) -> list[bytes]:
-        decoded = [frames.decode(text, self._settings) for text in texts]
-        items: list[frames.Item] = []
-        for frame in decoded:
-            items += frame if isinstance(frame, list) else (frame,)
-        if self._session.ended:
-            raise self._session.ended.with_traceback(None)
-        answers = await self._session.submit(items, self._producer, self._details)
-        grouped, at = [], 0
-        for frame in decoded:
-            count = len(frame) if isinstance(frame, list) else 1
-            grouped.append(replies.as_list(answers[at : at + count]) if isinstance(frame, list) else answers[at])
-            at += count
-        return grouped
 
-    def _on_change(self) -> None:
-        if self._session.ended:
-            self.stop()
+async def answer(decoded: list[frames.Frame], session: Session, producer: str | None, details: bool) -> list[bytes]:
+    """The frames' samples go to the session together, so that they can share a commit."""
+    items: list[frames.Item] = []
+    for frame in decoded:
+        items += frame if isinstance(frame, list) else (frame,)
+    answers = await session.submit(items, producer, details)
+    texts, at = [], 0
+    for frame in decoded:
+        if isinstance(frame, list):
+            texts.append(await _encode_in_turns(answers[at : at + len(frame)]))
+            at += len(frame)
+        else:
+            texts.append(replies.encode(answers[at]))
+            at += 1
+    return texts
+
+
+async def _encode_in_turns(answers: list[Reply], turn: int = 500) -> bytes:
+    if len(answers) <= turn:
+        return replies.encode(answers)
+    parts = []
+    for start in range(0, len(answers), turn):
+        parts.append(memoryview(replies.encode(answers[start : start + turn]))[1:-1])
+        await asyncio.sleep(0)
+    return b"[%b]" % b",".join(parts)

@@ -12,6 +12,7 @@ from app.wire.messages import Error, Sample, Seq
 from filters.schema import suggest
 
 Item = Sample | Error
+Frame = Item | list[Item]
 
 _FRAME = msgspec.json.Decoder(Sample | float | list[Sample])
 _SAMPLE = msgspec.json.Decoder(Sample)
@@ -32,7 +33,7 @@ class Plain(Sample):
         return None
 
 
-def decode(data: bytes, settings: Settings) -> Item | list[Item]:
+def decode(data: bytes, settings: Settings) -> Frame:
     """A list for a list, unless the frame is refused as a whole."""
     if len(data) > settings.max_frame_samples * _SHORTEST_SAMPLE and data.count(b"{") > settings.max_frame_samples:
         return _decode_with_care(data, settings)
@@ -63,7 +64,7 @@ def _plain_decoder(limit: float) -> msgspec.json.Decoder[Item | float | list[Ite
     return msgspec.json.Decoder(plain | number | list[plain])
 
 
-def _decode_in_full(data: bytes, settings: Settings) -> Item | list[Item]:
+def _decode_in_full(data: bytes, settings: Settings) -> Frame:
     try:
         frame = _FRAME.decode(data)
     except (ValueError, msgspec.DecodeError):
@@ -73,7 +74,7 @@ def _decode_in_full(data: bytes, settings: Settings) -> Item | list[Item]:
     return _within_limits(frame if isinstance(frame, Sample) else Sample(frame), settings)
 
 
-def _decode_with_care(data: bytes, settings: Settings) -> Item | list[Item]:
+def _decode_with_care(data: bytes, settings: Settings) -> Frame:
     depth, count = outline(data)
     is_list = data.lstrip().startswith(b"[")
     if depth > settings.max_nesting:

@@ -77,6 +77,9 @@ class Error(Struct, tag="error", gc=False):
     seq: int | None = None
 
 
+Reply = Estimate | Error
+
+
 class Gap(Struct, tag="gap"):
     """History no longer reaches back to the step after `after`. It goes on with step `first`."""
 

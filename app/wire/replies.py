@@ -1,55 +1,55 @@
 """Turns a filter's rows into replies."""
 
 import itertools
-from collections.abc import Iterable, Iterator
-from typing import cast
+from collections.abc import Iterator, Sequence
 
 import msgspec
+import numpy as np
 from msgspec import UNSET
 
-from app.wire.messages import Box, Estimate, Forecast, Sample, Status, Values, Worth
+from app.wire.messages import Box, Estimate, Forecast, Sample, Values
 from filters import rows
 from filters.results import Fields
 from filters.rows import ANOMALY, CONFLICTS, STATUS, WORTH, Array
 
 encode = msgspec.json.Encoder().encode
 
-_STATUSES = cast(dict[float, Status], {float(i): name for i, name in enumerate(rows.STATUSES)})
-_WORTHS = cast(dict[float, Worth], {float(i): name for i, name in enumerate(rows.WORTHS)})
+_STATUSES, _WORTHS = np.array(rows.STATUSES, object), np.array(rows.WORTHS, object)
 _ABSENT = itertools.repeat(UNSET)
 
 
 def estimates(
-    fields: Fields, out: Array, first_step: int, times: Iterable[float], seqs: Iterable[int | None]
+    fields: Fields, out: Array, first_step: int, times: Sequence[float], seqs: Sequence[int | None]
 ) -> list[Estimate]:
     """A reply for each row of `out`. They hold NaN and infinities until `encode` makes them null."""
-    # Column by column, so that the loop over the samples runs in C.
-    columns = out.T.tolist()
+    if len(seqs) == 1:
+        return [_estimate(fields, out.tolist()[0], first_step, times[0], seqs[0])]
+    # The same column by column, so that the loop over the samples runs in C.
 
     def vectors(part: slice) -> Iterator[Values]:
-        return zip(*columns[part], strict=False)
+        return zip(*out[:, part].T.tolist(), strict=False)
 
     return list(
         map(
             Estimate,
             itertools.count(first_step),
             times,
-            map(_STATUSES.__getitem__, columns[STATUS]),
+            _STATUSES.take(out[:, STATUS].astype(np.intp)).tolist(),
             vectors(fields.estimate),
             vectors(fields.lower),
             vectors(fields.upper),
-            map(_WORTHS.__getitem__, columns[WORTH]),
-            columns[ANOMALY],
+            _WORTHS.take(out[:, WORTH].astype(np.intp)).tolist(),
+            out[:, ANOMALY].tolist(),
             [UNSET if seq is None else seq for seq in seqs],
             _ABSENT if fields.std is None else vectors(fields.std),
-            map(int, columns[CONFLICTS]) if fields.conflicts else _ABSENT,
+            out[:, CONFLICTS].astype(np.int64).tolist() if fields.conflicts else _ABSENT,
             _ABSENT if fields.guaranteed is None else map(_box, *map(vectors, fields.guaranteed)),
         )
     )
 
 
 def forecast(fields: Fields, row: Array, step: int, t: float, horizon: float) -> Forecast:
-    (it,) = estimates(fields, row[None], step, [t], [None])
+    it = _estimate(fields, row.tolist(), step, t, None)
     return Forecast(step, t, horizon, it.estimate, it.lower, it.upper, it.bounds, it.std, it.guaranteed)
 
 
@@ -58,8 +58,21 @@ def measured(sample: Sample) -> Values | None:
     return [sample.y] if isinstance(sample.y, float) else sample.y
 
 
-def as_list(replies: list[bytes]) -> bytes:
-    return b"[%b]" % b",".join(replies)
+def _estimate(fields: Fields, row: list[float], step: int, t: float, seq: int | None) -> Estimate:
+    return Estimate(
+        step,
+        t,
+        rows.STATUSES[int(row[STATUS])],
+        row[fields.estimate],
+        row[fields.lower],
+        row[fields.upper],
+        rows.WORTHS[int(row[WORTH])],
+        row[ANOMALY],
+        UNSET if seq is None else seq,
+        UNSET if fields.std is None else row[fields.std],
+        int(row[CONFLICTS]) if fields.conflicts else UNSET,
+        UNSET if fields.guaranteed is None else _box(*map(row.__getitem__, fields.guaranteed)),
+    )
 
 
 def _box(lower: Values, upper: Values) -> Box | None:

@@ -6,7 +6,7 @@ from app.errors import Unavailable
 from app.sessions.hub import Hub
 from app.settings import Settings
 from app.stores.sqlite import SQLiteStore
-from app.wire import frames
+from app.wire import frames, replies
 
 KALMAN = {"id": "s", "sensor": {"std": 1}, "disturbance": {"std": 1}, "filter": {"type": "kalman"}}
 
@@ -37,12 +37,12 @@ class Rig:
 
     async def send(self, samples, producer=None, details=False, session="s"):
         items = frames.decode(json.dumps(samples).encode(), self.hub.settings)
-        return [json.loads(reply) for reply in await (await self.hub.get(session)).submit(items, producer, details)]
+        return json.loads(replies.encode(await (await self.hub.get(session)).submit(items, producer, details)))
 
 
 def numbered(*seqs):
     return [{"y": seq % 7, "seq": seq} for seq in seqs]
 
 
-def outcomes(replies):
-    return [reply.get("code") or reply["step"] for reply in replies]
+def outcomes(answers):
+    return [reply.get("code") or reply["step"] for reply in answers]

@@ -70,6 +70,15 @@ def test_a_forecast_past_its_limit(small):
     assert "max_horizon_seconds" in problem(small.http.get("/v1/sessions/s/forecast?horizon=1e12"), 422)["detail"]
 
 
+def test_details_of_many_states_shorten_a_frame(small):
+    url = f"/v1/sessions/{small.create(KALMAN, model={'channels': 20})}"
+    frame = [{"y": [1] * 20}] * 251
+    assert "past 250" in problem(small.http.post(f"{url}/samples?details=true", json=frame), 413)["detail"]
+    assert small.http.post(f"{url}/samples?details=true", json=frame[1:]).json()[-1]["step"] == 250
+    assert small.http.post(f"{url}/samples", json=frame).json()[-1]["step"] == 501
+    small.http.delete(url)
+
+
 def test_too_many_sessions(small):
     last = [small.create(KALMAN) for _ in range(2)][-1]
     assert "max_sessions" in problem(small.http.post("/v1/sessions", json=KALMAN), 429)["detail"]

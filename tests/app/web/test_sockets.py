@@ -7,7 +7,7 @@ from statsmodels.datasets import nile
 from websockets.asyncio.client import connect
 
 from filters import create_filter
-from tests.app.web.talk import KALMAN, ask, closing, hear
+from tests.app.web.talk import KALMAN, ask, closing, hear, problem
 
 
 def test_the_first_exchange_of_the_manual(server):
@@ -116,7 +116,23 @@ def test_a_missing_or_deleted_session_says_stop(server, kind):
         assert closing(socket).code == 4504
 
 
-def test_a_bad_query_names_its_parameter(server):
-    with server.socket(server.create(KALMAN), "watch?after=soon") as socket:
+@pytest.mark.parametrize(("tail", "named"), [("watch?after=soon", "after"), ("stream?producr=p", "'producer'")])
+def test_a_bad_query_names_its_parameter(server, tail, named):
+    with server.socket(server.create(KALMAN), tail) as socket:
         close = closing(socket)
-    assert close.code == 4500 and "after" in close.reason
+    assert close.code == 4500 and named in close.reason
+
+
+def test_a_misspelt_parameter_is_refused_and_a_foreign_one_is_not(server):
+    url = f"/v1/sessions/{server.create(KALMAN)}"
+    assert "'producer'" in problem(server.http.post(f"{url}/samples?Producer=p", json=1), 422)["detail"]
+    assert "'limit'" in problem(server.http.get(f"{url}/estimates?limt=1"), 422)["detail"]
+    assert server.http.post(f"{url}/samples?_=17&utm_source=x", json=1).json()["step"] == 1
+
+
+def test_a_long_frame_gets_the_replies_that_its_samples_would_get_alone(server):
+    config = {"sensor": {"bound": 1}, "model": {"type": "constant"}, "filter": {"type": "adaptive-guaranteed"}}
+    samples = [{"y": 9 if k == 40 else None if k % 7 == 3 else k % 3 / 2, "seq": k} for k in range(1100)]
+    for settings in (config, KALMAN):
+        with server.socket(server.create(settings)) as whole, server.socket(server.create(settings)) as single:
+            assert ask(whole, samples) == [ask(single, sample) for sample in samples]
