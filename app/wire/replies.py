@@ -62,11 +62,11 @@ def _estimate(fields: Fields, row: list[float], step: int, t: float, seq: int | 
     return Estimate(
         step,
         t,
-        rows.STATUSES[int(row[STATUS])],
+        _STATUSES[int(row[STATUS])],
         row[fields.estimate],
         row[fields.lower],
         row[fields.upper],
-        rows.WORTHS[int(row[WORTH])],
+        _WORTHS[int(row[WORTH])],
         row[ANOMALY],
         UNSET if seq is None else seq,
         UNSET if fields.std is None else row[fields.std],
