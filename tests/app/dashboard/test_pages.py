@@ -2,8 +2,10 @@
 
 import csv
 import re
+import sqlite3
 import subprocess
 import sys
+from contextlib import closing
 from fractions import Fraction
 
 import pytest
@@ -262,6 +264,37 @@ def test_the_list_is_by_id_and_marks_a_silent_source(page, site):
     page.unroute_all(behavior="ignoreErrors")
 
 
+def test_the_list_comes_in_pages_and_leaves_one_that_has_emptied(page, site):
+    ids = [site.create(SCALE, id=f"s{k:03}") for k in range(102)]
+    rows, onward = page.locator("tbody th"), page.get_by_role("link", name="Next page")
+    page.goto(site.url)
+    expect(rows).to_have_text(ids[:100])
+    onward.click()
+    expect(rows).to_have_text(ids[100:])
+    expect(onward).to_be_hidden()
+    for session_id in ids[100:]:
+        site.http.delete(f"/v1/sessions/{session_id}")
+    expect(rows).to_have_text(ids[:100])
+    expect(onward).to_be_hidden()
+
+
+def test_a_damaged_session_says_so_and_can_be_deleted(page, site):
+    page.provoked = "status of 409"
+    site.create(SCALE, id="broken")
+    with closing(sqlite3.connect(site.data_dir / "corridor.db")) as database, database:
+        database.execute("UPDATE sessions SET data = 'junk'")
+    page.set_viewport_size({"width": 360, "height": 700})
+    page.goto(site.url)
+    expect(page.locator("tbody .badge")).to_have_text("Damaged")
+    assert page.locator("tbody th").bounding_box()["width"] > 100
+    page.get_by_role("link", name="broken").click()
+    expect(page.locator(".title .badge")).to_have_text("Damaged")
+    expect(page.locator(".card")).to_contain_text("restore a backup")
+    press(page, "Delete")
+    press(page.get_by_role("dialog"), "Delete")
+    expect(page.get_by_role("heading", name="No sessions yet")).to_be_visible()
+
+
 def test_the_page_survives_a_restart(page, site):
     page.provoked = "net::ERR_"
     session_id = visit(page, site, SCALE, 1, 1)
@@ -292,6 +325,8 @@ def test_the_token_is_asked_for_and_never_in_an_address(page, tmp_path):
         enter("needs a token", "wrong")
         enter("did not accept", READ_TOKEN)
         expect_step(page, 1)
+        with page.expect_download():
+            press(page, "Download CSV")
         press(page, "Reset")
         press(dialog, "Reset")
         enter("may only read", TOKEN)

@@ -34,7 +34,8 @@ export async function listView({ root, signal }, after) {
   let rows = new Map();
   await repeat(signal, 1000, async () => {
     const found = await client.sessions({ after, limit: PAGE + 1 });
-    const content = found.length || after ? listing : empty;
+    if (after && !found.length && !signal.aborted) return location.replace("#/"); // this page's sessions are gone
+    const content = found.length ? listing : empty;
     if (root.firstChild !== content[0]) root.replaceChildren(...content);
     rows = showRows(body, rows, found.slice(0, PAGE));
     next.hidden = found.length <= PAGE;
@@ -68,7 +69,7 @@ function sessionRow(id) {
     setText(filter, config?.filter.type ?? "–");
     setText(value, shown?.value ?? "–");
     setText(more, names.length > 1 ? `${names[0]}, and ${names.length - 1} more` : (names[0] ?? ""));
-    setText(range, shown?.range ?? info.error ?? "–");
+    setText(range, shown?.range ?? "–");
     setText(worth, latest ? worthName(latest.bounds, config) : "");
     setText(speed, source.node.dataset.kind === "live" ? rate(info.rate) : "–");
   };

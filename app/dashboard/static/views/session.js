@@ -56,8 +56,13 @@ async function follow({ id, step, latest }, trace, signal) {
 
 function offerDeletion(root, id, error) {
   if (error.code !== "damaged") throw error;
-  const notice = el("p.notice", { role: "alert" }, error.message);
-  root.append(el("header.title", {}, el("h1", {}, id), deletion(id, notice)), notice);
+  const [source, notice] = [badge(), el("p.notice", { role: "alert" })];
+  source.showActivity({ error });
+  root.append(
+    el("header.title", {}, el("div.named", {}, el("h1", {}, id), source.node), deletion(id, notice)),
+    notice,
+    card("This session cannot be opened", el("p", {}, `${error.message[0].toUpperCase()}${error.message.slice(1)}.`)),
+  );
 }
 
 function action(label, notice, work, kind) {
