@@ -76,9 +76,9 @@ def check_fit(reader: Reader, config: Config, channels: int) -> None:
             "give --regressor once for each, and --intercept for a constant one"
         )
     if reader.count("u") and not needs.inputs:
-        raise CommandError("the model has no input; leave --input out, or give the model a B")
+        raise CommandError("the model has no input; leave --input-column out, or give the model a B")
     if needs.inputs and not reader.count("u"):
-        reader.tally.notes.append("the model's input was taken as zero; --input names a column for it")
+        reader.tally.notes.append("the model's input was taken as zero; --input-column names a column for it")
     for key in ("std", "bound"):
         if reader.count(key) not in (0, 1, channels):
-            raise CommandError(f"give --{key} once, or once for each of the {counted(channels, 'channel')}")
+            raise CommandError(f"give --{key}-column once, or once for each of the {counted(channels, 'channel')}")

@@ -6,8 +6,7 @@ import math
 import sys
 import time
 from collections.abc import Iterator
-from enum import StrEnum
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import TYPE_CHECKING, Annotated, Any, Literal
 
 import typer
 
@@ -19,20 +18,12 @@ if TYPE_CHECKING:
     from corridor_client import Client, Estimate
 
 
-class DemoFilter(StrEnum):
-    FAULT_TOLERANT = "fault-tolerant"
-    GUARANTEED = "guaranteed"
-    KALMAN = "kalman"
-
-
 def demo(
     url: flags.Url = flags.DEFAULT_URL,
-    session: Annotated[
-        str, typer.Option(metavar="ID", callback=flags.session_id, help="The session. It is created if it is missing.")
-    ] = "demo",
+    session: flags.Session = "demo",
     filter_type: Annotated[
-        DemoFilter, typer.Option("--filter", help="The session's filter.")
-    ] = DemoFilter.FAULT_TOLERANT,
+        Literal["fault-tolerant", "guaranteed", "kalman"], typer.Option("--filter", help="The session's filter.")
+    ] = "fault-tolerant",
     rate: Annotated[float, typer.Option(min=0.01, max=10_000, metavar="HZ", help="Samples a second.")] = 10,
     count: Annotated[int | None, typer.Option(min=1, metavar="N", help="Stop after this many samples.")] = None,
     wait: Annotated[
@@ -53,7 +44,7 @@ def demo(
         from app.cli.remote import connected
         from corridor_client import NotFoundError
 
-        config = {**simulation.config_for(filter_type.value), "id": session}
+        config = {**simulation.config_for(filter_type), "id": session}
         form = form or (Format.TABLE if sys.stdout.isatty() else None)
         sent = outliers = 0
         say(f"streaming a simulated sensor to session {session}; the dashboard is at {url}")

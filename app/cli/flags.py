@@ -6,7 +6,7 @@ import inspect
 import re
 from collections.abc import Callable
 from enum import StrEnum
-from typing import Annotated, Any
+from typing import Annotated, Any, Literal
 
 import typer
 
@@ -17,23 +17,6 @@ class Format(StrEnum):
     JSONL = "jsonl"
     CSV = "csv"
     TABLE = "table"
-
-
-class TimeUnit(StrEnum):
-    NS = "ns"
-    US = "us"
-    MS = "ms"
-    S = "s"
-    MIN = "min"
-    H = "h"
-    D = "d"
-    EXCEL = "excel"
-
-
-class DateOrder(StrEnum):
-    DMY = "dmy"
-    MDY = "mdy"
-    YMD = "ymd"
 
 
 DEFAULT_URL = "http://127.0.0.1:8000"
@@ -55,6 +38,9 @@ def session_id(text: str) -> str:
     return text
 
 
+Session = Annotated[str, typer.Option(metavar="ID", callback=session_id, help="The session; created if it is missing.")]
+
+
 def _separator(text: str | None) -> str | None:
     mark = {"tab": "\t", "\\t": "\t", "space": " "}.get(text or "", text)
     if mark is not None and (len(mark) != 1 or mark in '"\r\n'):
@@ -74,6 +60,7 @@ def _flag(panel: str, name: str, kind: Any, text: str, metavar: str | None = Non
 
 
 _Many, _Text = list[str] | None, str | None
+_Unit, _Order = Literal["ns", "us", "ms", "s", "min", "h", "d", "excel"], Literal["dmy", "mdy", "ymd"]
 _column, _spelling = functools.partial(_flag, "Which data"), functools.partial(_flag, "How the file is written")
 _READ_FLAGS = {
     "columns": _column("--column", _Many, "The measurement, by name or by number from 1. Repeat for channels.", "NAME"),
@@ -82,17 +69,17 @@ _READ_FLAGS = {
     "missing": _column("--missing", _Many, "A code or word for no measurement, such as -200. Repeatable.", "TEXT"),
     "regressors": _column("--regressor", _Many, "A regressor, for x. Repeatable.", "NAME"),
     "intercept": _column("--intercept", bool, "Put a constant 1 before the regressors."),
-    "inputs": _column("--input", _Many, "A known input, for u. Repeatable.", "NAME"),
-    "std": _column("--std", _Many, "Each sample's own standard deviation. Once, or for each channel.", "NAME"),
-    "bound": _column("--bound", _Many, "Each sample's own error bound. Once, or for each channel.", "NAME"),
-    "time_unit": _spelling("--time-unit", TimeUnit | None, "Of times that are numbers; excel for spreadsheet dates."),
+    "inputs": _column("--input-column", _Many, "A known input, for u. Repeatable.", "NAME"),
+    "std": _column("--std-column", _Many, "Each sample's own std. Once, or for each channel.", "NAME"),
+    "bound": _column("--bound-column", _Many, "Each sample's own bound. Once, or for each channel.", "NAME"),
+    "time_unit": _spelling("--time-unit", _Unit | None, "Of times that are numbers; excel for spreadsheet dates."),
     "time_format": _spelling("--time-format", _Text, "For an unusual spelling, as strptime takes it.", "PATTERN"),
-    "date_order": _spelling("--date-order", DateOrder | None, "For dates such as 01/02/2024."),
+    "date_order": _spelling("--date-order", _Order | None, "For dates such as 01/02/2024."),
     "timezone": _spelling("--timezone", _Text, "Of times without one: Europe/Berlin, +02:00. Default: UTC.", "ZONE"),
     "separator": _spelling("--separator", _Text, "Between fields; also tab or space.", "MARK", callback=_separator),
     "decimal": _spelling("--decimal", _Text, "The decimal mark, '.' or ','.", "MARK", callback=_decimal),
     "encoding": _spelling("--encoding", _Text, "If not UTF-8, UTF-16 or Windows-1252.", "NAME"),
-    "skip_lines": _spelling("--skip-lines", int, "Lines to ignore at the start.", "N", min=0),
+    "skip_lines": _spelling("--skip-lines", int, "Lines to ignore at the start.", "N", min=0, max=10**9),
 }
 
 

@@ -1,9 +1,8 @@
 """Filters a file's samples as a session would, but with no store and no server."""
 
+import json
 from collections.abc import Callable
 from typing import NamedTuple
-
-import msgspec
 
 from app.cli.configs import Config, check_fit, sized_for
 from app.cli.printing import Reply
@@ -58,7 +57,8 @@ def filter_file(reader: Reader, engine: Engine, details: bool, deliver: Callable
 
 def decoded(samples: list[Numbered]) -> list[frames.Item]:
     """Through the service's decoder, so that a sample is refused here exactly when it would be there."""
-    items = frames.decode(msgspec.json.encode([sample for _, sample in samples]), _LIMITS)
+    # Not encoded by msgspec, which would turn a NaN into null, and so a bad input into none.
+    items = frames.decode(json.dumps([sample for _, sample in samples]).encode(), _LIMITS)
     if isinstance(items, list):
         return items
     return [items] if len(samples) == 1 else [item for one in samples for item in decoded([one])]

@@ -10,7 +10,7 @@ import msgspec
 
 from app.cli.terminal import CommandError, Exit, say
 from app.wire.messages import Estimate
-from corridor_client import AuthError, Client, CorridorError, RequestError
+from corridor_client import AuthError, Client, CorridorError, NotFoundError, RequestError, SessionInfo
 
 
 class _Outages(logging.Handler):
@@ -38,6 +38,13 @@ def connected(url: str, token_names: tuple[str, ...] = ("CORRIDOR_TOKEN",), **pa
         raise CommandError(str(error), Exit.BAD_INPUT if wrong_config else Exit.FAILED) from None
     finally:
         log.removeHandler(outages)
+
+
+def existing(client: Client, name: str) -> SessionInfo | None:
+    try:
+        return client.session(name).info()
+    except NotFoundError:
+        return None
 
 
 def as_estimate(reply: Mapping[str, Any]) -> Estimate:

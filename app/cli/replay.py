@@ -15,14 +15,7 @@ from app.cli.terminal import say
 from app.reading.reader import Reader
 from app.reading.sampler import Numbered
 from app.wire.messages import Error, Estimate
-from corridor_client import Client, NotFoundError, Session, SessionInfo
-
-
-def existing(client: Client, name: str) -> SessionInfo | None:
-    try:
-        return client.session(name).info()
-    except NotFoundError:
-        return None
+from corridor_client import Client, Session, SessionInfo
 
 
 def open_session(

@@ -15,9 +15,7 @@ from app.reading.options import ReadOptions
 @flags.reads_a_file
 def send(
     file: flags.File,
-    session: Annotated[
-        str, typer.Option(metavar="ID", callback=flags.session_id, help="The session. It is created if it is missing.")
-    ],
+    session: flags.Session,
     url: flags.Url = flags.DEFAULT_URL,
     config: Annotated[str | None, flags.config_option("Create the session with this, or check that it has it.")] = None,
     speed: Annotated[
@@ -44,8 +42,8 @@ def send(
     """
     with plain_errors(), contextlib.ExitStack() as stack:
         from app.cli.configs import load_config, needs_of
-        from app.cli.remote import connected
-        from app.cli.replay import Replay, existing, open_session
+        from app.cli.remote import connected, existing
+        from app.cli.replay import Replay, open_session
         from app.reading.reader import Reader
 
         if file != "-" and not Path(file).exists():  # said before any wait for the server

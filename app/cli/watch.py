@@ -29,8 +29,7 @@ def watch(
     """
     with plain_errors(), contextlib.suppress(KeyboardInterrupt):
         from app.cli.printing import Printer
-        from app.cli.remote import as_estimate, connected
-        from app.cli.replay import existing
+        from app.cli.remote import as_estimate, connected, existing
 
         with connected(url, ("CORRIDOR_TOKEN", "CORRIDOR_READ_TOKEN"), retry_for=None) as client:
             if (info := existing(client, session)) is None:

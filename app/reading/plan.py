@@ -14,6 +14,7 @@ from app.reading.options import Needs, ReadOptions
 from app.reading.records import Records
 from app.reading.table import Table
 from app.reading.values import NumberColumn, decimal_marks, proven_decimal, split_unit, unclear_mark
+from app.reading.zones import zone_of
 
 Field = tuple[int, NumberColumn]
 
@@ -81,9 +82,9 @@ class Plan:
         extras = {
             "x": self._named(options.regressors, "--regressor")
             or numbered(columns, "x", needs.regressors - options.intercept),
-            "u": self._named(options.inputs, "--input") or numbered(columns, "u", needs.inputs),
-            "std": self._named(options.std, "--std"),
-            "bound": self._named(options.bound, "--bound"),
+            "u": self._named(options.inputs, "--input-column") or numbered(columns, "u", needs.inputs),
+            "std": self._named(options.std, "--std-column"),
+            "bound": self._named(options.bound, "--bound-column"),
         }
         self._require_numbers([*extras["x"], *extras["u"]])
         return extras
@@ -102,10 +103,11 @@ class Plan:
         if self._layout.time_base:
             return [self._layout.columns[0]]
         if self.whole_samples:
-            return [column for column in self._layout.columns if column.name == "t"]
+            return [column for column, found in self._survey.kinds.items() if column.name == "t" and found != "missing"]
         return self._survey.time_columns(taken)
 
     def _timeline(self, rows: Callable[[], Iterator[Row]]) -> tuple[Callable[[], timeline.Timeline] | None, bool]:
+        zone_of(self._options.timezone, "")  # a wrong flag is refused even where it has no effect
         if not self.time:
             return None, False
         if (base := self._layout.time_base) and self.time == [self._layout.columns[0]]:

@@ -85,7 +85,14 @@ class Reader:
         self.tally.notes += self._plan.notes
         lines = self._live_lines() if self.source.live else self._lines()
         samples = Sampler(self._plan, self._options, self.tally).samples(self._selected(lines, self.tally))
-        if not self._newest_first():
+        steps = self._first_steps()
+        if steps[0] > max(1, steps.total() / 2):
+            self.tally.notes.append(
+                "most of the first rows have the same time as the row before; "
+                "if they are not measurements of one moment, give a finer --time, or --time none"
+            )
+        newest_first = steps[-1] > max(1, 9 * steps[1]) and (not self.source.live or self._feed.ended)
+        if not newest_first:
             return samples
         self.tally.notes.append("the newest row comes first, so the rows were taken from last to first")
         return _backwards(samples)
@@ -179,15 +186,15 @@ class Reader:
             else:
                 tally.add(Reason.UNSELECTED, row.line)
 
-    def _newest_first(self) -> bool:
-        if self._plan.new_timeline is None or (self.source.live and not self._feed.ended):
-            return False
+    def _first_steps(self) -> Counter[int]:
+        """How often the time rises (1), stays (0) and falls (-1) in the first rows."""
+        if self._plan.new_timeline is None:
+            return Counter()
         timeline, times = self._plan.new_timeline(), []
         for row in self._survey.rows:
             with contextlib.suppress(ValueError, ArithmeticError):
                 times.append(timeline(row.cells))
-        rising = Counter(b > a for a, b in itertools.pairwise(times) if a != b)
-        return rising[False] >= 2 and rising[False] > 9 * rising[True]
+        return Counter((b > a) - (b < a) for a, b in itertools.pairwise(times))
 
 
 def _first_lines(lines: Iterable[Line]) -> list[Line]:

@@ -61,7 +61,7 @@ class Source:
         try:
             b"0".decode(encoding or "utf-8", "ignore")
             self._file = io.FileIO(sys.stdin.fileno(), closefd=False) if path == "-" else io.FileIO(Path(path))
-        except LookupError:
+        except (LookupError, UnicodeError):
             raise ReadError(f"--encoding {encoding} is not known; try utf-8, cp1252, cp1251 or shift_jis") from None
         except OSError as error:
             raise ReadError(f"cannot open {self.name}: {error.strerror}") from None
@@ -83,7 +83,9 @@ class Source:
         first = next(chunks, b"")
         if first[:1] in (b"\xff", b"\xfe") and len(first) < 4:
             first += next(chunks, b"")
-        encoding = self._encoding or self._detect(first)
+        encoding = codecs.lookup(self._encoding or self._detect(first)).name
+        if encoding in ("utf-16", "utf-32") and not first.startswith(tuple(mark for mark, _ in _MARKS[:4])):
+            encoding += "-be" if first.startswith(b"\0") else "-le"
         decoder = codecs.getincrementaldecoder(encoding)("corridor-windows" if encoding == "utf-8" else "replace")
         for chunk in itertools.chain([first], chunks):
             # A power cut leaves NULs on a memory card, and joined files keep their byte-order marks.

@@ -54,10 +54,10 @@ class Stamp(NamedTuple):
         return ((whole + (self.seconds or 0)) * scale + int(self.fraction or 0)) / scale
 
 
-def parse_time(value: str | float, order: str | None = None) -> float:
+def parse_time(value: str | float) -> float:
     """Seconds since 1970 from a date, or from a count of seconds, ms, µs or ns. Raises ValueError.
 
-    A time without a zone is UTC. `order` (dmy, mdy or ymd) is needed only for a date such as 01/02/2024.
+    A time without a zone is UTC. A date such as 01/02/2024 is refused.
     """
     text = str(value).strip()
     if re.fullmatch(r"[-+]?\d{1,30}(?:\.\d*)?(?:[eE][-+]?\d\d?)?", text):
@@ -65,7 +65,7 @@ def parse_time(value: str | float, order: str | None = None) -> float:
     stamp = split_time(text)
     if not stamp.date:
         raise ValueError(f"{quoted(text)} has no date")
-    return stamp.plus(day_number(stamp.date, order) * DAY - (stamp.offset or 0))
+    return stamp.plus(day_number(stamp.date, None) * DAY - (stamp.offset or 0))
 
 
 def epoch_divisor(count: float) -> int:

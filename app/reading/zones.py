@@ -24,7 +24,10 @@ _MENTION = re.compile(
     r"|(?:Eastern|Central|Mountain|Pacific)(?![a-z]))"
     r"|(?<![\w:.])[-+]\d\d?(?::\d+|\d\d)(?![\w.])"
 )
-_STATEMENT = re.compile(r"time[ _]?zone|zeitzone|fuseau|zona horaria|\btz\b|(?:utc|gmt)[ _]?(?:offset|[-+ ] ?\d)", re.I)
+_STATEMENT = re.compile(
+    r"(?i:time[ _]?zone|zeitzone|fuseau|zona horaria|\btz(?![a-z])|(?:utc|gmt)[ _]?(?:offset|[-+ ] ?\d))"
+    rf"|\b(?:{'|'.join(name.upper() for name, hours in NAMES.items() if hours)})\b"
+)
 
 
 def offset_of(text: str) -> int:

@@ -50,14 +50,27 @@ def test_lines_and_csv_are_the_services(server, tmp_path):
 
 def test_columns_become_channels_with_their_own_accuracy(tmp_path):
     path = write(tmp_path, "a,b,sd\n0,10,1\n5,,2\n")
-    result = corridor("run", path, "--config", KALMAN, "--column", "a", "--column", "b", "--std", "sd")
+    result = corridor("run", path, "--config", KALMAN, "--column", "a", "--column", "b", "--std-column", "sd")
     assert replies(result)[-1]["estimate"] == pytest.approx([1, 10])
 
 
 def test_an_input_drives_the_model(tmp_path):
     config = KALMAN | {"model": {"type": "linear", "A": [[1]], "B": [[2]], "C": [[1]]}}
     path = write(tmp_path, "level,pump\n1,0\n,3\n")
-    assert replies(corridor("run", path, "--config", config, "--input", "pump"))[-1]["estimate"] == [7]
+    assert replies(corridor("run", path, "--config", config, "--input-column", "pump"))[-1]["estimate"] == [7]
+
+
+def test_whole_samples_are_judged_one_by_one_as_the_service_does(tmp_path):
+    config = KALMAN | {"model": {"type": "linear", "A": [[1]], "B": [[2]], "C": [[1]]}}
+    lines = ['{"y": 1, "t": null}', '{"y": 1, "u": NaN}', '{"y": 1, "\\ud800": 2}', '{"y": null, "u": 3}']
+    answers = replies(corridor("run", write(tmp_path, "\n".join(lines)), "--config", config))
+    assert [it.get("estimate") for it in answers] == [[1], None, None, [7]]
+
+
+@pytest.mark.parametrize("order", ["le", "be"])
+def test_a_named_encoding_needs_no_byte_order_mark(tmp_path, order):
+    (tmp_path / "data").write_bytes("t,y\n0,5\n".encode(f"utf-16-{order}"))
+    assert replies(corridor("run", tmp_path / "data", "--encoding", "UTF16"))[0]["estimate"] == [5]
 
 
 def test_a_yaml_configuration_and_an_output_file(tmp_path):
@@ -78,7 +91,9 @@ def test_a_yaml_configuration_and_an_output_file(tmp_path):
         (["--config", '{"model": 3}'], "model"),
         (["--config", '{"model": {"channels": 2}}', "--column", "y"], "2 channels"),
         (["--config", '{"model": {"type": "regression", "regressors": 2}}'], "--regressor"),
-        (["--input", "t"], "no input"),
+        (["--input-column", "t"], "no input"),
+        (["--timezone", "Mars"], "--timezone 'Mars'"),
+        (["--encoding", "idna"], "--encoding idna"),
         (["--column", "z"], "no such column"),
         (["--plot", "picture.txt"], ".png"),
         (["--plot", "absent/picture.png"], "folder that exists"),

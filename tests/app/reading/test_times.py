@@ -209,7 +209,8 @@ def test_spellings_of_the_zone_flag(tmp_path, zone, hours):
     ("text", "noted"),
     [
         ("# Time zone: Berlin\ntime,y\n2024-01-31 13:05:09,1\n", True),
-        ("time,y,tz\n2024-01-31 13:05:09,1,CET\n", True),
+        ("time,y,tz_cd\n2024-01-31 13:05:09,1,x\n", True),
+        ("time,y,zone\n2024-01-31 13:05:09,1,CET\n", True),
         ("# Time zone: UTC\ntime,y\n2024-01-31 13:05:09,1\n", False),
         ("# Time zone: Berlin\ntime,y\n2024-01-31 14:05:09+01:00,1\n", False),
     ],
@@ -230,6 +231,11 @@ def test_an_unusual_spelling_takes_a_format(tmp_path):
 def test_a_temperature_called_t_is_no_time(tmp_path):
     samples, _ = read(tmp_path, "T,RH\n21.5,40\n21.6,41\n21.7,42\n21.2,43\n", columns=["RH"])
     assert ts(samples) == [None] * 4
+
+
+def test_a_time_too_coarse_for_its_rows_is_pointed_out(tmp_path):
+    _, reader = read(tmp_path, "Year,DOY,Ta\n2024,34,1.5\n2024,35,1.6\n2024,36,1.7\n", columns=["Ta"])
+    assert "same time as the row before" in reader.tally.report()[0]
 
 
 def test_newest_first_is_turned_round(tmp_path):
