@@ -20,7 +20,7 @@ from app.stores.base import Store
 from app.web.access import is_loopback
 from app.web.application import create_app
 from app.web.channel import Channel
-from app.web.listener import listen
+from app.web.listener import Http, listen
 from app.web.sockets import Sockets
 
 log = logging.getLogger("corridor")
@@ -91,12 +91,13 @@ def _configure(hub: Hub, sockets: Sockets) -> uvicorn.Config:
         log_level=logging.WARNING,  # at INFO it logs every socket's query string
         access_log=False,
         server_header=False,
-        http="httptools",
+        http=functools.partial(Http, settings.client_timeout),  # type: ignore[arg-type]
         ws=functools.partial(Channel, settings.client_timeout),  # type: ignore[arg-type]
         ws_max_size=settings.max_frame_bytes,
         ws_per_message_deflate=False,  # costs more than filtering does
         ws_ping_timeout=None,  # a pong can wait long behind a backlog of frames; TCP notices a dead peer by the ping
         limit_concurrency=settings.max_connections + 1024,
+        timeout_keep_alive=75,  # a device that posts at just that interval would race the close, so no round number
         timeout_graceful_shutdown=_GRACE_SECONDS,
     )
 

@@ -64,7 +64,7 @@ class Settings:
     producer_timeout: float = _setting(
         3600.0, "Limits", "Seconds of silence after which a producer may give way to a new one, at the limit.", min=0
     )
-    client_timeout: float = _setting(30.0, "Limits", "Seconds before a client that does not read is dropped.", min=0.1)
+    client_timeout: float = _setting(30.0, "Limits", "Seconds before a client that stalls is dropped.", min=0.1)
 
     # No flags, since a command line is visible to every user of the machine.
     token: str = field(default="", repr=False)

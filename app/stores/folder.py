@@ -50,6 +50,7 @@ def connect(folder: Path, survive_power_loss: bool) -> sqlite3.Connection:
         db.execute("PRAGMA journal_mode = WAL")
         db.execute(f"PRAGMA synchronous = {'FULL' if survive_power_loss else 'NORMAL'}")
         db.execute(f"PRAGMA fullfsync = {int(survive_power_loss)}")  # a plain fsync is not enough on macOS
+        db.execute("PRAGMA checkpoint_fullfsync = ON")
         db.execute("PRAGMA secure_delete = OFF")  # some builds would write every trimmed page again
         db.execute(f"PRAGMA journal_size_limit = {16 << 20}")
         if version == 0:

@@ -1,7 +1,9 @@
 import contextlib
 import json
+import re
 import socket as tcp
 import time
+from http.client import HTTPConnection
 
 import pytest
 from prometheus_client.parser import text_string_to_metric_families
@@ -108,6 +110,33 @@ def test_a_watcher_that_never_reads_is_dropped_and_holds_nobody_up(small):
             if not metric(small, "corridor_connections", kind="watch"):
                 return
     pytest.fail("the watcher is still connected")
+
+
+@pytest.mark.parametrize(
+    ("sent", "answers"),
+    [
+        (b"", []),
+        (b"GET /healthz HTTP/1.1\r\nHo", []),
+        (b"GET /healthz HTTP/1.1\r\nHost: localhost\r\n\r\n|GET /hea", [b"200"]),
+        (b"GET /healthz HTTP/1.1\r\nHost: localhost\r\nCookie: " + b"x" * 65_536, [b"400"]),
+    ],
+    ids=["silent", "half a request", "half a second one", "endless"],
+)
+def test_a_connection_that_never_finishes_its_headers_is_closed(small, sent, answers):
+    with tcp.create_connection(("127.0.0.1", small.port), timeout=30) as connection:
+        for part in sent.split(b"|"):
+            connection.sendall(part)
+            time.sleep(0.3)
+        assert re.findall(rb"HTTP/1.1 (\d+)", connection.makefile("rb").read()) == answers
+
+
+def test_the_wait_for_headers_ends_neither_a_socket_nor_an_idle_connection(small):
+    wait_for_no_connections(small)
+    with small.socket("s") as socket, contextlib.closing(HTTPConnection("127.0.0.1", small.port)) as http:
+        for pause in (1.3, 0):
+            http.request("GET", "/healthz")
+            assert b"ok" in http.getresponse().read() and ask(socket, 1)["type"] == "estimate"
+            time.sleep(pause)
 
 
 def test_metrics_count_what_happened(small):
