@@ -5,7 +5,7 @@ import itertools
 import logging
 from collections import deque
 
-from app.errors import NoSession, Problem, Unavailable
+from app.errors import NoSession, OutcomeUnknown, Problem, Unavailable
 from app.sessions.hub import Hub
 from app.sessions.session import SEND_AGAIN, Session
 from app.sources import numbering
@@ -14,7 +14,6 @@ from app.sources.numbering import Counter, Delivery
 from app.sources.schema import Source
 from app.sources.turns import Turn
 from app.wire.messages import Error, Reply
-from app.wire.replies import encode
 
 _LONGEST_PAUSE = 1.0
 _MOST_REMEMBERED = 100_000
@@ -38,7 +37,7 @@ class Courier:
                 session = await self._open(session_id, config)
                 while waiting:
                     await self._submit_next(session, waiting)
-            except (Unavailable, NoSession) as error:
+            except (Unavailable, OutcomeUnknown, NoSession) as error:
                 if isinstance(error, NoSession):
                     self._ensured.discard(session_id)
                 else:
@@ -113,7 +112,7 @@ class Courier:
         else:
             text = f"seq fell from {last} to {delivery.sample.seq}, so the device is taken to have restarted"
             self._notices.say(delivery.message.topic, "restart", text, logging.INFO)
-            producer = numbering.producer(self._client_id, Counter.DEVICE, session.journal.producers.progress, 1)
+            producer = numbering.next_run(producer, session.journal.producers.progress)
         return (await self._submit(session, [delivery], producer))[0]
 
     async def _submit(self, session: Session, run: list[Delivery], producer: str) -> list[Reply]:
@@ -127,7 +126,7 @@ class Courier:
 
     def _note(self, delivery: Delivery, reply: Reply) -> None:
         if not isinstance(reply, Error):
-            delivery.reply = encode(reply)
+            delivery.reply = reply
             MESSAGES.labels("duplicate" if reply.duplicate else "stored").inc()
         elif reply.code == "unavailable":
             raise Unavailable(reply.message.removesuffix(SEND_AGAIN))

@@ -12,18 +12,24 @@ from app import metrics
 from app.sessions.hub import Hub
 from app.sources import topics
 from app.sources.courier import Courier
-from app.sources.link import Estimate, Link
+from app.sources.link import Link, Publication
 from app.sources.notices import MESSAGES, SUBSCRIBED, Notices, log
 from app.sources.numbering import Delivery
 from app.sources.payloads import NoSample, Payloads
 from app.sources.plan import Plan, Subscription
 from app.sources.turns import Marks, Turn, TurnLost
 from app.wire.messages import Error
+from app.wire.replies import encode
 
 _FIRST_PAUSE, _LONGEST_PAUSE = 0.05, 2.0
 _STEADY_SECONDS = 10.0
 _SESSIONS_AT_ONCE = 32
-_CLOSED = "it closed the connection; if that goes on, check mqtt:// against mqtts://, and that client_id is unique"
+_CLOSED = (
+    "it closed the connection; if that goes on, check mqtt:// against mqtts://, that client_id is unique, "
+    "and that the broker allows the estimates that are published"
+)
+_FORGOTTEN = "the broker has forgotten this client, and any messages that waited for it; turn on its persistence"
+_ONLY_QOS_0 = "the broker grants only QoS 0, so a message that is on its way when something fails is lost"
 
 
 class Feed:
@@ -32,13 +38,13 @@ class Feed:
         # 23 letters and digits are what every broker must accept.
         made_up = "corridor" + topics.digest(installation, it.access.url, it.source.topic, it.source.session)[:15]
         self._client_id = it.source.client_id or made_up
-        self._turn = Turn(marks, f"mqtt-{topics.digest(self._client_id, it.source.topic)[:32]}")
+        self._turn = Turn(marks, f"mqtt-{topics.digest(self._client_id, it.source.session)[:32]}")
         self._notices = Notices()
         self._payloads = Payloads(it.source, hub.settings)
         self._courier = Courier(hub, it.source, self._client_id, self._turn, self._notices)
         self._name = f"{it.source.topic!a} at {it.access.url}"
         self._link: Link | None = None
-        self._stopping = self._subscribed = False
+        self._stopping = self._subscribed = self._was_subscribed = False
         self._failure = ""
         self.task = asyncio.create_task(self._run())
 
@@ -88,14 +94,18 @@ class Feed:
         if self._link is not None and not self._subscribed:
             log.info("%s: subscribed as %s", self._name, self._client_id)
             SUBSCRIBED.inc()
-            self._subscribed, self._failure = True, ""
+            if self._was_subscribed and not self._link.remembered:
+                self._notices.say(self._source.topic, "forgotten", _FORGOTTEN)
+            if not self._link.qos:
+                self._notices.say(self._source.topic, "qos", _ONLY_QOS_0)
+            self._subscribed, self._was_subscribed, self._failure = True, True, ""
 
     def _report(self, failure: str) -> None:
         if failure != self._failure:
             log.warning("%s: not connected, and trying again: %s", self._name, failure)
         self._failure = failure
 
-    async def _store(self, messages: list[MQTTMessage]) -> list[Estimate]:
+    async def _store(self, messages: list[MQTTMessage]) -> list[Publication]:
         by_session = collections.defaultdict(list)
         for count, message in enumerate(messages, 1):
             if delivery := self._decode(message):
@@ -138,9 +148,9 @@ class Feed:
         declared = self._plan.sessions.get(session_id)
         return self._source.session_config if declared is None else declared.config
 
-    def _estimates(self, session_id: str, deliveries: list[Delivery]) -> list[Estimate]:
+    def _estimates(self, session_id: str, deliveries: list[Delivery]) -> list[Publication]:
         if self._source.publish is None:
             return []
         names = {"session": session_id, "topic": deliveries[0].message.topic, "match": "/".join(deliveries[0].matched)}
         topic = topics.PLACEHOLDER.sub(lambda found: names[found[1]], self._source.publish)
-        return [Estimate(topic, it.reply, self._source.publish_retained) for it in deliveries if it.reply]
+        return [Publication(topic, encode(it.reply), self._source.publish_retained) for it in deliveries if it.reply]

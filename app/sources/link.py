@@ -10,7 +10,7 @@ from collections.abc import Callable
 from typing import Any, NamedTuple, cast
 from urllib.parse import urlsplit
 
-from paho.mqtt.client import Client, MQTTMessage
+from paho.mqtt.client import Client, ConnectFlags, MQTTMessage
 from paho.mqtt.enums import CallbackAPIVersion
 from paho.mqtt.reasoncodes import ReasonCode
 
@@ -22,7 +22,7 @@ _MOST_MESSAGES = 1000
 _MOST_BYTES = 8 << 20
 
 
-class Estimate(NamedTuple):
+class Publication(NamedTuple):
     topic: str
     payload: bytes
     retain: bool
@@ -33,11 +33,12 @@ class Link:
 
     def __init__(self, access: Access, client_id: str, topic: str, on_subscribed: Callable[[], None]) -> None:
         self.failure = ""
+        self.remembered, self.qos = False, 0  # whether the broker had kept this client, and what it grants
         self._url, self._topic, self._on_subscribed = urlsplit(access.url), topic, on_subscribed
         self._loop = asyncio.get_running_loop()
         self._news, self._ended = asyncio.Event(), asyncio.Event()
         self._inbox: collections.deque[MQTTMessage] = collections.deque()
-        self._outbox: collections.deque[tuple[list[MQTTMessage], list[Estimate]]] = collections.deque()
+        self._outbox: collections.deque[tuple[list[MQTTMessage], list[Publication]]] = collections.deque()
         self._bell, self._ear = socket.socketpair()
         self._bell.setblocking(False)
         self._taking, self._closing = True, False
@@ -58,8 +59,8 @@ class Link:
             await self._news.wait()
         return [self._inbox.popleft() for _ in range(len(self._inbox))]
 
-    def settle(self, messages: list[MQTTMessage], estimates: list[Estimate]) -> None:
-        """Publish the estimates, and then acknowledge the messages."""
+    def settle(self, messages: list[MQTTMessage], estimates: list[Publication]) -> None:
+        """Acknowledge the messages, and only then publish, since a broker may hang up on what it does not allow."""
         self._outbox.append((messages, estimates))
         self._ring()
 
@@ -143,23 +144,25 @@ class Link:
     def _send(self) -> None:
         while self._outbox:
             messages, estimates = self._outbox.popleft()
-            for estimate in estimates:
-                with contextlib.suppress(ValueError):  # a topic that has grown too long
-                    self._client.publish(estimate.topic, estimate.payload, retain=estimate.retain)
             for message in messages:
                 self._client.ack(message.mid, message.qos)
                 self._held, self._held_bytes = self._held - 1, self._held_bytes - _size(message)
+            for estimate in estimates:
+                with contextlib.suppress(ValueError):  # a topic that has grown too long
+                    self._client.publish(estimate.topic, estimate.payload, retain=estimate.retain)
 
-    def _connected(self, client: Client, _: Any, flags: Any, reason: ReasonCode, properties: Any) -> None:
+    def _connected(self, client: Client, _: Any, flags: ConnectFlags, reason: ReasonCode, properties: Any) -> None:
         if reason.is_failure:
             self.failure = f"it refused the connection: {reason}; check username, password and client_id"
         else:
+            self.remembered = flags.session_present
             client.subscribe(self._topic, qos=1)
 
     def _subscribed(self, client: Client, _: Any, mid: int, reasons: list[ReasonCode], properties: Any) -> None:
         if reasons[0].is_failure:
             self.failure = "it refused the subscription; check what this user may read"
         else:
+            self.qos = reasons[0].value
             self._tell(self._on_subscribed)
 
     def _received(self, client: Client, _: Any, message: MQTTMessage) -> None:

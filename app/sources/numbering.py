@@ -4,6 +4,7 @@ A broker redelivers a message under the packet id that it first had. So a messag
 next number whose low 16 bits are that id, and the stored samples tell any replica whether it has been applied.
 """
 
+import string
 from collections.abc import Mapping
 from dataclasses import dataclass
 from enum import Enum
@@ -11,7 +12,7 @@ from enum import Enum
 from paho.mqtt.client import MQTTMessage
 
 from app.sessions.stored import Progress
-from app.wire.messages import Sample
+from app.wire.messages import Estimate, Sample
 
 _PACKET_IDS = 1 << 16
 # How many packets back a redelivery is looked for. More than are ever stored and not yet acknowledged.
@@ -30,7 +31,7 @@ class Delivery:
     sample: Sample
     matched: list[str]
     counter: Counter
-    reply: bytes | None = None
+    reply: Estimate | None = None
 
     @classmethod
     def of(cls, message: MQTTMessage, sample: Sample, matched: list[str]) -> "Delivery":
@@ -57,5 +58,18 @@ class Delivery:
 def producer(client_id: str, counter: Counter, progress: Mapping[str, Progress], shift: int = 0) -> str:
     """A device that starts counting again goes on as a new producer. `shift` counts runs from the latest."""
     prefix = f"mqtt:{client_id[:200]}:{counter.value}:"
-    runs = (name.removeprefix(prefix) for name in progress if name.startswith(prefix))
-    return f"{prefix}{max((int(run) for run in runs if run.isdecimal()), default=0) + shift}"
+    return f"{prefix}{max(_runs(prefix, progress), default=0) + shift}"
+
+
+def next_run(ended: str, progress: dict[str, Progress]) -> str:
+    """The producer after that one. Those before it are forgotten, or restarts would use up `max_producers`."""
+    prefix = ended.rstrip(string.digits)
+    last = int(ended.removeprefix(prefix))
+    for run in _runs(prefix, progress):
+        if run < last:
+            progress.pop(f"{prefix}{run}", None)
+    return f"{prefix}{last + 1}"
+
+
+def _runs(prefix: str, progress: Mapping[str, Progress]) -> list[int]:
+    return [int(run) for name in progress if name.startswith(prefix) and (run := name[len(prefix) :]).isdecimal()]

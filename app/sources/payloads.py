@@ -42,6 +42,8 @@ class Payloads:
             fields = self._fields(document)
         except RecursionError:
             return Error("too_deep", "the message is nested too deeply")
+        except UnicodeDecodeError:
+            return Error("bad_sample", "it is not UTF-8; send the number as text, such as 21.5, or in JSON")
         except msgspec.DecodeError as error:
             return Error("bad_json", str(error)[:200])
         except (ValueError, ArithmeticError) as error:

@@ -206,7 +206,7 @@ def _check_keys(source: Source) -> None:
 
 def _check_apart(earlier: Subscription, later: Subscription) -> None:
     one, other, same_broker = earlier.source, later.source, earlier.access.url == later.access.url
-    if same_broker and one.client_id and one.client_id == other.client_id:
+    if one.client_id and one.client_id == other.client_id and (same_broker or one.session == other.session):
         raise ConfigError(f"{later.place}.client_id", f"is also that of {earlier.place}; each source needs its own")
     if one.session != other.session:
         return

@@ -9,7 +9,7 @@ from collections.abc import AsyncIterator
 from pathlib import Path
 from typing import TYPE_CHECKING, cast
 
-from app.errors import Problem, StartError, Unavailable
+from app.errors import OutcomeUnknown, Problem, StartError, Unavailable
 from app.sessions.hub import Hub
 from app.sources.plan import Plan, check_paths
 from app.sources.turns import Marks
@@ -64,7 +64,7 @@ async def _start_later(plan: Plan, hub: Hub, feeds: list["Feed"]) -> None:
         await asyncio.sleep(0.5)
         try:
             return feeds.extend(await _start(plan, hub))
-        except Unavailable:
+        except (Unavailable, OutcomeUnknown):
             continue
         except Exception:
             signal.raise_signal(signal.SIGTERM)
@@ -94,7 +94,7 @@ async def _declare(plan: Plan, hub: Hub) -> None:
                 await hub.create(config, exist_ok=True)
             else:
                 _check_fit(plan, session_id, (await hub.describe(session_id)).channels)
-        except Unavailable:
+        except (Unavailable, OutcomeUnknown):
             raise
         except Problem as error:
             if error.code != "config_differs":

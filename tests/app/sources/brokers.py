@@ -61,6 +61,12 @@ class Mosquitto:
         with Device(self.port) as device:
             device.publish(topic, *payloads, qos=qos, retain=retain)
 
+    def __enter__(self):
+        return self.start()
+
+    def __exit__(self, *error):
+        self.stop()
+
 
 class Device:
     """Another client of the broker. `heard` has the topic and the JSON of what came on its subscription."""

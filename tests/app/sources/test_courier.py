@@ -5,6 +5,7 @@ from unittest.mock import AsyncMock, Mock
 import pytest
 from paho.mqtt.client import MQTTMessage
 
+from app.errors import OutcomeUnknown
 from app.sessions.history import estimates_in
 from app.sources.courier import Courier
 from app.sources.numbering import Delivery
@@ -15,7 +16,7 @@ from tests.app.sessions.rig import KALMAN, Rig
 @pytest.fixture
 async def rig(tmp_path):
     made = Rig(tmp_path)
-    made.restart(history=10)
+    made.restart(history=10, max_producers=4)
     yield made
     await made.store.close()
 
@@ -40,3 +41,29 @@ async def test_a_redelivery_that_spans_a_restart_is_applied_once(rig):
     readings = [(99, 1), (100, 2), (1, 3)]
     await deliver(rig, readings)
     assert await deliver(rig, [*readings, (2, 4)], dup=True) == [(1, 1), (2, 2), (3, 3), (4, 4)]
+
+
+async def test_a_device_that_restarts_often_does_not_use_up_the_producers(rig):
+    readings = [(seq, 2 * run + seq) for run in range(20) for seq in (1, 2)]
+    assert (await deliver(rig, readings))[-3:] == [(38, 38), (39, 39), (40, 40)]
+
+
+async def test_a_message_is_kept_while_it_is_unknown_whether_its_session_was_created(rig, monkeypatch):
+    async def in_doubt(*given, **options):
+        monkeypatch.undo()
+        raise OutcomeUnknown("no answer")
+
+    monkeypatch.setattr(rig.hub, "create", in_doubt)
+    assert await deliver(rig, [(1, 7)]) == [(1, 7)]
+
+
+async def test_a_restart_whose_write_turns_out_stored_is_applied_once(rig, monkeypatch):
+    async def catching_up(samples, producer):
+        monkeypatch.undo()
+        await session.submit(samples, "mqtt:client:seq:1")  # as an earlier try in doubt had done
+        return await session.submit(samples, producer)
+
+    await deliver(rig, [(1, 1), (2, 2)])
+    session = await rig.hub.get("s")
+    monkeypatch.setattr(session, "submit", catching_up)
+    assert await deliver(rig, [(1, 3)]) == [(1, 1), (2, 2), (3, 3)]

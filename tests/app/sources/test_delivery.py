@@ -1,6 +1,7 @@
 """Each message is applied once and in order, whatever fails. Real servers, and a real broker."""
 
 import contextlib
+import json
 import sqlite3
 import time
 
@@ -8,7 +9,19 @@ import psutil
 
 from app.stores.folder import back_up
 from filters import create_filter
-from tests.app.sources.brokers import Device, Relay, history, messages, server_for, subscribed, until, values
+from tests.app.sources.brokers import (
+    Device,
+    Mosquitto,
+    Relay,
+    free_port,
+    history,
+    messages,
+    server_for,
+    subscribed,
+    until,
+    values,
+)
+from tests.servers import Server
 
 KALMAN = {"dt": 1, "sensor": {"std": 1}, "disturbance": {"std": 0.1}, "filter": {"type": "kalman"}}
 PLAIN = {"topic": "plain", "config": KALMAN}
@@ -111,6 +124,26 @@ def test_a_broker_that_is_down_or_restarts_and_a_retained_message(broker, tmp_pa
         broker.publish("plain", 22, retain=True)  # live, so a new reading
         assert values(server, "plain", 3) == [21.5, 22, 22]
         assert values(server, "fresh", 2) == [22, 22]
+
+
+def test_a_broker_that_hangs_up_on_estimates_grants_qos_0_or_forgets(program, tmp_path):
+    port = free_port()
+    more = f"listener {port} 127.0.0.1\nallow_anonymous true\nmax_qos 0\nretain_available false\n"
+    file = tmp_path / "corridor.json"
+    refused = PLAIN | {"publish": "out", "publish_retained": True}
+    with Mosquitto(program("mosquitto"), tmp_path, more) as broker:
+        brokers = {broker.url: refused, f"127.0.0.1:{port}": COUNTED}
+        file.write_text(json.dumps({"mqtt": [{"broker": url, "sources": [it]} for url, it in brokers.items()]}))
+        with Server(tmp_path / "data", args=["--config", file]) as server:
+            until(lambda: subscribed(server) == 2)
+            until(lambda: server.log.count("grants only QoS 0") == 1)
+            broker.publish("plain", *range(50))  # more than the broker has in flight
+            assert values(server, "plain", 50) == list(range(50))
+            assert "forgotten" not in server.log
+            broker.stop()
+            (tmp_path / "mosquitto.db").unlink()
+            broker.start()
+            until(lambda: "the broker has forgotten this client" in server.log)
 
 
 @contextlib.contextmanager

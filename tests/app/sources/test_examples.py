@@ -44,10 +44,9 @@ def broker(folder, program):
         f"listener {mutual} 127.0.0.1\n{keys}cafile {folder}/client.pem\n"
         "require_certificate true\nallow_anonymous true\n"
     )
-    running = Mosquitto(program("mosquitto"), folder, more).start()
-    running.tls, running.mutual = tls, mutual
-    yield running
-    running.stop()
+    with Mosquitto(program("mosquitto"), folder, more) as running:
+        running.tls, running.mutual = tls, mutual
+        yield running
 
 
 @pytest.fixture(scope="module")

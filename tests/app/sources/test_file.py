@@ -85,6 +85,10 @@ async def declare(folder, content):
         (sources({"topic": "a/#"}, {"topic": "+/b"}), "mqtt.sources.1.session: would mix"),
         (sources(*({"topic": f"{it}/+", "session": "{match}"} for it in "ab")), "mqtt.sources.1.session: would mix"),
         (sources({"client_id": "x"}, {"topic": "b", "client_id": "x"}), "mqtt.sources.1.client_id: is also that of"),
+        (
+            {"mqtt": [sources({"client_id": "x", "session": "s"}, broker=f"{NOWHERE}{k}")["mqtt"] for k in "01"]},
+            "mqtt.1.sources.0.client_id: is also that of",
+        ),
     ],
 )
 def test_a_fault_is_named_by_its_field(tmp_path, content, expected):

@@ -52,6 +52,7 @@ def test_payloads(payload, keys, expected):
     ("payload", "keys", "cause"),
     [
         ("ON", {}, "add it to the source's missing"),
+        (b"A\xac\0\0", {}, "send the number as text"),
         ("1,234", {}, "decimal mark"),
         ('{"v": true}', {"y": "v"}, "'true' is not a number"),
         ('{"v": {"w": 1}}', {"y": "v"}, "is not a number"),
