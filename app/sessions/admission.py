@@ -35,7 +35,7 @@ def admit(items: list[Item], entry: Entry, journal: Journal) -> tuple[list[Outco
         outcome: Outcome = None
         if isinstance(item, Sample) and producer is not None and seq is not None and seq <= last:
             outcome = item
-        elif producer in producers.owed and (held := producers.hold_back(producer, seq, last)):
+        elif producer in producers.owed and (held := producers.hold_back(producer, item, last)):
             outcome = held
         elif isinstance(item, Error):
             outcome = item

@@ -172,8 +172,8 @@ class Session:
     def _refusal(self, item: Item, producer: str | None, failure: Unavailable) -> Error:
         if isinstance(item, Error):
             return item
-        if producer is not None and item.seq is not None:
-            self.journal.producers.owe(producer, item.seq)
+        if producer is not None:
+            self.journal.producers.owe(producer, item)
         return Error("unavailable", f"{failure}{SEND_AGAIN}", item.seq)
 
     async def _settle(self, item: Item, producer: str | None, details: bool) -> Reply:

@@ -7,27 +7,24 @@ import collections
 import itertools
 import json
 import multiprocessing
-import resource
 import selectors
 import sys
 import time
 
 import numpy as np
 
-from benchmarks.service.tools import BANK, Wire, cpu_seconds, frame, fresh_server, megabytes, sample
+from benchmarks.service.tools import BANK, Wire, allow_many_sockets, cpu_seconds, frame, fresh_server, megabytes, sample
 
 
 def sockets():
     """100 and then 1,000 sessions, each on its own socket at 10 samples a second; then five million samples more."""
-    resource.setrlimit(resource.RLIMIT_NOFILE, (4096, resource.getrlimit(resource.RLIMIT_NOFILE)[1]))
+    allow_many_sockets()
     with fresh_server() as server:
-        wires, steps = [Wire(server, server.create(BANK))], [0]
-        empty = megabytes(server)
+        wires, steps = [], []
         for count in (100, 1000):
             wires += [Wire(server, server.create(BANK)) for _ in range(count - len(wires))]
             steps += [0] * (count - len(steps))
             _paced(server, wires, steps, seconds=30)
-        print(f"memory: {empty:.0f} MB with one session, {megabytes(server) - empty:.0f} kB for each more")
         levels = []
         for _ in range(10):
             for index, wire in enumerate(wires):

@@ -3,13 +3,12 @@
 import asyncio
 import itertools
 import json
-import sys
 import time
 
 import numpy as np
 from websockets.asyncio.client import connect
 
-from benchmarks.service.tools import BANK, Wire, cpu_seconds, frame, fresh_server, sample
+from benchmarks.service.tools import BANK, Wire, cpu_seconds, echo_server, frame, fresh_server, sample
 
 ROUNDS = 9
 IN_FLIGHT = 100
@@ -54,23 +53,24 @@ def cpu_per_frame(server, wire, frames, in_flight):
 
 
 def main():
-    with fresh_server() as ours, fresh_server(command=(sys.executable, "-m", "benchmarks.service.echo")) as echo:
+    with fresh_server() as ours, echo_server() as echo:
         sides = [
             (ours, "bank", Wire(ours, ours.create(BANK, id="bank")), itertools.count(), True),
             (echo, "echo", Wire(echo, "echo"), itertools.count(), False),
         ]
         rounds = np.array([[one_round(*side) for side in sides] for _ in range(ROUNDS)]) * 1e6
     rows = [
-        ("median round trip, websockets client", "at most 2"),
-        ("median round trip, bare socket", "at most 2"),
-        ("99th percentile, bare socket", "none"),
-        ("server CPU per single-sample frame, pipelined", "at most 2"),
-        ("server CPU per sample in frames of 500", "at most 0.2"),
+        ("median round trip, websockets client", 2),
+        ("median round trip, bare socket", 2),
+        ("99th percentile, bare socket", None),
+        ("server CPU per single-sample frame, pipelined", 2),
+        ("server CPU per sample in frames of 500", 0.2),
     ]
-    print(f"{'service':48}{'ours µs':>9}{'echo µs':>9}{'ratio':>7}  target")
+    print(f"{'service':48}{'ours µs':>9}{'echo µs':>9}{'ratio':>7}")
     ratios = np.median(rounds[:, 0] / rounds[:, 1], axis=0)
     for (name, target), mine, peer, ratio in zip(rows, *np.median(rounds, axis=0), ratios, strict=True):
-        print(f"{name:48}{mine:9.1f}{peer:9.1f}{ratio:7.2f}  {target}")
+        verdict = "" if target is None else f"target {target}: {'met' if ratio <= target else 'MISSED'}"
+        print(f"{name:48}{mine:9.1f}{peer:9.1f}{ratio:7.2f}   {verdict}")
 
 
 if __name__ == "__main__":

@@ -5,8 +5,10 @@ import contextlib
 import json
 import os
 import random
+import resource
 import socket
 import struct
+import sys
 import tempfile
 import time
 
@@ -21,6 +23,14 @@ BANK = {"sensor": {"std": 0.1}, "disturbance": {"std": 0.05}, "filter": {"type":
 def fresh_server(**options):
     with tempfile.TemporaryDirectory() as folder, Server(folder, **options) as server:
         yield server
+
+
+def echo_server():
+    return fresh_server(command=(sys.executable, "-m", "benchmarks.service.echo"))
+
+
+def allow_many_sockets():
+    resource.setrlimit(resource.RLIMIT_NOFILE, (4096, resource.getrlimit(resource.RLIMIT_NOFILE)[1]))
 
 
 def cpu_seconds(server):

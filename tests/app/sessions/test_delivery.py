@@ -65,6 +65,16 @@ async def test_nothing_overtakes_a_sample_that_could_not_be_stored(rig):
     assert outcomes(await rig.send(numbered(2, 4, 3, 4, 5), "p")) == [3, "unavailable", 4, 5, 6]
 
 
+async def test_a_sample_without_a_seq_is_known_again_by_its_content(rig):
+    rig.store.fault = "before"
+    assert outcomes(await rig.send([{"y": 1}, {"y": 2}], "p") + await rig.send([{"y": 7}])) == ["unavailable"] * 3
+    rig.store.fault = None
+    (held,) = await rig.send([{"y": 3}], "p")
+    assert held["code"] == "unavailable" and '{"y":1.0}' in held["message"]
+    assert outcomes(await rig.send([{"y": 8}])) == [1]
+    assert outcomes(await rig.send([{"y": 1}, {"y": 2}, {"y": 3}], "p")) == [2, 3, 4]
+
+
 async def test_a_reset_goes_back_to_the_prior_but_keeps_step_and_seq(rig):
     samples = [{"y": k, "t": 100 + k, "seq": k} for k in range(5)]
     first = await rig.send(samples, "p")
