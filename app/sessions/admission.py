@@ -2,7 +2,7 @@
 
 import math
 import operator
-from typing import Any, cast
+from typing import cast
 
 from app.sessions.journal import Journal, Rows
 from app.sessions.stored import Entry
@@ -57,10 +57,11 @@ def _as_one_array(items: list[Item], engine: Engine, last_seq: float | None) -> 
     samples = cast("list[Sample]", items)
     if not all(issubclass(kind, Plain) for kind in set(map(type, items))):
         return None
-    seqs: list[Any] = [sample.seq for sample in samples]
+    if last_seq is not None:
+        seqs = [sample.seq for sample in samples if sample.seq is not None]
+        if not all(map(operator.lt, [last_seq, *seqs], seqs)):
+            return None
     times = [sample.t for sample in samples]
-    if last_seq is not None and (None in seqs or not all(map(operator.lt, [last_seq, *seqs], seqs))):
-        return None
     untimed = times.count(None)
     if untimed and engine.config.clock == "server":
         return None
