@@ -1,7 +1,7 @@
 """Corridor's filters, as a library. The names below are its whole public interface."""
 
 from filters.errors import ConfigError, SampleError, SnapshotError
-from filters.gaussian.fit import fit_noise
+from filters.fitting import fit_noise
 from filters.results import Estimate, Estimates
 from filters.streaming import Filter, create_filter, restore_filter
 

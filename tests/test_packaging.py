@@ -9,6 +9,8 @@ import pytest
 
 from tests.servers import ROOT, Server
 
+ABOVE_THE_METHODS = [f"filters.{name}" for name in ("registry", "config", "engine", "streaming", "fitting")]
+
 
 def test_the_wheel_alone_serves_the_dashboard_and_the_api(tmp_path):
     subprocess.run([sys.executable, "-m", "hatchling", "build", "-t", "wheel", "-d", tmp_path], cwd=ROOT, check=True)
@@ -30,6 +32,7 @@ def test_the_wheel_alone_serves_the_dashboard_and_the_api(tmp_path):
     ("folder", "forbidden"),
     [
         ("filters", ["app", "corridor_client"]),
+        *((f"filters/{method}", ABOVE_THE_METHODS) for method in ("gaussian", "guaranteed", "adaptive", "window")),
         ("clients/python", ["app", "filters", "numpy", "numba"]),
         ("app/wire", ["app.sessions", "app.stores", "app.web", "app.sources", "app.cli"]),
         ("app/stores", ["app.sessions", "app.web", "app.sources", "app.cli"]),

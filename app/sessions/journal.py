@@ -28,7 +28,7 @@ _LARGEST_BATCH = 500
 # A snapshot follows whichever comes first, which bounds the work of recovery.
 _SNAPSHOT_STEPS = 1000
 _SNAPSHOT_SECONDS = 0.25
-_SNAPSHOT_RECORDS = 10  # a snapshot costs as much as several appends, so large records wait for more
+_SNAPSHOT_RECORDS = 20  # a snapshot costs as much as several appends, so large records wait for more
 _RATE_SECONDS = 5.0
 _LARGEST_KEPT = 8192  # bytes
 
