@@ -85,3 +85,23 @@ def dense(n, m, q, w, seed, radius=0.99):
     A = expm(0.25 * (turn - turn.T) + 0.05 * rng.normal(size=(n, n)) / math.sqrt(n))
     A *= radius / np.abs(np.linalg.eigvals(A)).max()
     return System(A, rng.normal(size=(n, q)), rng.normal(size=(m, n)), w, 0.3)
+
+
+def random_system(seed):
+    """One of a family with 3 to 6 states, 1 to 3 channels, and a disturbance of any rank from none to strong."""
+    rng, n = np.random.default_rng([7, seed]), 3 + seed % 4
+    m, q = int(rng.choice([1, 1, 2, 3])), int(rng.choice([1, 1, 2, n]))
+    w, radius = float(rng.choice([0, 0.001, 0.01, 0.05, 0.05, 0.3, 1])), float(rng.choice([0.8, 0.95, 0.99, 1, 1]))
+    kind = rng.choice(["slow", "slow", "gaussian", "orthogonal", "continuous", "chain"])
+    system, A = dense(n, m, q, w, seed, radius), rng.normal(size=(n, n))
+    if kind == "gaussian":
+        return replace(system, A=A * radius / np.abs(np.linalg.eigvals(A)).max())
+    if kind == "orthogonal":
+        return replace(system, A=np.linalg.qr(A)[0] * radius)
+    if kind == "continuous":
+        A = (2.5 * (A - A.T) + 0.5 * rng.normal(size=(n, n))) / math.sqrt(n)
+        A += (10 * math.log(radius) - np.linalg.eigvals(A).real.max()) * np.eye(n)
+        return replace(system, A=A, w=10 * w, dt=0.1)
+    if kind == "chain":
+        return chain(min(n, 4), 10 * w).sampled() if seed % 3 else chain(min(n, 4), 10 * w)
+    return system

@@ -1,62 +1,89 @@
 """The linear algebra of the simplex.
 
 A basis pairs the active rows with as many free columns. Its `inverse` maps the values of the former to the latter.
+What lies beyond the length of a row, in its last vector, is left over from earlier work and must have no effect.
 """
 
 import numpy as np
 from numpy.typing import NDArray
 
 from filters.guaranteed.rounding import INF
+from filters.guaranteed.vectors import WIDTH, counting, if_less, load, repeated, store, summed
 from filters.jit import bare_routine
 from filters.rows import Array
 
 Basis = NDArray[np.int32]  # the active rows over the free columns; each list ends in its length
 
-_VECTOR = 8  # the table is padded to multiples of this, which lets the loops over it run on whole vectors
+
+@bare_routine
+def add_row(target: Array, length: int, row: Array, weight: float) -> None:
+    for j in range(0, length, WIDTH):
+        store(target, j, load(target, j) + load(row, j) * weight)
 
 
 @bare_routine
-def padded(size: int) -> int:
-    return (size + _VECTOR - 1) // _VECTOR * _VECTOR
+def subtract_rows(target: Array, length: int, matrix: Array, which: Basis, weights: Array) -> None:
+    """Four vectors at a time while they last, so that no sum waits for the one before."""
+    j = 0
+    while j + 3 * WIDTH < length:
+        v0, v1 = load(target, j), load(target, j + WIDTH)
+        v2, v3 = load(target, j + 2 * WIDTH), load(target, j + 3 * WIDTH)
+        for a in range(which[-1]):
+            row, weight = matrix[np.uint32(which[a])], weights[a]
+            v0, v1 = v0 - load(row, j) * weight, v1 - load(row, j + WIDTH) * weight
+            v2, v3 = v2 - load(row, j + 2 * WIDTH) * weight, v3 - load(row, j + 3 * WIDTH) * weight
+        store(target, j, v0)
+        store(target, j + WIDTH, v1)
+        store(target, j + 2 * WIDTH, v2)
+        store(target, j + 3 * WIDTH, v3)
+        j += 4 * WIDTH
+    while j < length:
+        v0 = load(target, j)
+        for a in range(which[-1]):
+            v0 -= load(matrix[np.uint32(which[a])], j) * weights[a]
+        store(target, j, v0)
+        j += WIDTH
+
+
+@bare_routine
+def dot(left: Array, right: Array, length: int) -> float:
+    last = (length - 1) // WIDTH * WIDTH
+    total = if_less(counting(last), length, load(left, last) * load(right, last), 0.0)
+    for j in range(0, last, WIDTH):
+        total += load(left, j) * load(right, j)
+    return float(summed(total))
 
 
 @bare_routine
 def express(table: Array, k: int, basis: Basis, inverse: Array, vector: Array, shares: Array) -> None:
     """Write a linear form as `shares` of the active rows plus what stays in `vector`, off the free columns."""
     size = basis[0, -1]
-    for a in range(size):
-        shares[a] = 0.0
-    for b in range(size):
-        weight = vector[basis[1, b]]
-        for a in range(size):
-            shares[a] += weight * inverse[b, a]
-    for a in range(size):
-        share, row = shares[a], table[basis[0, a]]
-        if share != 0:
-            for j in range(padded(k)):
-                vector[j] -= share * row[j]
+    for a in range(0, size, WIDTH):
+        share = repeated(0.0)
+        for b in range(size):
+            share += load(inverse[b], a) * vector[np.uint32(basis[1, b])]
+        store(shares, a, share)
+    subtract_rows(vector, k, table, basis[0], shares)
     for b in range(size):
         vector[basis[1, b]] = 0.0
 
 
 @bare_routine
-def _exchange(matrix: Array, height: int, width: int, p: int, e: int) -> None:
+def _exchange(matrix: Array, height: int, width: int, p: int, e: int, spare: Array) -> None:
     """Swap the roles of the dependent variable p and the independent variable e."""
-    scale, lead = -1 / matrix[p, e], matrix[p]
-    lead[e] = -1.0
-    for a in range(width):
-        lead[a] *= scale
+    scale = -1 / matrix[p, e]
     for b in range(height):
-        row = matrix[b]
-        weight = row[e]
-        if b != p and weight != 0:
-            row[e] = 0.0
-            for a in range(width):
-                row[a] += weight * lead[a]
+        spare[b] = matrix[b, e]
+    for a in range(0, width, WIDTH):
+        others = if_less(counting(a), e, 1.0, if_less(e, counting(a), 1.0, 0.0))
+        lead = if_less(counting(a), width, if_less(0.0, others, load(matrix[p], a), -1.0) * scale, 0.0)
+        for b in range(height):
+            store(matrix[b], a, load(matrix[b], a) * others + lead * spare[b])
+        store(matrix[p], a, lead)
 
 
 @bare_routine
-def factor(table: Array, limits: Array, basis: Basis, inverse: Array) -> None:
+def factor(table: Array, limits: Array, basis: Basis, inverse: Array, spare: Array) -> None:
     """Invert the part of an earlier basis that still makes one."""
     height, width, size = 0, basis[1, -1] + 0, 0
     for a in range(basis[0, -1]):
@@ -73,9 +100,9 @@ def factor(table: Array, limits: Array, basis: Basis, inverse: Array) -> None:
                 best = b
         if abs(inverse[size, best]) > 1e-9 * largest:
             basis[1, size], basis[1, best] = basis[1, best], basis[1, size]
-            for a in range(height):
+            for a in range(height if best > size else 0):
                 inverse[a, size], inverse[a, best] = inverse[a, best], inverse[a, size]
-            _exchange(inverse, height, width, size, size)
+            _exchange(inverse, height, width, size, size, spare)
             size += 1
         else:
             height -= 1
@@ -86,7 +113,9 @@ def factor(table: Array, limits: Array, basis: Basis, inverse: Array) -> None:
 
 
 @bare_routine
-def pivot(table: Array, basis: Basis, inverse: Array, shares: Array, slope: float, leaving: int, entering: int) -> None:
+def pivot(
+    columns: Array, basis: Basis, inverse: Array, shares: Array, slope: float, leaving: int, entering: int, spare: Array
+) -> None:
     """A row becomes active or a free column fixed, and a column becomes free or an active row inactive.
 
     A row or column that joins the basis is given by its index, and one that leaves it by -1 - its place. `shares`
@@ -96,15 +125,14 @@ def pivot(table: Array, basis: Basis, inverse: Array, shares: Array, slope: floa
     p, e = (size if leaving >= 0 else -1 - leaving), (size if entering >= 0 else -1 - entering)
     height, width = max(size, p + 1), max(size, e + 1)
     if entering >= 0:
+        for a in range(size):
+            spare[a] = columns[entering, basis[0, a]]
         for b in range(size):
-            change = 0.0
-            for a in range(size):
-                change -= inverse[b, a] * table[basis[0, a], entering]
-            inverse[b, e] = change
+            inverse[b, e] = -dot(inverse[b], spare, size)
     if leaving >= 0:
-        for a in range(width):
-            inverse[p, a] = shares[a] if a < size else slope
-    _exchange(inverse, height, width, p, e)
+        for a in range(0, width, WIDTH):
+            store(inverse[p], a, if_less(counting(a), size, load(shares, a), slope))
+    _exchange(inverse, height, width, p, e, spare)
     basis[0, e], basis[1, p] = leaving, entering
     if leaving < 0 and entering < 0:  # the last row and column fill the gaps
         basis[0, e], basis[1, p] = basis[0, size - 1], basis[1, size - 1]

@@ -20,6 +20,9 @@ from filters.guaranteed.simplex import Batch
 from filters.rows import Array
 
 IDLE = 0.3  # over n, this is the slack from which a row is only kept while there are few
+# With no disturbance the old rows say it all, but for what they lose together with a mode that dies out. That is
+# mostly over after so many samples, and from then on the directions of the hull would only crowd out the old rows.
+_TRANSIENT = 500
 
 # Thicknesses, relative to the hull: of a direction that gets a slab, of one that the other rows leave out, and of an
 # old row that serves as a slab.
@@ -97,7 +100,7 @@ def _leanings(history: History, old: int, width: int) -> tuple[Array, Array]:
     if counts[p.SAMPLES] > counts[p.NOW] + 1:  # any box but the first mostly repeats what the rows say
         costs = np.abs(leaning[:, :n] - mu[:, :old] @ table[:old, 1 : 1 + n])
         faces = faces[(costs > 1e-3 * hull.lanes[solved, p.SCALE, None]).any(axis=0)]
-    lanes = len(mu) if width > 1 + n else 0  # with no disturbance the old rows say it all
+    lanes = len(mu) if width > 1 + n or counts[p.SAMPLES] < _TRANSIENT else 0
     return np.concatenate([faces, leaning[:lanes]]), np.concatenate([np.zeros((len(faces), old)), mu[:lanes, :old]])
 
 
@@ -163,10 +166,11 @@ def _drop_steps(history: History, cut: int) -> None:
 
 def _renumber(lists: Basis, places: NDArray[np.int64], anchor_columns: int) -> None:
     """Rewrite each list, which ends in its length. One that loses entries is offered the anchor's columns."""
-    lookup, rewritten = places.tolist(), np.zeros(lists.shape, np.int32)
-    for entries, before in zip(rewritten, lists.tolist(), strict=True):
-        after = [lookup[entry] for entry in before[: before[-1]] if lookup[entry] >= 0]
-        if len(after) < before[-1]:
-            after = [*after, *range(1, 1 + anchor_columns)][: len(before) - 1]
+    lookup, lengths = places.tolist(), lists[:, -1].tolist()
+    earlier = lists[:, : max(lengths)].tolist()
+    lists[:] = 0
+    for entries, before, length in zip(lists, earlier, lengths, strict=True):
+        after = [lookup[entry] for entry in before[:length] if lookup[entry] >= 0]
+        if len(after) < length:
+            after = [*after, *range(1, 1 + anchor_columns)][: len(entries) - 1]
         entries[: len(after)], entries[-1] = after, len(after)
-    lists[:] = rewritten

@@ -12,7 +12,7 @@ from filters.guaranteed.series import LONGEST, Series
 from filters.jit import bare_kernel, bare_routine
 from filters.rows import DT, DT_ERROR, Array
 
-_RATE, _TIME_UNIT, _PIECE = range(3)  # the entries of `tuning`
+_RATE, _TIME_UNIT, _NEEDED, _WANTED, _MOST_WANTED = range(5)  # the entries of `tuning`
 
 
 class Flow:
@@ -20,9 +20,7 @@ class Flow:
         n = len(A)
         self._series = series = _series(A.tobytes(), H.tobytes(), n)
         self.generators = int(series.counts[-1])
-        # More pieces follow a disturbance that turns within an interval more closely, and cost more.
-        piece = _noticed_after(A, H, C, accuracy) / (16 if n == 2 else 4)
-        self._tuning = np.array([series.rate, series.unit, piece])
+        self._tuning = np.array([series.rate, series.unit, *_pieces(A, H, C, accuracy, series.rate)])
         self._flow, self._drive = np.zeros(series.tables.shape[2:]), np.zeros((2, 1, n))
         self._held = np.zeros(3)  # the interval and its error that `_flow` is for, and its number of generators
 
@@ -49,14 +47,21 @@ def _doubled(series: Series, dt: float, error: float) -> tuple[Array, int]:
         return series.doubled(dt, error)
 
 
-def _noticed_after(A: Array, H: Array, C: Array, accuracy: Array) -> float:
-    """About how long the disturbance needs to move some channel by as much as its error."""
-    soonest = INF
+def _pieces(A: Array, H: Array, C: Array, accuracy: Array, rate: float) -> tuple[float, float, float]:
+    """Pieces a second that the curves need, and that a disturbance wants; and the most for the latter in an interval.
+
+    Each term of exp(A s) H has a pace at which it moves some channel by as much as its error. A polygon takes pieces
+    cheaply. In a window they crowd out earlier steps, so none are spent on the first term, which is constant.
+    """
+    paces = []
     with np.errstate(all="ignore"):
         for order in range(1, len(A) + 1):
-            times = (accuracy * float(math.factorial(order)) / np.abs(C @ H).sum(axis=1)) ** (1 / order)
-            soonest, H = np.fmin.reduce(times, initial=soonest), A @ H
-    return float(soonest)
+            effects = np.linalg.norm(C @ H, axis=1) / (accuracy * float(math.factorial(order)))
+            paces.append(float(np.fmax.reduce(effects, initial=0.0)) ** (1 / order))
+            H = A @ H
+    if len(A) <= 2:
+        return 4 * rate, 16 * max(paces), INF
+    return 2.5 * rate, 4 * max(paces[1:]), 12 / max(H.shape[1], 1)
 
 
 @bare_routine
@@ -76,7 +81,7 @@ def _add(target: Array, source: Array, first: int, count: int, weight: float, er
 @bare_routine
 def _evaluate(dt: float, error: float, tables: Array, counts: NDArray[np.int64], tuning: Array, flow: Array) -> int:
     """Sum the polynomial of the level that suits this interval, and give its number of generators."""
-    pieces = max(dt / tuning[_PIECE], 4 * tuning[_RATE] * dt)
+    pieces = max(dt * tuning[_NEEDED], min(dt * tuning[_WANTED], tuning[_MOST_WANTED]))
     level = 0 if pieces < 0.25 else 1 + (pieces > 1) + (pieces > 2) + (pieces > 4)
     level = min(level, len(tables) - 1)
     x, error, power, spread = dt / tuning[_TIME_UNIT], error / tuning[_TIME_UNIT] + UNDERFLOW, 1.0, 0.0

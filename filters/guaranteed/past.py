@@ -7,10 +7,12 @@ Time runs from an anchor at 0 to now. With each state counted from its centre at
 A state without bounds takes no part: its line of the model and its box are zero, and no row touches it.
 """
 
+from filters.guaranteed.basis import Basis
 from filters.guaranteed.intervals import advance_box, centred_strip, is_bounded, middle, narrow_box, recentre
 from filters.guaranteed.record import BLIND, CONFLICT, LOWER, MODEL, TAKEN, UPPER, sections
 from filters.guaranteed.rounding import FLOOR, HUGE, INF, PAD, UNIT, down, up
-from filters.jit import bare_kernel, bare_routine, unrolled_kernel, vector_kernel
+from filters.guaranteed.vectors import WIDTH, Vector, counting, if_less, load, magnitude, repeated, store
+from filters.jit import bare_kernel, bare_routine
 from filters.rows import Array
 
 # The rows of past[t]. A follows them, and ENDS starts with the number of generators up to that time.
@@ -28,6 +30,9 @@ LANE_FIELDS = 7
 # to SETTLED hold whether or not those were faulty. STAMP is a checksum of the steps so far.
 NOW, ROWS, SAMPLES, SETTLED, SINCE_TIDY, MEMORY, STAMP = range(7)
 COUNTS = 7
+
+# The rows that `certify` works in. _ROUNDED counts in UNITs. The n costates follow, each with a copy beside it.
+_TOTAL, _SPREAD, _SLOP, _ROUNDED, _ASKED, _NOTABLE, _EARLIEST, SUMS = range(8)
 
 _INFLUENCE = 0.03  # the share of a width from which an earlier state counts as mattering to it
 _AGEING = 0.002  # what each step adds to the least slack that a row has had
@@ -110,7 +115,7 @@ def extend(
     return BLIND if outcome == BLIND and not bounded else TAKEN
 
 
-@vector_kernel
+@bare_kernel
 def tabulate(
     past: Array, generators: Array, rows: Array, m: int, start: int, stop: int, table: Array, columns: Array
 ) -> int:
@@ -123,8 +128,8 @@ def tabulate(
         old = 1 + n + int(past[t - 1, ENDS, 0]) if t else 0
         k = 1 + n + int(past[t, ENDS, 0])
         for c in range(old, k):
-            for row in range(m):
-                columns[c, row] = 0.0
+            for row in range(0, m, WIDTH):
+                store(columns[c], row, 0.0)
         for a in range(n):
             _combine(table, spare + a, image, old, past[t, DYNAMICS + a])
             for c in range(old, k):
@@ -133,99 +138,113 @@ def tabulate(
             if not t:
                 table[spare + a, 1 + a] = 0.5 * (past[0, BOX_HIGH, a] - past[0, BOX_LOW, a])
         for a in range(n):
-            source, target = table[spare + a], table[image + a]
-            for c in range(k):
-                target[c] = source[c]
+            for c in range(0, k, WIDTH):
+                store(table[image + a], c, load(table[spare + a], c))
         while i < m and rows[TIME, i] <= t:
             if rows[TIME, i] == t:
                 for a in range(n):
                     table[spare, a] = rows[NORMAL + a, i]
+                for c in range(0, len(columns), WIDTH):
+                    store(table[i], c, 0.0)
                 _combine(table, i, image, k, table[spare])
                 for c in range(k):
                     columns[c, i] = table[i, c]
-                for c in range(k, len(columns)):
-                    table[i, c] = 0.0
             i += 1
     return k
 
 
 @bare_routine
 def _combine(table: Array, row: int, image: int, k: int, weights: Array) -> None:
-    target = table[row]
-    for c in range(k):
-        target[c] = 0.0
-    for a in range(len(table) - image):
-        weight, source = weights[a], table[image + a]
-        if weight != 0:
-            for c in range(k):
-                target[c] += weight * source[c]
+    for c in range(0, k, WIDTH):
+        total = repeated(0.0)
+        for a in range(len(table) - image):
+            if weights[a] != 0:
+                total += load(table[image + a], c) * weights[a]
+        store(table[row], c, if_less(counting(c), k, total, 0.0))
 
 
 @bare_routine
-def _take_row(rows: Array, i: int, weight: float, now: Array, costate: Array) -> float:
-    """costate += weight · h. Gives the most that the rounding of this can be worth, in units of UNIT."""
-    rounded = 0.0
-    for j in range(len(costate)):
+def _take_row(rows: Array, i: int, weight: float, now: Array, work: Array, place: int) -> None:
+    """costate += weight · h, for the lane at one place."""
+    for j in range(now.shape[1]):
         term = weight * rows[NORMAL + j, i]
-        costate[j] += term
-        rounded += (abs(term) + abs(costate[j])) * now[RADIUS, j]
-    return rounded
+        work[SUMS + j, place] += term
+        work[_ROUNDED, place] += (abs(term) + abs(work[SUMS + j, place])) * now[RADIUS, j]
 
 
-@unrolled_kernel
+@bare_routine
+def _add(work: Array, terms: Vector) -> None:
+    total = load(work[_TOTAL], 0) + terms
+    store(work[_TOTAL], 0, total)
+    store(work[_ROUNDED], 0, load(work[_ROUNDED], 0) + magnitude(terms) + magnitude(total))
+
+
+@bare_routine
+def _step_back(past: Array, generators: Array, t: int, work: Array) -> None:
+    """Pass the costates back through the step that led to time t, or at the anchor to the faces of its box."""
+    n, now, costates = past.shape[2], past[t], work[SUMS:]
+    shift, influence, slop, spread = repeated(0.0), repeated(0.0), load(work[_SLOP], 0), load(work[_SPREAD], 0)
+    for j in range(n):
+        costate = load(costates[j], 0)
+        shift, slop = shift + costate * now[SHIFT, j], slop + magnitude(costate) * now[SLOP, j]
+        influence += magnitude(costate) * (now[BOX_HIGH, j] - now[BOX_LOW, j])
+        store(costates[j], WIDTH, costate)
+        if not t:
+            _add(work, costate * if_less(0.0, costate, now[BOX_HIGH, j], now[BOX_LOW, j]))
+    store(work[_EARLIEST], 0, if_less(load(work[_NOTABLE], 0), influence, t, load(work[_EARLIEST], 0)))
+    store(work[_SLOP], 0, slop)
+    if not t:
+        return
+    _add(work, shift)
+    for g in range(int(past[t - 1, ENDS, 0]), int(now[ENDS, 0])):
+        along = repeated(0.0)
+        for j in range(n):
+            along += load(costates[j], WIDTH) * generators[g, j]
+        spread += magnitude(along)
+    store(work[_SPREAD], 0, spread)
+    for j in range(n):
+        along = repeated(0.0)
+        for a in range(n):
+            along += load(costates[a], WIDTH) * now[DYNAMICS + a, j]
+        store(costates[j], 0, along)
+
+
+@bare_kernel
 def certify(
     past: Array, generators: Array, rows: Array, m: int, now: int, lanes: Array, limits: Array, multipliers: Array,
-    work: Array, shape: tuple[int, ...],
+    work: Array,
 ) -> None:  # fmt: skip
     """Give each lane a BOUND that holds whatever its multipliers are. An EMPTY lane bounds zero instead of its row.
 
-    Going back in time, the aim always equals `total` + costate · xₜ, but for what the other sums allow. The length
-    of `shape` is n: as a part of the type, it has the short loops unrolled.
+    Going back in time, the aim always equals the total + costate · xₜ, but for what the other sums allow. A vector
+    of lanes goes at a time, each with a place in the rows of `work`.
     """
-    n, costate, earlier = len(shape), work[0, : len(shape)], work[1]
-    for lane in range(len(lanes)):
-        own, mu, source = limits[lane % len(limits)], multipliers[lane], int(lanes[lane, SOURCE])
-        asked = int(rows[TIME, source]) if source < m else now
-        total, spread, slop, rounded, reach, i = 0.0, 0.0, 0.0, 0.0, now, m - 1
-        for j in range(n):
-            costate[j] = 0.0
+    for first in range(0, len(lanes), WIDTH):
+        count, i = min(len(lanes) - first, WIDTH), m - 1
+        for field in range(SUMS + past.shape[2]):
+            store(work[field], 0, now if field == _EARLIEST else 0)
+        for place in range(count):
+            lane = lanes[first + place]
+            work[_ASKED, place] = -1.0 if lane[EMPTY] else rows[TIME, int(lane[SOURCE])] if lane[SOURCE] < m else now
+            work[_NOTABLE, place] = _INFLUENCE * lane[SCALE]
         for t in range(now, -1, -1):
-            if t == asked and not lanes[lane, EMPTY]:
-                rounded += _take_row(rows, source, lanes[lane, SIGN], past[t], costate)
+            for place in range(count):
+                if work[_ASKED, place] == t:
+                    _take_row(rows, int(lanes[first + place, SOURCE]), lanes[first + place, SIGN], past[t], work, place)
             while i >= 0 and rows[TIME, i] == t:
-                if mu[i] != 0:
-                    term = mu[i] * own[1 if mu[i] > 0 else 0, i]
-                    total += term
-                    rounded += abs(term) + abs(total) + _take_row(rows, i, -mu[i], past[t], costate)
+                for place in range(count):
+                    mu = multipliers[first + place, i]
+                    if mu != 0:
+                        term = mu * limits[min(first + place, len(limits) - 1), 1 if mu > 0 else 0, i]
+                        work[_TOTAL, place] += term
+                        work[_ROUNDED, place] += abs(term) + abs(work[_TOTAL, place])
+                        _take_row(rows, i, -mu, past[t], work, place)
                 i -= 1
-            shift, influence = 0.0, 0.0
-            for j in range(n):
-                shift, slop = shift + costate[j] * past[t, SHIFT, j], slop + abs(costate[j]) * past[t, SLOP, j]
-                influence += abs(costate[j]) * (past[t, BOX_HIGH, j] - past[t, BOX_LOW, j])
-            reach = t if influence > _INFLUENCE * lanes[lane, SCALE] else reach
-            if not t:
-                break
-            total += shift
-            rounded += abs(total)
-            for g in range(int(past[t - 1, ENDS, 0]), int(past[t, ENDS, 0])):
-                along = 0.0
-                for j in range(n):
-                    along += costate[j] * generators[g, j]
-                spread += abs(along)
-            for j in range(n):
-                along = 0.0
-                for a in range(n):
-                    along += costate[a] * past[t, DYNAMICS + a, j]
-                earlier[j] = along
-            for j in range(n):
-                costate[j] = earlier[j]
-        for j in range(n):
-            term = costate[j] * past[0, BOX_HIGH if costate[j] > 0 else BOX_LOW, j]
-            total += term
-            rounded += abs(term) + abs(total)
-        slop = (slop + UNIT * rounded) * PAD + FLOOR
-        lanes[lane, BOUND] = up(up(total + spread * PAD) + slop)
-        lanes[lane, BOUND_SLOP], lanes[lane, REACH] = slop, now - reach
+            _step_back(past, generators, t, work)
+        for place in range(count):
+            lane, slop = lanes[first + place], (work[_SLOP, place] + UNIT * work[_ROUNDED, place]) * PAD + FLOOR
+            lane[BOUND] = up(up(work[_TOTAL, place] + work[_SPREAD, place] * PAD) + slop)
+            lane[BOUND_SLOP], lane[REACH] = slop, now - work[_EARLIEST, place]
 
 
 @bare_kernel
@@ -255,12 +274,17 @@ def absorb(step: Array, box: Array, now: Array, lanes: Array) -> float:
 
 @bare_kernel
 def review(
-    rows: Array, counts: Array, k: int, lanes: Array, points: Array, witness: Array, table: Array, spans: Array
-) -> float:
-    """Note what the solutions say about the rows and the memory. Gives how far the table has outgrown the hull."""
-    n, at, solved, growth = len(spans), len(witness), 0, 0.0
+    rows: Array, counts: Array, k: int, lanes: Array, bases: Basis, points: Array, witness: Array, table: Array,
+    spans: Array,
+) -> tuple[float, float]:  # fmt: skip
+    """Note what the solutions say about the rows and the memory.
+
+    Gives how far the table has outgrown the hull, and on how many rows a bound rests on average.
+    """
+    n, at, solved, growth, support = len(spans), len(witness), 0, 0.0, 0.0
     counts[MEMORY] *= 0.99
     for lane in range(2 * n):
+        support += bases[lane, 0, -1] / (2 * n)
         if not lanes[lane, EMPTY]:
             counts[MEMORY], solved = max(counts[MEMORY], lanes[lane, REACH]), solved + 1
             share = 1 / solved
@@ -277,4 +301,4 @@ def review(
         for j in range(k):
             size += abs(table[len(table) - n + i, j])
         growth = max(growth, size / (spans[i] + FLOOR))
-    return growth
+    return growth, support

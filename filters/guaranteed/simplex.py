@@ -7,20 +7,28 @@ table transposed. A point holds x, and from len(columns) on the values of the ro
 
 from dataclasses import dataclass
 
-from filters.guaranteed.basis import Basis, express, factor, padded, pivot
+import numpy as np
+
+from filters.guaranteed.basis import Basis, add_row, dot, express, factor, pivot, subtract_rows
 from filters.guaranteed.past import BLUR, EMPTY, SCALE, SIGN, SOURCE, UNIT_SIZE
 from filters.guaranteed.rounding import INF
-from filters.jit import bare_routine, vector_kernel
+from filters.guaranteed.vectors import WIDTH, counting, if_less, least, load, magnitude, padded, repeated, store
+from filters.jit import bare_kernel, bare_routine
 from filters.rows import Array
 
 _FEASIBLE = 1e-7  # a violation that is let pass, as a share of the row's or the column's size
 # Shares of a lane's scale: what may be lost to reduced costs that count as none, and what a row must add to the
 # bound to stay in the basis.
 _FLAT, _MINOR = 0.005, 2e-5
+# Late rows are mended first and columns last, which takes the fewest pivots. An excess is divided by one more of the
+# first number for each later row, and a column's by the second.
+_ROWS_WAIT, _COLUMNS_WAIT = 0.1, 20.0
 
-# Rows of the work table: two by column, four by active row, and three by candidate of the ratio test.
-_COST, _SLOPE, _DUAL, _SHARE, _TARGET, _SPARE, _RATIO, _GAIN, _WHO = range(9)
-WORK_ROWS = 9
+# Rows of the work table. By column: reduced costs, and the slopes of what is being mended. By active row: the same two,
+# and its value. By row: its limits and size, how urgent it is to mend (0 while it is active), and how urgent otherwise.
+# The ratio test has the columns, and from the next whole vector on the active rows.
+_COST, _SLOPE, _DUAL, _SHARE, _TARGET, _LOW, _HIGH, _UNIT, _URGENCY, _USUAL, _RATIO, _GAIN, _SPARE, _MOVE = range(14)
+WORK_ROWS = 14
 
 
 @dataclass
@@ -36,111 +44,91 @@ class Batch:
 
 @bare_routine
 def _set(columns: Array, m: int, point: Array, j: int, value: float) -> None:
-    change, column, values = value - point[j], columns[j], point[len(columns) :]
-    point[j] = value
-    if change != 0:
-        for i in range(padded(m)):
-            values[i] += change * column[i]
+    if value != point[j]:
+        add_row(point[len(columns) :], m, columns[j], value - point[j])
+        point[j] = value
 
 
 @bare_routine
 def _settle(columns: Array, m: int, basis: Basis, inverse: Array, work: Array, point: Array) -> None:
     """Move the free columns so that each active row is on its target."""
-    size = basis[0, -1]
+    size, values = basis[0, -1] + 0, point[len(columns) :]
     for a in range(size):
-        work[_SPARE, a] = work[_TARGET, a] - point[len(columns) + basis[0, a]]
+        work[_SPARE, a] = values[basis[0, a]] - work[_TARGET, a]
     for b in range(size):
-        value = point[basis[1, b]]
-        for a in range(size):
-            value += inverse[b, a] * work[_SPARE, a]
-        _set(columns, m, point, basis[1, b], value)
+        work[_MOVE, b] = dot(inverse[b], work[_SPARE], size)
+        point[basis[1, b]] -= work[_MOVE, b]
+    subtract_rows(values, m, columns, basis[1], work[_MOVE])
 
 
 @bare_routine
-def _worst(rows: Array, m: int, limits: Array, basis: Basis, point: Array, width: int) -> tuple[int, float]:
-    """The row to mend next, or -1 - the place of a free column; and its excess, signed, which is 0 if all is well.
+def _place_of_least(values: Array, length: int) -> int:
+    """Of whole vectors. 0 if all are infinite."""
+    best, places = repeated(INF), repeated(0.0)
+    for j in range(0, length, WIDTH):
+        vector = load(values, j)
+        best, places = if_less(vector, best, vector, best), if_less(vector, best, counting(j), places)
+    return int(least(if_less(least(best), best, INF, places)))
 
-    Late rows come first, and columns last: that takes the fewest pivots.
-    """
-    worst, found, excess = 0.0, 0, 0.0
-    for i in range(m):
-        value, unit = point[width + i], rows[UNIT_SIZE, i]
-        over = max(value - limits[1, i], limits[0, i] - value) - rows[BLUR, i]
-        if over > _FEASIBLE * unit and over > worst * unit * (1 + 0.1 * (m - i)):
-            active = False
-            for a in range(basis[0, -1]):
-                active |= basis[0, a] == i
-            if not active:
-                worst, found, excess = over / unit / (1 + 0.1 * (m - i)), i, over if value > limits[1, i] else -over
+
+@bare_routine
+def _worst(m: int, basis: Basis, work: Array, point: Array, width: int) -> tuple[int, float]:
+    """The row to mend next, or -1 - the place of a free column; and its excess, signed, which is 0 if all is well."""
+    for i in range(0, max(m, 1), WIDTH):
+        values = load(point, width + i)
+        above, below = load(work[_HIGH], i) - values, values - load(work[_LOW], i)
+        room = if_less(above, below, above, below)
+        score = if_less(room, load(work[_UNIT], i) * -_FEASIBLE, room * load(work[_URGENCY], i), 0.0)
+        store(work[_RATIO], i, if_less(counting(i), m, score, 0.0))
+    found = _place_of_least(work[_RATIO], m)
+    worst, value = -work[_RATIO, found], point[width + found]
+    excess = value - min(max(value, work[_LOW, found]), work[_HIGH, found]) if worst > 0 else 0.0
     for b in range(basis[0, -1]):
         value = point[basis[1, b]]
-        if abs(value) - 1 > max(5 * worst, _FEASIBLE):
-            worst, found, excess = (abs(value) - 1) / 5, -1 - b, value - 1 if value > 0 else value + 1
+        if abs(value) - 1 > max(_COLUMNS_WAIT * worst, _FEASIBLE):
+            worst, found, excess = (abs(value) - 1) / _COLUMNS_WAIT, -1 - b, value - 1 if value > 0 else value + 1
     return found, excess
 
 
 @bare_routine
-def _limit(rows: Array, limits: Array, i: int, upper: bool) -> float:
-    value: float = limits[1, i] + rows[BLUR, i] if upper else limits[0, i] - rows[BLUR, i]
-    return value
-
-
-@bare_routine
-def _candidates(
-    rows: Array, k: int, limits: Array, basis: Basis, work: Array, x: Array, excess: float, flat: float
-) -> int:
-    """List the columns, and as -1 - place the active rows, that can lessen the excess: how dearly, and by how much."""
-    sign, least, count = (1.0 if excess > 0 else -1.0), 1e-9 * abs(excess), 0
-    dearest = INF  # nothing dearer than a candidate that is enough by itself can matter
-    for j in range(k - 1, 0, -1):
-        slope, cost = sign * work[_SLOPE, j], abs(work[_COST, j]) + 1e-3 * flat
-        gain = abs(slope) + slope * x[j]
-        if (gain > least) & (cost < dearest * abs(slope)):
-            work[_WHO, count], work[_GAIN, count], work[_RATIO, count] = j, gain, cost / abs(slope)
-            dearest = work[_RATIO, count] if gain >= abs(excess) else dearest
-            count += 1
+def _price(k: int, basis: Basis, work: Array, x: Array, excess: float, flat: float) -> None:
+    """By how much each column and each active row can lessen the excess, and how dearly."""
+    sign, slight, first = (1.0 if excess > 0 else -1.0), 1e-9 * abs(excess), padded(k)
+    work[_SLOPE, 0] = 0.0  # the constant cannot move
+    for j in range(0, k, WIDTH):
+        slope = load(work[_SLOPE], j) * sign
+        gain, ratio = magnitude(slope) + slope * load(x, j), (magnitude(load(work[_COST], j)) + flat) / magnitude(slope)
+        store(work[_GAIN], j, gain)
+        store(work[_RATIO], j, if_less(slight, gain, ratio, INF))
+    store(work[_RATIO], first + basis[0, -1], INF)
     for a in range(basis[0, -1]):
-        slope = sign * work[_SHARE, a]
-        gain = slope * (work[_TARGET, a] - _limit(rows, limits, basis[0, a], slope < 0))
-        work[_WHO, count], work[_GAIN, count] = -1 - a, gain
-        work[_RATIO, count] = (abs(work[_DUAL, a]) + 1e-3 * flat / rows[UNIT_SIZE, basis[0, a]]) / abs(slope)
-        count += gain > least
-    return count
+        i, share = np.uint32(basis[0, a]), sign * work[_SHARE, a]
+        work[_GAIN, first + a] = share * (work[_TARGET, a] - work[_LOW + (share < 0), i])
+        dearness = (abs(work[_DUAL, a]) * work[_UNIT, i] + flat) / (abs(share) * work[_UNIT, i])
+        work[_RATIO, first + a] = dearness if work[_GAIN, first + a] > slight else INF
 
 
 @bare_routine
-def _long_step(work: Array, count: int, excess: float) -> int:
-    """Order the candidates so that those before the one returned are cheaper, and together not quite enough."""
-    first, last = 0, count
-    while first < last:
-        middle, split, gained = (first + last) // 2, first, 0.0
-        ratio = work[_RATIO, middle]
-        _swap(work, middle, last - 1)
-        for c in range(first, last - 1):
-            if work[_RATIO, c] < ratio:
-                gained += work[_GAIN, c]
-                _swap(work, c, split)
-                split += 1
-        _swap(work, split, last - 1)
-        if gained >= excess:
-            last = split
-        elif gained + work[_GAIN, split] >= excess:
-            return split
+def _long_step(columns: Array, m: int, k: int, basis: Basis, work: Array, point: Array, excess: float) -> int:
+    """Move the cheapest to their other sides until one is enough, and give that: a column, or -1 - a row's place.
+
+    Column 0 says that all together are not enough.
+    """
+    first, left = padded(k), abs(excess)
+    while True:
+        j = _place_of_least(work[_RATIO], first + basis[0, -1])
+        left -= work[_GAIN, j]
+        if not j or left <= 0:
+            return j if j < first else first - 1 - j
+        work[_RATIO, j] = INF
+        if j < first:
+            _set(columns, m, point, j, -1.0 if excess * work[_SLOPE, j] > 0 else 1.0)
         else:
-            first, excess = split + 1, excess - gained - work[_GAIN, split]
-    return first
+            work[_TARGET, j - first] = work[_LOW + (excess * work[_SHARE, j - first] < 0), basis[0, j - first]]
 
 
 @bare_routine
-def _swap(work: Array, a: int, b: int) -> None:
-    for field in range(_RATIO, _WHO + 1):
-        work[field, a], work[field, b] = work[field, b], work[field, a]
-
-
-@bare_routine
-def _start(
-    columns: Array, rows: Array, m: int, k: int, limits: Array, basis: Basis, work: Array, point: Array, flat: float
-) -> None:
+def _start(columns: Array, m: int, k: int, basis: Basis, work: Array, point: Array, flat: float) -> None:
     """Put each variable on the side that its reduced cost asks for. One with none stays where `point` has it."""
     for j in range(1, k):
         side = work[_COST, j]
@@ -149,54 +137,34 @@ def _start(
         if side:
             _set(columns, m, point, j, 1.0 if side > 0 else -1.0)
     for a in range(basis[0, -1]):
-        work[_TARGET, a] = _limit(rows, limits, basis[0, a], work[_DUAL, a] > 0)
-
-
-@bare_routine
-def _step_duals(k: int, size: int, work: Array, entering: int) -> float:
-    """Move the reduced costs and the multipliers until that of `entering` is zero, and give the step's length."""
-    costs, slopes, duals, shares = work[_COST], work[_SLOPE], work[_DUAL], work[_SHARE]
-    place = -1 - entering
-    length: float = costs[entering] / slopes[entering] if entering >= 0 else duals[place] / shares[place]
-    for j in range(padded(k)):
-        costs[j] -= length * slopes[j]
-    for a in range(size):
-        duals[a] -= length * shares[a]
-    costs[max(entering, 0)] = 0.0
-    return length
+        work[_TARGET, a], work[_URGENCY, basis[0, a]] = work[_LOW + (work[_DUAL, a] > 0), basis[0, a]], 0.0
 
 
 @bare_routine
 def _improve(
-    table: Array, columns: Array, rows: Array, m: int, k: int, limits: Array, basis: Basis, inverse: Array,
-    work: Array, point: Array, flat: float,
-) -> tuple[int, float]:  # fmt: skip
+    table: Array, columns: Array, m: int, k: int, basis: Basis, inverse: Array, work: Array, point: Array, flat: float
+) -> tuple[int, float]:
     """Pivot until nothing is violated. Gives a violation that cannot be mended and its sign, which is 0 for none."""
     for _ in range(4 * len(inverse) + 20):
         _settle(columns, m, basis, inverse, work, point)
-        leaving, excess = _worst(rows, m, limits, basis, point, len(columns))
+        leaving, excess = _worst(m, basis, work, point, len(columns))
         sign, size = 1.0 if excess > 0 else -1.0, basis[0, -1] + 0
         if not excess or size >= len(inverse) - 1:
             break
         column = basis[1, -1 - leaving] if leaving < 0 else 0
-        for j in range(padded(k)):
-            work[_SLOPE, j] = table[leaving, j] if leaving >= 0 else 1.0 if j == column else 0.0
+        for j in range(0, k, WIDTH):
+            store(work[_SLOPE], j, if_less(leaving, 0, 0.0, load(table[max(leaving, 0)], j)))
+        work[_SLOPE, column] = 1.0
         express(table, k, basis, inverse, work[_SLOPE], work[_SHARE])
-        count = _candidates(rows, k, limits, basis, work, point, excess, flat)
-        chosen = _long_step(work, count, abs(excess))
-        if chosen == count:
+        _price(k, basis, work, point, excess, 1e-3 * flat)
+        entering = _long_step(columns, m, k, basis, work, point, excess)
+        if not entering:
             return leaving, sign
-        for c in range(chosen):  # the cheaper candidates go all the way to their other sides
-            j = int(work[_WHO, c])
-            if j >= 0:
-                _set(columns, m, point, j, -1.0 if sign * work[_SLOPE, j] > 0 else 1.0)
-            else:
-                work[_TARGET, -1 - j] = _limit(rows, limits, basis[0, -1 - j], sign * work[_SHARE, -1 - j] < 0)
-        entering = int(work[_WHO, chosen])
-        length, place = _step_duals(k, size, work, entering), size if entering >= 0 else -1 - entering
-        pivot(table, basis, inverse, work[_SHARE], work[_SLOPE, max(entering, 0)], leaving, entering)
+        length, place = _step_duals(k, basis, work, entering), size if entering > 0 else -1 - entering
+        pivot(columns, basis, inverse, work[_SHARE], work[_SLOPE, max(entering, 0)], leaving, entering, work[_SPARE])
         if leaving >= 0:
-            work[_DUAL, place], work[_TARGET, place] = length, _limit(rows, limits, leaving, sign > 0)
+            work[_DUAL, place], work[_TARGET, place] = length, work[_LOW + (sign > 0), leaving]
+            work[_URGENCY, leaving] = 0.0
         else:
             work[_DUAL, place], work[_TARGET, place] = work[_DUAL, size - 1], work[_TARGET, size - 1]
             work[_COST, column] = length
@@ -204,35 +172,65 @@ def _improve(
     return 0, 0.0
 
 
-@vector_kernel
+@bare_routine
+def _step_duals(k: int, basis: Basis, work: Array, entering: int) -> float:
+    """Move the reduced costs and the multipliers until that of `entering` is zero, and give the step's length."""
+    if entering > 0:
+        length: float = work[_COST, entering] / work[_SLOPE, entering]
+    else:
+        place = -1 - entering
+        length, work[_URGENCY, basis[0, place]] = (
+            work[_DUAL, place] / work[_SHARE, place],
+            work[_USUAL, basis[0, place]],
+        )
+    add_row(work[_COST], k, work[_SLOPE], -length)
+    add_row(work[_DUAL], basis[0, -1] + 0, work[_SHARE], -length)
+    work[_COST, max(entering, 0)] = 0.0
+    return length
+
+
+@bare_routine
+def _read_rows(rows: Array, m: int, limits: Array, work: Array) -> None:
+    for i in range(0, m, WIDTH):
+        blur, unit = load(rows[BLUR], i), load(rows[UNIT_SIZE], i)
+        urgency = repeated(1.0) / (unit * ((repeated(m) - counting(i)) * _ROWS_WAIT + 1.0))
+        store(work[_LOW], i, load(limits[0], i) - blur)
+        store(work[_HIGH], i, load(limits[1], i) + blur)
+        store(work[_UNIT], i, unit)
+        store(work[_URGENCY], i, urgency)
+        store(work[_USUAL], i, urgency)
+
+
+@bare_kernel
 def solve(
     table: Array, columns: Array, rows: Array, m: int, k: int, witness: Array, lanes: Array, limits: Array,
     bases: Basis, multipliers: Array, points: Array, inverse: Array, work: Array,
 ) -> int:  # fmt: skip
     """Find each lane's multipliers and its point. Counts the EMPTY lanes, whose multipliers show that there is none."""
     empty, origin = 0, points[-1]
-    for j in range(len(origin)):
-        origin[j] = 0.0
+    for j in range(0, len(origin), WIDTH):
+        store(origin, j, 0.0)
     for j in range(k):
         _set(columns, m, origin, j, witness[j] if j else 1.0)
     for lane in range(len(lanes)):
         own, basis, point, mu = limits[lane % len(limits)], bases[lane], points[lane], multipliers[lane]
         goal, flat = table[int(lanes[lane, SOURCE])], _FLAT * lanes[lane, SCALE] / k
-        factor(table, own, basis, inverse)
-        for j in range(len(point)):
-            point[j] = origin[j]
-        for j in range(padded(k)):
-            work[_COST, j] = lanes[lane, SIGN] * goal[j] if j < k else 0.0
+        _read_rows(rows, m, own, work)
+        factor(table, own, basis, inverse, work[_SPARE])
+        for j in range(0, len(columns) + m, WIDTH):
+            store(point, j, load(origin, j))
+        for j in range(0, k, WIDTH):
+            store(work[_COST], j, if_less(counting(j), k, load(goal, j) * lanes[lane, SIGN], 0.0))
         express(table, k, basis, inverse, work[_COST], work[_DUAL])
-        _start(columns, rows, m, k, own, basis, work, point, flat)
-        stuck, sign = _improve(table, columns, rows, m, k, own, basis, inverse, work, point, flat)
+        _start(columns, m, k, basis, work, point, flat)
+        stuck, sign = _improve(table, columns, m, k, basis, inverse, work, point, flat)
         lanes[lane, EMPTY], empty = sign != 0, empty + (sign != 0)
         _report(rows, m, basis, work, stuck, sign, _MINOR * lanes[lane, SCALE], mu)
     return empty
 
 
 @bare_routine
-def _report(rows: Array, m: int, basis: Basis, work: Array, stuck: int, sign: float, least: float, mu: Array) -> None:
+def _report(rows: Array, m: int, basis: Basis, work: Array, stuck: int, sign: float, minor: float, mu: Array) -> None:
     """Write out the multipliers, and leave in the basis only the rows that the bound rests on."""
     for i in range(m):
         mu[i] = sign if i == stuck else 0.0
@@ -241,5 +239,5 @@ def _report(rows: Array, m: int, basis: Basis, work: Array, stuck: int, sign: fl
         i = basis[0, a]
         mu[i] = -sign * work[_SHARE, a] if sign else work[_DUAL, a]
         basis[0, kept] = i
-        kept += abs(work[_DUAL, a]) * rows[UNIT_SIZE, i] > least
+        kept += abs(work[_DUAL, a]) * rows[UNIT_SIZE, i] > minor
     basis[0, -1] = kept

@@ -6,16 +6,18 @@ import numpy as np
 
 from filters.guaranteed import past as p
 from filters.guaranteed import simplex
-from filters.guaranteed.basis import Basis, padded
+from filters.guaranteed.basis import Basis
 from filters.guaranteed.carry import IDLE, History, move_anchor
 from filters.guaranteed.record import CONFLICT, TAKEN
 from filters.guaranteed.rounding import INF
 from filters.guaranteed.sets import StateSet
 from filters.guaranteed.simplex import Batch
+from filters.guaranteed.vectors import WIDTH, aligned_zeros, padded
 from filters.rows import Array
 
 _TIDY_LEAST, _TIDY_MOST = 8, 32  # steps between two moves of the anchor
 _MOST_GROWTH = 1e7  # of the table over the hull, before the solver would run out of digits
+_CROWDED = 6  # rows under a bound, for each state, from which the window is halved: a step costs their cube
 _TRIES = 4
 
 
@@ -41,7 +43,7 @@ class Window(StateSet):
         self._n, self._m, self._room, self._doubted = n, m, generators + n, doubted
         self._least_steps = doubted + 4
         steps, columns, rows, arriving = _capacities(n, m, generators, doubted)
-        self._kept_rows = 12 * n + doubted * m, rows - arriving
+        self._kept_rows = (12 if generators else 20) * n + doubted * m, rows - arriving
         active = min(columns + n, 128) // 2 * 2 + 1
         self.shapes = [
             (2, n),
@@ -53,11 +55,12 @@ class Window(StateSet):
             (2 * n, 2, (active + 1) // 2),
         ]
         # The solver's table follows from the memory. It is built again whenever the stamp shows another history.
-        self._table, self._columns = np.zeros((rows + 2 * n, 1 + n + columns)), np.zeros((1 + n + columns, rows))
+        width = 1 + n + columns
+        self._table, self._columns = aligned_zeros(rows + 2 * n, width), aligned_zeros(width, rows)
         self._table_stamp, self._width, self._now, self._count = -1.0, 0, 0, 0
-        self._inverse, self._spans = np.zeros((active, active)), np.zeros(n)
-        self._work = np.zeros((simplex.WORK_ROWS, 2 + n + columns + active))
-        self._unrolled = (0,) * n
+        self._inverse, self._spans = aligned_zeros(active, active), np.zeros(n)
+        self._work = aligned_zeros(simplex.WORK_ROWS, max(width + active + WIDTH, rows))
+        self._sums = aligned_zeros(p.SUMS + n, 2 * WIDTH)
 
     def attach(self, memory: Array) -> None:
         super().attach(memory)
@@ -104,18 +107,21 @@ class Window(StateSet):
         return p.absorb(step, self.box, self._past[self._now], self._hull.lanes)
 
     def _finish(self, hull: Batch) -> None:
-        growth = p.review(
-            self._rows, self._counts, self._width, hull.lanes, hull.points, self._witness, self._table, self._spans
+        counts, width = self._counts, self._width
+        growth, support = p.review(
+            self._rows, counts, width, hull.lanes, hull.bases, hull.points, self._witness, self._table, self._spans
         )
-        period = min(max(self._counts.item(p.MEMORY), _TIDY_LEAST), _TIDY_MOST)
-        full = self._count + self._m > len(self._columns[0]) or self._width + self._room > len(self._columns)
-        if full or growth > _MOST_GROWTH or self._counts.item(p.SINCE_TIDY) >= period:
-            self._tidy(self._now // 2 if growth > _MOST_GROWTH else self._now)
+        crowded, since = support > _CROWDED * self._n, counts.item(p.SINCE_TIDY)
+        due = since >= _TIDY_MOST or (since >= _TIDY_LEAST and (crowded or since >= counts.item(p.MEMORY)))
+        full = self._count + self._m > self._columns.shape[1] or width + self._room > len(self._columns)
+        if due or full or growth > _MOST_GROWTH:
+            wanted = max(self._wanted_steps(support), self._now // 2 if crowded else 0)
+            self._tidy(min(wanted, self._now // 2 if growth > _MOST_GROWTH else self._now))
         elif self._now:  # in the first step the anchor's box has shrunk since the table was built
-            self._table_stamp = self._counts.item(p.STAMP)
+            self._table_stamp = counts.item(p.STAMP)
 
     def _batch(self, lanes: Array, limits: Array, bases: Basis) -> Batch:
-        points = np.zeros((len(lanes) + 1, sum(self._columns.shape)))
+        points = aligned_zeros(len(lanes) + 1, sum(self._columns.shape))
         return Batch(lanes, limits, bases, np.zeros((len(lanes), len(self._table))), points)
 
     def _tabulate(self, start: int, stop: int) -> None:
@@ -143,9 +149,7 @@ class Window(StateSet):
         return True
 
     def _certify(self, rows: Array, count: int, now: int, lanes: Array, limits: Array, multipliers: Array) -> None:
-        p.certify(
-            self._past, self._generators, rows, count, now, lanes, limits, multipliers, self._work, self._unrolled
-        )
+        p.certify(self._past, self._generators, rows, count, now, lanes, limits, multipliers, self._sums)
 
     def _blur(self, multipliers: Array, slops: Array) -> None:
         """The solver knows nothing of slop. Where only slop reconciles some rows, it gets them that much wider."""
@@ -169,18 +173,22 @@ class Window(StateSet):
             move_anchor(history, cut, self._kept_rows, counts[p.SAMPLES] - self._doubted)
         counts[p.SINCE_TIDY] = 0
 
+    def _wanted_steps(self, support: float) -> int:
+        """The carried rows stand in well for the faint end of the memory, and each step kept slows the solver.
+
+        A memory that fills the window may be longer than that, so the window grows, as long as the bases stay small.
+        """
+        memory, disturbed = self._counts.item(p.MEMORY), self._past[self._now, p.ENDS, 0]
+        grows = memory > 0.9 * self._now and support < (1.5 if self._n <= 6 else 3.5) * self._n
+        return max(int((0.85 if grows else 0.6) * memory) - 8 if disturbed else 0, self._least_steps)
+
     def _next_anchor(self, most_steps: int) -> int:
-        """As far on as the bounds allow, or as room is needed for generators, and for rows that matter."""
+        """So many steps back, or later if room is needed for generators, or for rows that matter."""
         ends = self._past[: self._now + 1, p.ENDS, 0]
-        # The carried rows stand in well for the faint end of the memory, and each step kept slows the solver. A memory
-        # that fills the window may be longer than that, so the window grows, as long as the bases stay small.
-        memory = self._counts[p.MEMORY]
-        grows = memory > 0.9 * self._now and self._hull.bases[:, 0, -1].sum() < (3 if self._n <= 6 else 7) * self._n**2
-        wanted = max(int((0.85 if grows else 0.6) * memory) - 8 if ends[-1] else 0, self._least_steps)
         spare = max(self._room, len(self._generators) // 8)
         busy = self._rows[p.TIME, : self._count][self._rows[p.SLACK, : self._count] < IDLE / self._n]
         return max(
-            self._now - min(wanted, most_steps, len(self._past) - _TIDY_MOST - 1),
+            self._now - min(most_steps, len(self._past) - _TIDY_MOST - 1),
             int(np.searchsorted(ends, ends[-1] + spare - len(self._generators))),
             int(busy[: -(2 * self._kept_rows[1] // 3)].max(initial=0)),
         )

@@ -87,3 +87,16 @@ def test_restoring_just_after_a_first_sample_that_shrank_the_prior():
         f.update(ys[0])
         twin = restore_filter(f.snapshot())
         np.testing.assert_array_equal(twin.update_many(ys[1:]).upper, f.update_many(ys[1:]).upper)
+
+
+@pytest.mark.parametrize("system", [dense(4, 3, 1, 0.05, seed=29), dense(5, 1, 2, 0.0, seed=3)])
+def test_what_is_left_in_the_solvers_scratch_has_no_effect(system):
+    _, ys = system.simulate(90, np.random.default_rng(0))
+    f = create_filter(system.config())
+    window, uppers = f._engine.method._set.blocks[0].set, []
+    for y in ys:
+        for scratch in (window._work, window._inverse, window._sums, window._table, window._columns):
+            scratch[:] = np.nan
+        window._table_stamp = -1.0
+        uppers.append(f.update(y).upper)
+    np.testing.assert_array_equal(uppers, create_filter(system.config()).update_many(ys).upper)
