@@ -79,7 +79,7 @@ _READ_FLAGS = {
     "separator": _spelling("--separator", _Text, "Between fields; also tab or space.", "MARK", callback=_separator),
     "decimal": _spelling("--decimal", _Text, "The decimal mark, '.' or ','.", "MARK", callback=_decimal),
     "encoding": _spelling("--encoding", _Text, "If not UTF-8, UTF-16 or Windows-1252.", "NAME"),
-    "skip_lines": _spelling("--skip-lines", int, "Lines to ignore at the start.", "N", min=0, max=10**9),
+    "skip_lines": _spelling("--skip-lines", int, "Lines to ignore at the start.", "N", min=0),
 }
 
 

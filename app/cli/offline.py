@@ -5,13 +5,12 @@ from collections.abc import Callable
 from typing import NamedTuple
 
 from app.cli.configs import Config, check_fit, sized_for
-from app.cli.printing import Reply
 from app.cli.terminal import CommandError
 from app.reading.reader import Reader
 from app.reading.sampler import Numbered
 from app.settings import Settings
 from app.wire import frames, replies
-from app.wire.messages import Error, Sample, Values
+from app.wire.messages import Error, Reply, Sample, Values
 from filters import ConfigError, SampleError
 from filters.engine import Engine
 from filters.rows import Array, T

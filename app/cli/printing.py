@@ -11,9 +11,7 @@ import msgspec
 
 from app.cli.flags import Format
 from app.wire import table
-from app.wire.messages import Error, Estimate, Values
-
-Reply = Estimate | Error
+from app.wire.messages import Estimate, Reply, Values
 
 _PREVIEW = 5
 _EXACT = Context(prec=60)

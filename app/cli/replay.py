@@ -8,13 +8,13 @@ from typing import Any
 
 from app.cli.configs import Config, check_fit, needs_of, sized_for
 from app.cli.flags import Format
-from app.cli.printing import Printer, Reply
+from app.cli.printing import Printer
 from app.cli.remote import as_estimate
 from app.cli.summary import Summary, progress
 from app.cli.terminal import say
 from app.reading.reader import Reader
 from app.reading.sampler import Numbered
-from app.wire.messages import Error, Estimate
+from app.wire.messages import Error, Estimate, Reply
 from corridor_client import Client, Session, SessionInfo
 
 

@@ -8,11 +8,11 @@ from collections.abc import Callable, Iterator
 
 import typer
 
-from app.cli.printing import Reply, interval
+from app.cli.printing import interval
 from app.cli.terminal import CommandError, Exit, counted, say
 from app.reading.errors import listed
 from app.reading.reader import Reader
-from app.wire.messages import Error, Estimate
+from app.wire.messages import Error, Estimate, Reply
 
 _SHOWN_REFUSALS = 3
 

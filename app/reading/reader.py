@@ -104,7 +104,7 @@ class Reader:
             first = "\n" * above[0].count("\n") + first[above.end() :].replace("\n```", "\n")
         chunks = itertools.chain([first], chunks)
         lines = document_lines(chunks) if is_document(first, self.source.live) else enumerate(split_lines(chunks), 1)
-        lines = itertools.islice(lines, self._options.skip_lines, None)
+        lines = itertools.dropwhile(lambda line: line[0] <= self._options.skip_lines, lines)
         # The user's words for missing become a known one here, so that they are not taken for names or remarks.
         words = [re.escape(word.strip()) for word in self._options.missing if word.strip() and not is_number(word)]
         cell = re.compile(rf'(?<![^\s,;|:="])(?:{"|".join(words)})(?![^\s,;|"])', re.IGNORECASE)

@@ -29,6 +29,7 @@ _MARKS = [
     (codecs.BOM_UTF16_BE, "utf-16"),
     (codecs.BOM_UTF8, "utf-8"),
 ]
+_COMPRESSED = (b"\x1f\x8b", b"BZh9", b"\xfd7zXZ", b"\x28\xb5\x2f\xfd")  # gzip is unpacked only from a file
 _NOT_TEXT = {
     b"PK\x03\x04": "a spreadsheet or a zip archive",
     b"\xd0\xcf\x11\xe0": "an Excel workbook",
@@ -108,6 +109,8 @@ class Source:
         for mark, encoding in _MARKS:
             if start.startswith(mark):
                 return encoding
+        if start.startswith(_COMPRESSED):
+            raise ReadError(f"{self.name} is compressed; unpack it first")
         for mark, kind in _NOT_TEXT.items():
             if start.startswith(mark):
                 raise ReadError(f"{self.name} is {kind}, not text; save or export the data as CSV")
