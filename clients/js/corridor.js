@@ -314,7 +314,7 @@ class Link {
       throw new RangeError(`seq must be an integer above the last (${last}), not ${seq}; or leave it out`);
     const [text, earlier] = [JSON.stringify(plain({ ...sample, seq })), this.#inDoubt.get(seq)];
     if (sample.seq == null && earlier && earlier !== text)
-      throw new RangeError(`${earlier} may or may not be stored; send that again first, or give this sample its own seq`);
+      throw new RangeError(`${earlier} may be stored; send that again first, or give this sample its own seq`);
     this.entries.push({ seq, text, settle });
     this.#inDoubt.delete(seq);
     [this.#lastSeq, this.#nextSeq] = [seq, seq + 1];

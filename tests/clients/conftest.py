@@ -9,7 +9,7 @@ from tests.servers import ROOT, Server
 @pytest.fixture(scope="session")
 def node_project(tmp_path_factory, program):
     program("node")
-    folder = install(tmp_path_factory.mktemp("js"), program("npm"))
+    folder = install(tmp_path_factory.mktemp("js"), program("npm"), dev=True)
     shutil.copytree(ROOT / "tests" / "clients" / "js", folder, dirs_exist_ok=True)
     return folder
 

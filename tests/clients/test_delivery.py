@@ -12,7 +12,7 @@ from itertools import islice
 
 import pytest
 
-from corridor_client import AsyncClient, Client
+from corridor_client import AsyncClient, Client, UnavailableError
 from tests.clients.relay import Relay
 from tests.servers import Server
 
@@ -119,7 +119,6 @@ def test_a_watch_that_is_cut_in_mid_frame_has_no_gap_and_no_repeat(drive, fragil
 
 def test_samples_that_could_not_be_stored_are_resent_in_order(drive, fragile):
     session_id, samples, replies = fragile.create(MEAN), readings(4000), []
-    (path,) = (file for file in fragile.data_dir.iterdir() if file.with_name(f"{file.name}-wal").exists())
 
     def refusals():
         lines = fragile.http.get("/metrics").text.splitlines()
@@ -135,11 +134,22 @@ def test_samples_that_could_not_be_stored_are_resent_in_order(drive, fragile):
     for reply in drive("stream", fragile.url, session_id, samples):
         replies.append(reply)
         if len(replies) == 500:
-            database = sqlite3.connect(path, check_same_thread=False, timeout=30)
+            database = sqlite3.connect(fragile.data_dir / "corridor.db", check_same_thread=False, timeout=30)
             database.execute("BEGIN IMMEDIATE")
             threading.Thread(target=unlock_once_refused, args=(database, before), daemon=True).start()
     assert refusals() > before
     check_exactly_once(fragile, session_id, samples, replies)
+
+
+def test_a_fixed_producer_goes_on_after_giving_up_on_a_failing_store(fragile):
+    session_id, samples = fragile.create(MEAN), readings(50)
+    with Client(fragile.url, retry_for=0) as client:
+        session = client.session(session_id, producer="scale")
+        with closing(sqlite3.connect(fragile.data_dir / "corridor.db", timeout=30)) as database:
+            database.execute("BEGIN IMMEDIATE")
+            with pytest.raises(UnavailableError):
+                session.send_many(samples)
+        check_exactly_once(fragile, session_id, samples, session.send_many(samples))
 
 
 def test_frames_shrink_to_the_limits_of_a_server_with_a_token(drive, strict_server):

@@ -78,7 +78,7 @@ class Outbox:
         if type(seq) is not int or (last is not None and seq <= last):
             raise ValueError(f"seq must be an integer above the last ({last}), not {seq!r}; or leave it out")
         if "seq" not in fields and (text := self._in_doubt.get(seq)) and json.loads(text) != {**fields, "seq": seq}:
-            raise ValueError(f"{text} may or may not be stored; send that again first, or give this sample its own seq")
+            raise ValueError(f"{text} may be stored; send that again first, or give this sample its own seq")
         return seq
 
     def next_frame(self) -> str | None:

@@ -134,6 +134,7 @@ def test_a_code_for_missing_is_pointed_out_but_not_assumed(tmp_path):
         ("", {}, "is empty"),
         ("t,y\n", {}, "no rows of numbers"),
         (b"PK\x03\x04rest", {}, "spreadsheet.*CSV"),
+        (b"\xfd7zXZ\0\n1,2\n3,4\n", {}, "compressed"),
         (bytes(range(256)) * 20, {}, "binary"),
         (gzip.compress(CLEAN.encode())[:-12], {}, "cannot read"),
         (CLEAN, {"encoding": "klingon"}, "--encoding"),
