@@ -162,7 +162,9 @@ async def test_any_run_of_faults_and_restarts_equals_an_unbroken_run(rig, seed):
     assert (await rig.hub.describe("broken")).step == len(samples)
 
 
-@pytest.mark.parametrize("flaw", [{}, {"t": -1}, {"t": None}, {"seq": 3}, {"seq": None}, {"y": [1, 2]}, {"y": "x"}, {"std": 9}])
+@pytest.mark.parametrize(
+    "flaw", [{}, {"t": -1}, {"t": None}, {"seq": 3}, {"seq": None}, {"y": [1, 2]}, {"y": "x"}, {"std": 9}]
+)
 @pytest.mark.parametrize("config", [KALMAN, CONFIGS["guaranteed-center-velocity"]], ids=["kalman", "guaranteed"])
 async def test_a_long_frame_equals_its_samples_sent_singly(rig, config, flaw):
     samples = [{"y": None if k % 9 == 8 else k % 3 / 10, "t": 1.7e9 + k / 10, "seq": k} for k in range(120)]
