@@ -41,19 +41,19 @@ def test_there_is_one_history_through_kills_and_freezes(own_nodes, tmp_path):
 
             a.kill()
             all_advance(named)
-            a.start()
-            all_advance(producers)
 
-            own_nodes.leader().kill()
+            killed = own_nodes.leader()
+            killed.kill()
+            a.start()  # during the election
             all_advance(producers)
-            own_nodes.start()
+            killed.start()
 
             b.process.send_signal(signal.SIGSTOP)
             all_advance(named, 100)
             b.process.send_signal(signal.SIGCONT)
             all_advance(producers)
 
-            deposed = own_nodes.leader()  # it wakes believing that it still leads
+            deposed = own_nodes.start().leader()  # it wakes believing that it still leads
             deposed.freeze()
             all_advance(producers)
             deposed.thaw()

@@ -69,9 +69,10 @@ def test_a_killed_server_gives_the_estimates_of_an_unbroken_run(broker, tmp_path
     assert [it["estimate"] for it in found] == create_filter(KALMAN).update_many(ys).estimate.tolist()
 
 
-def test_nothing_is_acknowledged_or_reordered_while_the_store_is_down(broker, tmp_path):
-    with server_for(tmp_path, broker.url, PLAIN | {"publish": "out"}) as server, Device(broker.port, "out") as device:
-        until(lambda: subscribed(server))
+def test_messages_wait_in_order_while_the_store_is_down_and_a_flood_waits_at_the_broker(broker, tmp_path):
+    sources = PLAIN | {"publish": "out"}, PLAIN | {"topic": "flood"}
+    with server_for(tmp_path, broker.url, *sources) as server, Device(broker.port, "out") as device:
+        until(lambda: subscribed(server) == 2)
         with locked(server):
             device.publish("plain", 1, 2)
             device.publish("plain", 3, qos=0)
@@ -80,25 +81,20 @@ def test_nothing_is_acknowledged_or_reordered_while_the_store_is_down(broker, tm
             assert device.heard == []
         assert values(server, "plain", 4) == [1, 2, 3, 4]
         until(lambda: [it["step"] for _, it in device.heard] == [1, 2, 3, 4])
+
+        before = psutil.Process(server.process.pid).memory_info().rss
+        with locked(server):
+            device.publish("flood", *(f"{k}{' ' * 200_000}" for k in range(500)), qos=0)  # 100 MB
+            time.sleep(0.5)
+            assert psutil.Process(server.process.pid).memory_info().rss - before < 30e6
+        assert values(server, "flood", 500) == list(range(500))
+
         with locked(server):
             device.publish("plain", 5, 5)
             time.sleep(0.2)
             assert server.stop() == 0
         device.publish("plain", 6)
         assert values(server.start(), "plain", 7) == [1, 2, 3, 4, 5, 5, 6]
-
-
-def test_a_flood_waits_at_the_broker(broker, tmp_path):
-    with server_for(tmp_path, broker.url, PLAIN) as server:
-        until(lambda: subscribed(server))
-        broker.publish("plain", -1)
-        history(server, "plain", 1)
-        before = psutil.Process(server.process.pid).memory_info().rss
-        with locked(server):
-            broker.publish("plain", *(f"{k}{' ' * 200_000}" for k in range(500)), qos=0)  # 100 MB
-            time.sleep(0.5)
-            assert psutil.Process(server.process.pid).memory_info().rss - before < 30e6
-        assert values(server, "plain", 501) == list(range(-1, 500))
 
 
 def test_a_broker_that_is_down_or_restarts_and_a_retained_message(broker, tmp_path):

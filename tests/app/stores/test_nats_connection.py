@@ -19,9 +19,10 @@ async def connected(node):
         await connection.close()
 
 
-async def test_requests_time_out_also_when_a_frozen_node_has_let_the_buffers_fill(tmp_path):
+async def test_requests_time_out_also_when_a_frozen_node_has_let_the_buffers_fill(tmp_path, monkeypatch):
     with Nodes(tmp_path, 1, jetstream=None) as nodes:
         async with connected(nodes.all[0]) as connection:
+            monkeypatch.setattr("app.stores.nats.connection._ANSWER_SECONDS", 0.5)
             nodes.all[0].freeze()
             requests = []
             for _ in range(30):

@@ -32,7 +32,9 @@ async def relay(nodes):
 
 @pytest.fixture
 async def flaky(opener, on_nats, relay):
-    return await opener(**on_nats | {"store": relay.url, "store_timeout": 0.3})
+    store = await opener(**on_nats | {"store": relay.url, "store_timeout": 0.1})
+    await recovered(store)
+    return store
 
 
 @pytest.fixture
@@ -52,7 +54,7 @@ async def in_doubt(relay, text, deliver, call):
     relay.cut_at(text, deliver)
     task = asyncio.create_task(call)
     await relay.sprung.wait()
-    await asyncio.sleep(0.45)
+    await asyncio.sleep(0.25)
     assert not task.done(), task
     return task
 
