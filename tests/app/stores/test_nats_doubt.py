@@ -1,6 +1,8 @@
 """Writes whose answer is lost, and writes that race with a deletion."""
 
 import asyncio
+import contextlib
+import random
 
 import httpx
 import nats
@@ -210,6 +212,23 @@ async def test_a_deletion_beats_a_busy_writer_and_leaves_nothing(flaky, other, j
         with pytest.raises(NoSession):
             await writing
         assert await leftovers(jetstream, on_nats) == []
+
+
+async def test_racing_replacements_and_deletions_leave_one_whole_session(opener, jetstream, on_nats):
+    async def churn(store, rng):
+        for _ in range(25):
+            if rng.random() < 0.7:
+                await store.create(origin(), [MINE], replace=rng.random() < 0.7)
+            elif found := await store.find("a"):
+                with contextlib.suppress(NoSession):
+                    await store.delete(found)
+        await store.create(origin(), [MINE], replace=True)
+
+    stores = [await opener(**on_nats) for _ in range(4)]
+    await asyncio.gather(*(churn(store, random.Random(seed)) for seed, store in enumerate(stores)))
+    (kept,) = {await store.find("a") for store in stores}
+    assert await stores[0].tail(kept, 0, 0) == [MINE]
+    assert [subject.rpartition(".")[2] for subject in await leftovers(jetstream, on_nats)] == [kept.key, "a"]
 
 
 async def test_trimming_frees_the_parts_of_large_records(other, jetstream, on_nats):
