@@ -1,18 +1,32 @@
 """The time of a guaranteed step, beside a 20-step window solved by warm-started HiGHS in the same run.
 
-python -m benchmarks.guaranteed_speed
+python -m benchmarks.guaranteed_speed [COUNT]
+
+With a count, it times so many random systems instead, and prints the ten that gain least.
 """
 
+import sys
 import time
 from dataclasses import dataclass
 
 import numpy as np
 
-from benchmarks.bounded_systems import chain, masses, published
+from benchmarks.bounded_systems import chain, dense, masses, published, random_system
 from benchmarks.history_lp import HistoryLP
 from filters import create_filter
 
 WINDOW = 20
+
+# The kinds of random system that gain least. Few channels make HiGHS's window cheap, and make a long memory matter.
+HARD = {
+    "one channel": dense(4, 1, 1, 0.05, seed=1),
+    "one channel, marginal": random_system(107),
+    "one channel, turning": random_system(115),
+    "one channel, full rank": random_system(79),
+    "four integrators": random_system(22),
+    "continuous, marginal": random_system(129),
+    "continuous, full rank": random_system(109),
+}
 
 
 @dataclass(frozen=True)
@@ -22,6 +36,7 @@ class Timing:
     name: str
     states: int
     corridor: float
+    single: float  # with one call for each sample
     highs: float
 
     @property
@@ -39,6 +54,13 @@ def time_corridor(stream, ys):
     return (time.process_time() - start) / len(ys)
 
 
+def time_single(stream, ys):
+    samples, start = ys.tolist(), time.process_time()
+    for y in samples:
+        stream.update(y)
+    return (time.process_time() - start) / len(ys)
+
+
 def time_highs(system, ys, condensed):
     """Each hull comes from the last 20 samples, and from the hull of the step before those."""
     programme, hulls = HistoryLP(system, WINDOW + 1, condensed), []
@@ -53,21 +75,23 @@ def time_highs(system, ys, condensed):
     return (time.process_time() - start) / (len(ys) - WINDOW - 1)
 
 
-def measure(systems=None, steps=500, rounds=3):
-    """A Timing for each system: by default the published ones, or some like them where those are absent.
+def measure(systems=None, steps=320, rounds=3):
+    """A Timing for each system: by default the published ones, or some like them where those are absent, and HARD.
 
-    The two take turns and each has its best round counted, HiGHS in the faster of its two forms.
+    The two take turns and each has its best round counted, HiGHS in the faster of its two forms. To bound a continuous
+    system it must let the disturbance change within an interval, and it does that as seldom as can be: once.
     """
     alike = {"velocity": chain(2, 1.0), "acceleration": chain(3, 1.0), "two-masses": masses(2, 0.5)}
     timings = []
-    for name, system in (systems or published() or {name: s.sampled() for name, s in alike.items()}).items():
+    for name, system in (systems or (published() or {name: s.sampled() for name, s in alike.items()}) | HARD).items():
         _, ys = system.simulate(100 + rounds * steps, np.random.default_rng(0))
-        stream, ours, highs = create_filter(system.config()), [], []
-        stream.update_many(ys[:100])
+        whole, single, times = create_filter(system.config()), create_filter(system.config()), []
+        whole.update_many(ys[:100])
+        single.update_many(ys[:100])
         for part in np.split(ys[100:], rounds):
-            ours.append(time_corridor(stream, part))
-            highs += [time_highs(system, ys[:60], condensed) for condensed in (False, True)]
-        timings.append(Timing(name, len(system.A), min(ours), min(highs)))
+            highs = min(time_highs(system.sampled(2), ys[:45], condensed) for condensed in (False, True))
+            times.append([time_corridor(whole, part), time_single(single, part), highs])
+        timings.append(Timing(name, len(system.A), *np.min(times, axis=0)))
     return timings
 
 
@@ -81,13 +105,26 @@ def measure_ageing(system, steps=100_000):
     return time_corridor(stream, ys[-1000:]) / early
 
 
+def show(timings):
+    whole = f"{'µs a step':>11}{'HiGHS':>9}{'faster':>8}{'target':>8}"
+    print(f"{'system':24}{'states':>7}{whole}{'µs a call':>11}{'faster':>8}")
+    for t in timings:
+        whole = f"{t.corridor * 1e6:11.1f}{t.highs * 1e6:9.0f}{t.ratio:8.1f}{t.target:8}"
+        print(f"{t.name:24}{t.states:7}{whole}{t.single * 1e6:11.1f}{t.highs / t.single:8.1f}")
+
+
 def main():
-    print(f"{'system':20}{'states':>7}{'µs a step':>11}{'HiGHS':>9}{'faster':>8}{'target':>8}")
-    for t in measure():
-        print(f"{t.name:20}{t.states:7}{t.corridor * 1e6:11.1f}{t.highs * 1e6:9.0f}{t.ratio:8.1f}{t.target:8}")
+    show(measure())
     for n in (2, 3):
         print(f"{n} states: step 100,000 costs {measure_ageing(chain(n, 1.0).sampled()):.2f} times step 1,000")
 
 
+def survey(count):
+    timings = measure({f"random {seed}": random_system(seed) for seed in range(count)}, rounds=1)
+    show(sorted(timings, key=lambda t: t.ratio)[:10])
+    ratios = np.array([t.ratio for t in timings])
+    print(f"{(ratios >= 5).sum()} of {count} reach 5 times, and the median is {np.median(ratios):.1f}")
+
+
 if __name__ == "__main__":
-    main()
+    survey(int(sys.argv[1])) if sys.argv[1:] else main()

@@ -52,7 +52,9 @@ class _Maker:
         self.rng, self.kind = rng, rng.choice(KINDS)
         n = min(rng.choice(list(_SIZES), p=list(_SIZES.values())), most_states)
         m, q = rng.integers(1 + n // 5, n // 2 + 2), rng.integers(1, min(n, 3) + 1)
-        self.scales = typed(10.0 ** rng.integers(-6, 7, n) if self.chance(0.3) else np.ones(n))
+        self.scales = typed(
+            10.0 ** (rng.integers(-6, 7, n) * rng.choice([1, 1, 1, 5])) if self.chance(0.3) else np.ones(n)
+        )
         self.continuous = self.kind in ("continuous", "kinematic")
         self.model, (self.A, self.B, self.G, self.C) = self._matrices(
             min(n, 3) if self.kind == "kinematic" else n, m, q
@@ -62,6 +64,7 @@ class _Maker:
         self.on_limits, self.lost = rng.choice([1, 1, 0.5, 0]), rng.choice([0, 0, 0.1, 0.6])
         self.outliers = {"max": int(rng.integers(1, 3)), "window": int(rng.integers(4, 15))}
         self.outliers = self.outliers if n <= 4 and self.chance(0.08) else None
+        self.constant = n + self.G.shape[1] <= min(most_states, 6) and self.chance(0.1)
 
     def chance(self, probability):
         return self.rng.random() < probability
@@ -78,6 +81,10 @@ class _Maker:
         B, G = (scales[:, None] * typed(rng.normal(size=(n, width))) for width in (1, q))
         C = typed(rng.normal(size=(m, n)) if self.chance(0.6) else np.eye(m, n)) / scales
         matrices = self._dynamics(n), B, G, C
+        if self.chance(0.15):  # two blocks, until a sample's own matrices join them
+            sides = [np.arange(size) % 2 for size in (n, q, m)]
+            A, G, C = (M * (sides[i][:, None] == sides[j]) for M, i, j in ((matrices[0], 0, 0), (G, 0, 1), (C, 2, 0)))
+            matrices = A, B, G, C
         return {"type": str(self.kind), **{k: M.astype(float) for k, M in zip("ABGC", matrices, strict=True)}}, matrices
 
     def _dynamics(self, n):
@@ -114,6 +121,7 @@ class _Maker:
         prior = (offset - 1) * self.scales, (offset + int(self.rng.choice([1, 1, 10**9]))) * self.scales
         limits = {"sensor": self.v, "disturbance": self.w} | ({"prior": prior} if self.chance(0.6) else {})
         config = {key: {"lower": low.astype(float), "upper": high.astype(float)} for key, (low, high) in limits.items()}
+        config["disturbance"]["constant"] = bool(self.constant)
         return self._draw(prior), config | {
             "model": self.model,
             "filter": {"type": "guaranteed", "outliers": self.outliers},
@@ -125,9 +133,15 @@ class _Maker:
         extras = {"u": typed(rng.normal(size=(steps, 1)))} if self.B.size else {}
         if self.kind == "regression":
             extras["x"] = typed(rng.normal(size=(steps, n)) * (rng.random((steps, n)) < 0.8)) / self.scales
+        if self.chance(0.1):
+            extras["bound"] = typed(rng.choice([0, 0.01, 0.3, 50], (steps, len(self.C))))
         if self.kind == "linear" and self.chance(0.2):
             extras["A"] = np.array([self._dynamics(n) / 2 for _ in range(8)])[rng.integers(8, size=steps)]
             extras["C"] = typed(rng.normal(size=(steps, *self.C.shape))) / self.scales
+            for key in "BG":
+                extras[key] = self.scales[:, None] * typed(rng.normal(size=(steps, *getattr(self, key).shape)))
+            for key in "ABCG":
+                extras[key][: steps // 8] = getattr(self, key)
         return extras
 
     def run(self, steps):
@@ -135,16 +149,20 @@ class _Maker:
         t, tick = Decimal(int(rng.choice([0, 1_700_000_000]))), Decimal(rng.choice(["0.003", "0.05"]))
         A, integral = self._tick(tick) if self.continuous else (self.A, typed(np.eye(len(x))))
         ticks = rng.choice([1] if not self.continuous else [4] if self.chance(0.5) else [0, 1, 3, 4, 12], steps)
-        ticks[0], B = 0, integral @ self.B
-        pushes = self._stream(lambda: integral @ self.G @ self._draw(self.w), ticks.sum())  # a new one at every tick
+        ticks[0], ticks[steps // 2] = 0, 400 if self.continuous and self.chance(0.2) else ticks[-1]
+        B, G, held = integral @ self.B, integral @ self.G, self._draw(self.w)
+        pushes = self._stream(lambda: held if self.constant else self._draw(self.w), ticks.sum())  # anew at every tick
         errors, states, ys, times = self._stream(lambda: self._draw(self.v), steps), [], [], []
         for k in range(steps):
-            A, drive = extras["A"][k] if "A" in extras else A, B @ extras["u"][k] if B.size else 0
+            A, B, G = (extras[key][k] for key in "ABG") if "A" in extras else (A, B, G)
+            drive = B @ extras["u"][k] if B.size else 0
             for _ in range(ticks[k]):
-                x, t = A @ x + drive + next(pushes), t + tick
+                x, t = A @ x + drive + G @ next(pushes), t + tick
             C = extras["C"][k] if "C" in extras else extras["x"][k] if "x" in extras else self.C
-            states.append(x)
-            ys.append(C @ x + next(errors))
+            states.append(np.append(x, held) if self.constant else x)
+            ys.append(
+                C @ x + (self._draw((-extras["bound"][k], extras["bound"][k])) if "bound" in extras else next(errors))
+            )
             times.append(t)
         columns = {key: np.array(value, float) for key, value in {"ys": ys, "t": times, **extras}.items()}
         self._spoil(columns["ys"])

@@ -3,7 +3,7 @@
 import math
 
 from filters.jit import bare_kernel, bare_routine
-from filters.rows import ESTIMATE, GUARANTEED, HEURISTIC, OUTLIER, RESET, STATUS, WORTH, Array, Y
+from filters.rows import ANOMALY, ESTIMATE, GUARANTEED, HEURISTIC, RESET, STATUS, WORTH, Array, Y
 
 # A channel's moments: of how many values, their mean and their squared deviations, the last one, the smallest change.
 COUNT, MEAN, SQUARES, LAST, STEP, MOMENTS = range(6)
@@ -63,7 +63,7 @@ def sequence(rows: Array, plain: Array, moments: Array, means: Array, alpha: flo
             seen, y = moments[i], rows[k, Y + i]
             if plain[k, STATUS] == RESET:
                 seen[COUNT] = 0.0
-            if y == y and plain[k, STATUS] != OUTLIER:
+            if plain[k, ANOMALY] == 0 and y == y:
                 _observe(seen, y + _turns(seen[MEAN] - y, period) if seen[COUNT] else y)
             radius = _radius(seen, alpha)
             own[k, ESTIMATE + i] = seen[MEAN] - (means[0, i] + means[1, i]) / 2
@@ -109,7 +109,7 @@ def halve(rows: Array, plain: Array, cells: Array, means: Array, window: int, pe
                 cell[COUNT], cell[LOW] = 0.0, -math.inf
             turns = _turns(_middle(cell) - plain[k, ESTIMATE + i], period)
             low, high = plain[k, ESTIMATE + m + i] + turns, plain[k, ESTIMATE + 2 * m + i] + turns
-            if y == y and plain[k, STATUS] != OUTLIER:
+            if plain[k, ANOMALY] == 0 and y == y:
                 _stay_within(cell, low, high)
                 y += _turns(_middle(cell) - y, period)
                 # What the guaranteed set still allows is never ruled out: with `outliers`, y may be faulty.

@@ -1,42 +1,17 @@
 """The methods for any model. Each has a Kalman filter at its side."""
 
 from dataclasses import replace
-from itertools import pairwise
 from typing import Any
 
 import numpy as np
 
 from filters.adaptive import kernels
 from filters.adaptive.method import Adaptive, possible_means
-from filters.gaussian.options import KalmanOptions
+from filters.guaranteed.companion import Companion
+from filters.guaranteed.method import without_prior
 from filters.method import Method
-from filters.problem import Noise, Problem, resolve
-from filters.rows import CONFIDENCE, ESTIMATE, GUARANTEED, HEURISTIC, OUTLIER, RESET, STATUS, WORTH, Array, Y
-from filters.schema import Prior
-
-
-class Companion:
-    """A Kalman filter that skips the samples that the guaranteed one rejects, and starts again when that does."""
-
-    def __init__(self, problem: Problem, sensor: Noise, disturbance: Noise, prior: Noise | None = None) -> None:
-        blank = resolve(problem.setup.model_copy(update={"prior": Prior()}))
-        self._problem = replace(blank, sensor=sensor, disturbance=disturbance)
-        options = KalmanOptions(type="kalman")
-        self.kalman = options.build(replace(self._problem, prior=prior or blank.prior), learn_disturbance=True)
-        self._start = options.build(self._problem, learn_disturbance=True).state  # no prior holds after a reset
-
-    def run(self, rows: Array, plain: Array) -> Array:
-        out, status = np.empty((len(rows), ESTIMATE + 4 * self._problem.n)), plain[:, STATUS]
-        if (status.item() if len(rows) == 1 else status.max()) < OUTLIER:
-            self.kalman.run(rows, out)
-            return out
-        rows = rows.copy()
-        rows[status == OUTLIER, Y : Y + self._problem.m] = np.nan
-        for start, stop in pairwise(sorted({0, *np.flatnonzero(status == RESET).tolist(), len(rows)})):
-            if status[start] == RESET:
-                self.kalman.load(self._start)
-            self.kalman.run(rows[start:stop], out[start:stop])
-        return out
+from filters.problem import Noise, Problem
+from filters.rows import ANOMALY, CONFIDENCE, ESTIMATE, GUARANTEED, HEURISTIC, RESET, STATUS, WORTH, Array
 
 
 class KalmanCut(Adaptive):
@@ -50,7 +25,7 @@ class KalmanCut(Adaptive):
         drifts = possible_means(problem.disturbance, problem.setup.disturbance)
         in_doubt = (errors[0] != errors[1]).any() or (drifts[0] != drifts[1]).any()
         self._companions = [
-            Companion(problem, replace(problem.sensor, mean=errors[i]), replace(problem.disturbance, mean=drifts[i]))
+            _companion(problem, replace(problem.sensor, mean=errors[i]), replace(problem.disturbance, mean=drifts[i]))
             for i in range(1 + int(in_doubt))
         ]
         for name, companion in zip(("kalman", "unbiased"), self._companions, strict=False):
@@ -80,7 +55,7 @@ class Residual(Adaptive):
         disturbance = replace(problem.disturbance, mean=possible_means(problem.disturbance, setup.disturbance)[0])
         if not problem.system.continuous:  # a limit at every instant says nothing of a density, so that is learned
             disturbance = _three_sigma(disturbance, disturbance.mean)
-        self._companion = Companion(problem, sensor, disturbance, _gaussian_prior(problem.prior))
+        self._companion = _companion(problem, sensor, disturbance, _gaussian_prior(problem.prior))
         self._include("kalman", self._companion.kalman)
         self._include("narrow", narrow)
         self._moments = self.state["moments"] = np.zeros((m, kernels.MOMENTS))
@@ -113,7 +88,7 @@ class Residual(Adaptive):
         C = rows[0, at.C : at.A].reshape(problem.m, -1) if rows.shape[1] > at.C else problem.system.C
         C = np.ascontiguousarray(C)
         spreads = self._spreads(C, kalman[-problem.n :]) if self._minimax else np.empty(0)
-        if plain.item(STATUS) != OUTLIER:
+        if plain.item(ANOMALY) == 0:
             estimate = kalman[ESTIMATE : ESTIMATE + problem.n]
             kernels.limit_errors(narrowed[0], C, estimate, spreads, self._moments, self._latest, self._period)
         self._limits[:] = narrowed[0, at.lower : at.u].reshape(2, -1)
@@ -129,6 +104,11 @@ class Residual(Adaptive):
             cov = self._companion.kalman.covariance()
             variances = (C @ np.nan_to_num(cov) * C).sum(axis=1)
             return np.where(used @ np.isnan(np.diag(cov)), np.nan, np.sqrt(variances))
+
+
+def _companion(problem: Problem, sensor: Noise, disturbance: Noise, prior: Noise | None = None) -> Companion:
+    blank = replace(without_prior(problem), sensor=sensor, disturbance=disturbance)
+    return Companion(replace(blank, prior=prior or blank.prior), blank, learn_disturbance=True)
 
 
 def _three_sigma(noise: Noise, mean: Array) -> Noise:

@@ -18,7 +18,10 @@ class AdaptiveOptions(Options):
     type: Literal["adaptive-guaranteed"]
     method: Literal["confidence", "halving", "residual", "residual-minimax"] = "confidence"
     window: int | None = Field(
-        None, ge=1, le=10_000, description="halving: samples to a choice (20). residual: residuals kept (all)"
+        None,
+        ge=1,
+        le=10_000,
+        description="halving: samples to a choice (20). residual: residuals kept (all). No effect on the other methods",
     )
     outliers: Outliers | None = None
     recover_after: int = Field(5, ge=1, description="Samples that a fresh set takes after a conflict, to take over")

@@ -61,7 +61,7 @@ def _pieces(A: Array, H: Array, C: Array, accuracy: Array, rate: float) -> tuple
             H = A @ H
     if len(A) <= 2:
         return 4 * rate, 16 * max(paces), INF
-    return 2.5 * rate, 4 * max(paces[1:]), 12 / max(H.shape[1], 1)
+    return 1.25 * rate, max(order * pace for order, pace in enumerate(paces[1:], 2)), 8 / max(H.shape[1], 1)
 
 
 @bare_routine
@@ -82,7 +82,7 @@ def _add(target: Array, source: Array, first: int, count: int, weight: float, er
 def _evaluate(dt: float, error: float, tables: Array, counts: NDArray[np.int64], tuning: Array, flow: Array) -> int:
     """Sum the polynomial of the level that suits this interval, and give its number of generators."""
     pieces = max(dt * tuning[_NEEDED], min(dt * tuning[_WANTED], tuning[_MOST_WANTED]))
-    level = 0 if pieces < 0.25 else 1 + (pieces > 1) + (pieces > 2) + (pieces > 4)
+    level = 0 if pieces < 0.125 else 1 + (pieces > 1) + (pieces > 2) + (pieces > 4)
     level = min(level, len(tables) - 1)
     x, error, power, spread = dt / tuning[_TIME_UNIT], error / tuning[_TIME_UNIT] + UNDERFLOW, 1.0, 0.0
     flow.fill(0.0)

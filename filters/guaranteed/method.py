@@ -24,9 +24,8 @@ class Guaranteed(Method):
         self._problem, self._recover_after = problem, recover_after
         self._set, self._fresh = Tracker(model, allowance), Tracker(model, allowance)
         self._set.restart(np.array([problem.prior.lower, problem.prior.upper]))
-        # The bounds of a constant disturbance belong to the model, so they outlive a conflict.
-        self.without_prior = resolve(problem.setup.model_copy(update={"prior": Prior()}))
-        self._no_prior = np.array([self.without_prior.prior.lower, self.without_prior.prior.upper])
+        blank = without_prior(problem).prior
+        self._no_prior = np.array([blank.lower, blank.upper])
         self._direct = _direct_channels(problem)
         self._progress, self._readings = np.zeros(3), np.full(problem.n, np.nan)
         self.state = {
@@ -109,6 +108,11 @@ class Guaranteed(Method):
 
     def _label(self, rows: Array, out: Array) -> None:
         label(rows, self._problem.m, self._direct, self._readings, self._progress.item(_CONFLICTS), out)
+
+
+def without_prior(problem: Problem) -> Problem:
+    """What outlives a conflict. The bounds of a constant disturbance belong to the model, so they do."""
+    return resolve(problem.setup.model_copy(update={"prior": Prior()}))
 
 
 def wrap(out: Array, n: int, period: float) -> None:

@@ -7,10 +7,8 @@ table transposed. A point holds x, and from len(columns) on the values of the ro
 
 from dataclasses import dataclass
 
-import numpy as np
-
 from filters.guaranteed.basis import Basis, add_row, dot, express, factor, pivot, subtract_rows
-from filters.guaranteed.past import BLUR, EMPTY, SCALE, SIGN, SOURCE, UNIT_SIZE
+from filters.guaranteed.past import BLUR, EMPTY, NORMAL, SCALE, SIGN, SOURCE, UNIT_SIZE
 from filters.guaranteed.rounding import INF
 from filters.guaranteed.vectors import WIDTH, counting, if_less, least, load, magnitude, padded, repeated, store
 from filters.jit import bare_kernel, bare_routine
@@ -20,15 +18,21 @@ _FEASIBLE = 1e-7  # a violation that is let pass, as a share of the row's or the
 # Shares of a lane's scale: what may be lost to reduced costs that count as none, and what a row must add to the
 # bound to stay in the basis.
 _FLAT, _MINOR = 0.005, 2e-5
+
 # Late rows are mended first and columns last, which takes the fewest pivots. An excess is divided by one more of the
 # first number for each later row, and a column's by the second.
-_ROWS_WAIT, _COLUMNS_WAIT = 0.1, 20.0
+_ROWS_WAIT, _COLUMNS_WAIT = 0.1, 10.0
 
-# Rows of the work table. By column: reduced costs, and the slopes of what is being mended. By active row: the same two,
-# and its value. By row: its limits and size, how urgent it is to mend (0 while it is active), and how urgent otherwise.
-# The ratio test has the columns, and from the next whole vector on the active rows.
-_COST, _SLOPE, _DUAL, _SHARE, _TARGET, _LOW, _HIGH, _UNIT, _URGENCY, _USUAL, _RATIO, _GAIN, _SPARE, _MOVE = range(14)
-WORK_ROWS = 14
+# A bound that takes many pivots lets its free columns overshoot, by this much more at each and up to the second number.
+# Their reduced costs are zero, so that loses little. The first lane is strict, so that no empty set is overlooked.
+_TIRING, _MOST_OVERSHOOT = 0.03, 0.4
+
+# Rows of the work table.
+_COST, _SLOPE = range(2)  # by column: its reduced cost, and its part in what is being mended
+_DUAL, _SHARE, _TARGET, _OTHER = range(2, 6)  # by active row: the same two, the limit that it is on, and its other one
+_LOW, _HIGH, _SLIGHT, _URGENCY, _USUAL = range(6, 11)  # by row; its urgency is 0 while it is active, or else the usual
+_RATIO, _GAIN = range(11, 13)  # by column, and from the next whole vector on by active row
+_SPARE, _MOVE, WORK_ROWS = range(13, 16)
 
 
 @dataclass
@@ -64,34 +68,35 @@ def _settle(columns: Array, m: int, basis: Basis, inverse: Array, work: Array, p
 @bare_routine
 def _place_of_least(values: Array, length: int) -> int:
     """Of whole vectors. 0 if all are infinite."""
-    best, places = repeated(INF), repeated(0.0)
+    best, places, here = repeated(INF), repeated(0.0), counting(0)
     for j in range(0, length, WIDTH):
         vector = load(values, j)
-        best, places = if_less(vector, best, vector, best), if_less(vector, best, counting(j), places)
+        best, places = if_less(vector, best, vector, best), if_less(vector, best, here, places)
+        here += WIDTH
     return int(least(if_less(least(best), best, INF, places)))
 
 
 @bare_routine
-def _worst(m: int, basis: Basis, work: Array, point: Array, width: int) -> tuple[int, float]:
+def _worst(m: int, basis: Basis, work: Array, point: Array, width: int, overshoot: float) -> tuple[int, float]:
     """The row to mend next, or -1 - the place of a free column; and its excess, signed, which is 0 if all is well."""
     for i in range(0, max(m, 1), WIDTH):
         values = load(point, width + i)
         above, below = load(work[_HIGH], i) - values, values - load(work[_LOW], i)
         room = if_less(above, below, above, below)
-        score = if_less(room, load(work[_UNIT], i) * -_FEASIBLE, room * load(work[_URGENCY], i), 0.0)
+        score = if_less(room, load(work[_SLIGHT], i), room * load(work[_URGENCY], i), 0.0)
         store(work[_RATIO], i, if_less(counting(i), m, score, 0.0))
     found = _place_of_least(work[_RATIO], m)
     worst, value = -work[_RATIO, found], point[width + found]
     excess = value - min(max(value, work[_LOW, found]), work[_HIGH, found]) if worst > 0 else 0.0
     for b in range(basis[0, -1]):
         value = point[basis[1, b]]
-        if abs(value) - 1 > max(_COLUMNS_WAIT * worst, _FEASIBLE):
+        if abs(value) - 1 > max(_COLUMNS_WAIT * worst, overshoot):
             worst, found, excess = (abs(value) - 1) / _COLUMNS_WAIT, -1 - b, value - 1 if value > 0 else value + 1
     return found, excess
 
 
 @bare_routine
-def _price(k: int, basis: Basis, work: Array, x: Array, excess: float, flat: float) -> None:
+def _price(k: int, size: int, work: Array, x: Array, excess: float, flat: float) -> None:
     """By how much each column and each active row can lessen the excess, and how dearly."""
     sign, slight, first = (1.0 if excess > 0 else -1.0), 1e-9 * abs(excess), padded(k)
     work[_SLOPE, 0] = 0.0  # the constant cannot move
@@ -100,23 +105,24 @@ def _price(k: int, basis: Basis, work: Array, x: Array, excess: float, flat: flo
         gain, ratio = magnitude(slope) + slope * load(x, j), (magnitude(load(work[_COST], j)) + flat) / magnitude(slope)
         store(work[_GAIN], j, gain)
         store(work[_RATIO], j, if_less(slight, gain, ratio, INF))
-    store(work[_RATIO], first + basis[0, -1], INF)
-    for a in range(basis[0, -1]):
-        i, share = np.uint32(basis[0, a]), sign * work[_SHARE, a]
-        work[_GAIN, first + a] = share * (work[_TARGET, a] - work[_LOW + (share < 0), i])
-        dearness = (abs(work[_DUAL, a]) * work[_UNIT, i] + flat) / (abs(share) * work[_UNIT, i])
-        work[_RATIO, first + a] = dearness if work[_GAIN, first + a] > slight else INF
+    for a in range(0, size, WIDTH):
+        span = load(work[_TARGET], a) - load(work[_OTHER], a)
+        gain = if_less(counting(a), size, load(work[_SHARE], a) * span * sign, 0.0)
+        store(work[_GAIN], first + a, gain)
+        store(
+            work[_RATIO], first + a, if_less(slight, gain, (magnitude(load(work[_DUAL], a) * span) + flat) / gain, INF)
+        )
 
 
 @bare_routine
-def _long_step(columns: Array, m: int, k: int, basis: Basis, work: Array, point: Array, excess: float) -> int:
+def _long_step(columns: Array, m: int, k: int, size: int, work: Array, point: Array, excess: float) -> int:
     """Move the cheapest to their other sides until one is enough, and give that: a column, or -1 - a row's place.
 
     Column 0 says that all together are not enough.
     """
     first, left = padded(k), abs(excess)
     while True:
-        j = _place_of_least(work[_RATIO], first + basis[0, -1])
+        j = _place_of_least(work[_RATIO], first + size)
         left -= work[_GAIN, j]
         if not j or left <= 0:
             return j if j < first else first - 1 - j
@@ -124,7 +130,13 @@ def _long_step(columns: Array, m: int, k: int, basis: Basis, work: Array, point:
         if j < first:
             _set(columns, m, point, j, -1.0 if excess * work[_SLOPE, j] > 0 else 1.0)
         else:
-            work[_TARGET, j - first] = work[_LOW + (excess * work[_SHARE, j - first] < 0), basis[0, j - first]]
+            a = j - first
+            work[_TARGET, a], work[_OTHER, a] = work[_OTHER, a], work[_TARGET, a]
+
+
+@bare_routine
+def _activate(work: Array, i: int, place: int, upper: bool) -> None:
+    work[_TARGET, place], work[_OTHER, place], work[_URGENCY, i] = work[_LOW + upper, i], work[_HIGH - upper, i], 0.0
 
 
 @bare_routine
@@ -137,17 +149,19 @@ def _start(columns: Array, m: int, k: int, basis: Basis, work: Array, point: Arr
         if side:
             _set(columns, m, point, j, 1.0 if side > 0 else -1.0)
     for a in range(basis[0, -1]):
-        work[_TARGET, a], work[_URGENCY, basis[0, a]] = work[_LOW + (work[_DUAL, a] > 0), basis[0, a]], 0.0
+        _activate(work, basis[0, a] + 0, a, work[_DUAL, a] > 0)
 
 
 @bare_routine
 def _improve(
-    table: Array, columns: Array, m: int, k: int, basis: Basis, inverse: Array, work: Array, point: Array, flat: float
-) -> tuple[int, float]:
+    table: Array, columns: Array, m: int, k: int, basis: Basis, inverse: Array, work: Array, point: Array, flat: float,
+    patience: float,
+) -> tuple[int, float]:  # fmt: skip
     """Pivot until nothing is violated. Gives a violation that cannot be mended and its sign, which is 0 for none."""
-    for _ in range(4 * len(inverse) + 20):
+    for turn in range(4 * len(inverse) + 20):
         _settle(columns, m, basis, inverse, work, point)
-        leaving, excess = _worst(m, basis, work, point, len(columns))
+        overshoot = min(max(_TIRING * (turn - patience), _FEASIBLE), _MOST_OVERSHOOT)
+        leaving, excess = _worst(m, basis, work, point, len(columns), overshoot)
         sign, size = 1.0 if excess > 0 else -1.0, basis[0, -1] + 0
         if not excess or size >= len(inverse) - 1:
             break
@@ -156,17 +170,18 @@ def _improve(
             store(work[_SLOPE], j, if_less(leaving, 0, 0.0, load(table[max(leaving, 0)], j)))
         work[_SLOPE, column] = 1.0
         express(table, k, basis, inverse, work[_SLOPE], work[_SHARE])
-        _price(k, basis, work, point, excess, 1e-3 * flat)
-        entering = _long_step(columns, m, k, basis, work, point, excess)
+        _price(k, size, work, point, excess, flat)
+        entering = _long_step(columns, m, k, size, work, point, excess)
         if not entering:
             return leaving, sign
         length, place = _step_duals(k, basis, work, entering), size if entering > 0 else -1 - entering
         pivot(columns, basis, inverse, work[_SHARE], work[_SLOPE, max(entering, 0)], leaving, entering, work[_SPARE])
         if leaving >= 0:
-            work[_DUAL, place], work[_TARGET, place] = length, work[_LOW + (sign > 0), leaving]
-            work[_URGENCY, leaving] = 0.0
+            work[_DUAL, place] = length
+            _activate(work, leaving, place, sign > 0)
         else:
-            work[_DUAL, place], work[_TARGET, place] = work[_DUAL, size - 1], work[_TARGET, size - 1]
+            for field in range(_DUAL, _OTHER + 1):
+                work[field, place] = work[field, size - 1]
             work[_COST, column] = length
             _set(columns, m, point, column, sign)
     return 0, 0.0
@@ -196,7 +211,7 @@ def _read_rows(rows: Array, m: int, limits: Array, work: Array) -> None:
         urgency = repeated(1.0) / (unit * ((repeated(m) - counting(i)) * _ROWS_WAIT + 1.0))
         store(work[_LOW], i, load(limits[0], i) - blur)
         store(work[_HIGH], i, load(limits[1], i) + blur)
-        store(work[_UNIT], i, unit)
+        store(work[_SLIGHT], i, unit * -_FEASIBLE)
         store(work[_URGENCY], i, urgency)
         store(work[_USUAL], i, urgency)
 
@@ -207,7 +222,7 @@ def solve(
     bases: Basis, multipliers: Array, points: Array, inverse: Array, work: Array,
 ) -> int:  # fmt: skip
     """Find each lane's multipliers and its point. Counts the EMPTY lanes, whose multipliers show that there is none."""
-    empty, origin = 0, points[-1]
+    empty, origin, patience = 0, points[-1], (len(rows) - NORMAL) ** 2 / 4
     for j in range(0, len(origin), WIDTH):
         store(origin, j, 0.0)
     for j in range(k):
@@ -223,7 +238,7 @@ def solve(
             store(work[_COST], j, if_less(counting(j), k, load(goal, j) * lanes[lane, SIGN], 0.0))
         express(table, k, basis, inverse, work[_COST], work[_DUAL])
         _start(columns, m, k, basis, work, point, flat)
-        stuck, sign = _improve(table, columns, m, k, basis, inverse, work, point, flat)
+        stuck, sign = _improve(table, columns, m, k, basis, inverse, work, point, flat, patience if lane else INF)
         lanes[lane, EMPTY], empty = sign != 0, empty + (sign != 0)
         _report(rows, m, basis, work, stuck, sign, _MINOR * lanes[lane, SCALE], mu)
     return empty

@@ -88,6 +88,25 @@ def test_allowed_outliers_stay_out_of_the_statistics(kind, method):
 
 
 @still
+def test_a_sample_flagged_at_the_very_reset_stays_out_of_the_statistics(kind, method):
+    ys = np.append(np.zeros(12), np.full(60, 21.0)) + noise(72, 0.05)
+    options = {"outliers": {"max": 1, "window": 10}}
+    reset = list(make(kind, method, **options).update_many(ys).status).index("reset")
+    ys[reset] = 22.5
+    found = make(kind, method, **options).update_many(ys)
+    assert (found.status[reset], found.anomaly[reset]) == ("reset", 1)
+    ys[reset] = 1e6
+    np.testing.assert_array_equal(make(kind, method, **options).update_many(ys).upper, found.upper)
+
+
+@pytest.mark.parametrize("kind", ["constant", "level"])
+@pytest.mark.parametrize("method", ["confidence", "residual-minimax"])
+def test_a_window_is_accepted_by_the_methods_that_have_none(kind, method):
+    given, plain = (make(kind, method, window=window).update_many(noise(40, 0.05)) for window in (5, None))
+    np.testing.assert_array_equal([given.lower, given.upper], [plain.lower, plain.upper])
+
+
+@still
 def test_a_large_offset_and_missing_channels(kind, method):
     ys = 101325 + noise((120, 2), 0.05)
     ys[::3, 0], ys[::6, 1] = np.nan, np.nan

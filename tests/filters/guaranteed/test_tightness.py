@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from benchmarks.bounded_systems import System, chain, dense, masses, published, rotation
+from benchmarks.bounded_systems import System, chain, dense, masses, published, random_system, rotation
 from benchmarks.history_lp import exact_hull
 from benchmarks.tightness import target, width_ratio
 from filters import create_filter
@@ -25,6 +25,10 @@ SYSTEMS = {
 def test_the_hull_is_nearly_exact(name):
     system = SYSTEMS[name]
     assert 1 - 1e-6 <= width_ratio(system, [30, 50] if system.dt else [100, 140]) <= target(system)
+
+
+def test_many_continuous_disturbances_leave_room_for_the_past():
+    assert 1 <= width_ratio(random_system(109), [20, 28]) <= 1.05
 
 
 def test_the_published_systems(shared):
