@@ -126,7 +126,7 @@ class TolerantWindow(Window):
         limits[0, 0, own], limits[0, 1, own] = -INF, INF
         lanes = np.zeros((2 * len(own), p.LANE_FIELDS))
         lanes[:, p.SOURCE], lanes[:, p.SIGN] = np.repeat(own, 2), [1.0, -1.0] * len(own)
-        lanes[:, p.SCALE] = np.repeat(rows[p.UNIT_SIZE, own], 2)
+        lanes[:, p.SCALE], lanes[:, p.PATIENCE] = np.repeat(rows[p.UNIT_SIZE, own], 2), INF
         batch = self._batch(lanes, limits, np.zeros((len(lanes), *self._hull.bases.shape[1:]), np.int32))
         self._solve(batch)
         radii = self._past[rows[p.TIME, own].astype(int), p.RADIUS]

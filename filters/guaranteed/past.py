@@ -22,9 +22,9 @@ CENTRE, RADIUS, BOX_LOW, BOX_HIGH, SHIFT, SLOP, ENDS, DYNAMICS = range(8)
 # RAW is what a sample claimed. BLUR widens a row for the solver alone, and SLACK says how far it is from mattering.
 LOW, HIGH, RAW_LOW, RAW_HIGH, TIME, SAMPLE, BLUR, UNIT_SIZE, SLACK, NORMAL = range(10)
 
-# A lane asks for the greatest value of SIGN times row SOURCE, which is about SCALE in size.
-SOURCE, SIGN, SCALE, EMPTY, BOUND, BOUND_SLOP, REACH = range(7)
-LANE_FIELDS = 7
+# A lane asks for the greatest value of SIGN times row SOURCE, which is about SCALE in size. The solver takes some
+# PIVOTS for it, and is exact for as many as its PATIENCE.
+SOURCE, SIGN, SCALE, PATIENCE, PIVOTS, EMPTY, BOUND, BOUND_SLOP, REACH, LANE_FIELDS = range(10)
 
 # The entries of `counts`. MEMORY is how many steps back the bounds have lately depended on. Rows of samples up
 # to SETTLED hold whether or not those were faulty. STAMP is a checksum of the steps so far.
@@ -279,12 +279,12 @@ def review(
 ) -> tuple[float, float]:  # fmt: skip
     """Note what the solutions say about the rows and the memory.
 
-    Gives how far the table has outgrown the hull, and on how many rows a bound rests on average.
+    Gives how far the table has outgrown the hull, and the mean size of the solver's bases.
     """
-    n, at, solved, growth, support = len(spans), len(witness), 0, 0.0, 0.0
+    n, at, solved, growth, crowd = len(spans), len(witness), 0, 0.0, 0.0
     counts[MEMORY] *= 0.99
     for lane in range(2 * n):
-        support += bases[lane, 0, -1] / (2 * n)
+        crowd += bases[lane, 1, -1] / (2 * n)
         if not lanes[lane, EMPTY]:
             counts[MEMORY], solved = max(counts[MEMORY], lanes[lane, REACH]), solved + 1
             share = 1 / solved
@@ -301,4 +301,4 @@ def review(
         for j in range(k):
             size += abs(table[len(table) - n + i, j])
         growth = max(growth, size / (spans[i] + FLOOR))
-    return growth, support
+    return growth, crowd

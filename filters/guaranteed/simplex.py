@@ -8,7 +8,7 @@ table transposed. A point holds x, and from len(columns) on the values of the ro
 from dataclasses import dataclass
 
 from filters.guaranteed.basis import Basis, add_row, dot, express, factor, pivot, subtract_rows
-from filters.guaranteed.past import BLUR, EMPTY, NORMAL, SCALE, SIGN, SOURCE, UNIT_SIZE
+from filters.guaranteed.past import BLUR, EMPTY, PATIENCE, PIVOTS, SCALE, SIGN, SOURCE, UNIT_SIZE
 from filters.guaranteed.rounding import INF
 from filters.guaranteed.vectors import WIDTH, counting, if_less, least, load, magnitude, padded, repeated, store
 from filters.jit import bare_kernel, bare_routine
@@ -23,8 +23,8 @@ _FLAT, _MINOR = 0.005, 2e-5
 # first number for each later row, and a column's by the second.
 _ROWS_WAIT, _COLUMNS_WAIT = 0.1, 10.0
 
-# A bound that takes many pivots lets its free columns overshoot, by this much more at each and up to the second number.
-# Their reduced costs are zero, so that loses little. The first lane is strict, so that no empty set is overlooked.
+# A lane that has run out of patience lets its free columns overshoot, by this much more at each pivot and up to the
+# second number. Their reduced costs are zero, so that loses little. It also leans to large slopes over slight savings.
 _TIRING, _MOST_OVERSHOOT = 0.03, 0.4
 
 # Rows of the work table.
@@ -155,12 +155,12 @@ def _start(columns: Array, m: int, k: int, basis: Basis, work: Array, point: Arr
 @bare_routine
 def _improve(
     table: Array, columns: Array, m: int, k: int, basis: Basis, inverse: Array, work: Array, point: Array, flat: float,
-    patience: float,
+    lane: Array,
 ) -> tuple[int, float]:  # fmt: skip
     """Pivot until nothing is violated. Gives a violation that cannot be mended and its sign, which is 0 for none."""
     for turn in range(4 * len(inverse) + 20):
         _settle(columns, m, basis, inverse, work, point)
-        overshoot = min(max(_TIRING * (turn - patience), _FEASIBLE), _MOST_OVERSHOOT)
+        lane[PIVOTS], overshoot = turn, min(max(_TIRING * (turn - lane[PATIENCE]), _FEASIBLE), _MOST_OVERSHOOT)
         leaving, excess = _worst(m, basis, work, point, len(columns), overshoot)
         sign, size = 1.0 if excess > 0 else -1.0, basis[0, -1] + 0
         if not excess or size >= len(inverse) - 1:
@@ -170,7 +170,7 @@ def _improve(
             store(work[_SLOPE], j, if_less(leaving, 0, 0.0, load(table[max(leaving, 0)], j)))
         work[_SLOPE, column] = 1.0
         express(table, k, basis, inverse, work[_SLOPE], work[_SHARE])
-        _price(k, size, work, point, excess, flat)
+        _price(k, size, work, point, excess, flat * (1e-3 + 5 * overshoot))
         entering = _long_step(columns, m, k, size, work, point, excess)
         if not entering:
             return leaving, sign
@@ -222,7 +222,7 @@ def solve(
     bases: Basis, multipliers: Array, points: Array, inverse: Array, work: Array,
 ) -> int:  # fmt: skip
     """Find each lane's multipliers and its point. Counts the EMPTY lanes, whose multipliers show that there is none."""
-    empty, origin, patience = 0, points[-1], (len(rows) - NORMAL) ** 2 / 4
+    empty, origin = 0, points[-1]
     for j in range(0, len(origin), WIDTH):
         store(origin, j, 0.0)
     for j in range(k):
@@ -238,7 +238,7 @@ def solve(
             store(work[_COST], j, if_less(counting(j), k, load(goal, j) * lanes[lane, SIGN], 0.0))
         express(table, k, basis, inverse, work[_COST], work[_DUAL])
         _start(columns, m, k, basis, work, point, flat)
-        stuck, sign = _improve(table, columns, m, k, basis, inverse, work, point, flat, patience if lane else INF)
+        stuck, sign = _improve(table, columns, m, k, basis, inverse, work, point, flat, lanes[lane])
         lanes[lane, EMPTY], empty = sign != 0, empty + (sign != 0)
         _report(rows, m, basis, work, stuck, sign, _MINOR * lanes[lane, SCALE], mu)
     return empty

@@ -17,7 +17,9 @@ from filters.rows import Array
 
 _TIDY_LEAST, _TIDY_MOST = 8, 32  # steps between two moves of the anchor
 _MOST_GROWTH = 1e7  # of the table over the hull, before the solver would run out of digits
-_CROWDED = 6  # rows under a bound, for each state, from which the window is halved: a step costs their cube
+_SMALL = 6  # states, up to which a block has some tightness to spare for speed
+_CROWDED = 6  # rows in a basis, for each state, from which a window that takes many pivots is halved
+_PATIENCE = 5  # pivots
 _TRIES = 4
 
 
@@ -67,6 +69,8 @@ class Window(StateSet):
         _, self._past, self._generators, self._rows, self._counts, self._witness, bases, *_ = self._parts
         n, lanes = self._n, np.zeros((2 * self._n, p.LANE_FIELDS))  # each state's greatest value, then its least
         lanes[:, p.SOURCE], lanes[:, p.SIGN] = len(self._table) - n + np.arange(2 * n) % n, np.repeat([1, -1], n)
+        lanes[:, p.PATIENCE] = _PATIENCE if n <= _SMALL else INF
+        lanes[0, p.PATIENCE] = INF  # one stays exact, so that no empty set is overlooked
         self._hull = self._batch(lanes, self._rows[None, : p.HIGH + 1], bases.view(np.int32))
 
     def restart(self, box: Array) -> None:
@@ -107,15 +111,16 @@ class Window(StateSet):
         return p.absorb(step, self.box, self._past[self._now], self._hull.lanes)
 
     def _finish(self, hull: Batch) -> None:
-        counts, width = self._counts, self._width
-        growth, support = p.review(
+        n, counts, width = self._n, self._counts, self._width
+        growth, crowd = p.review(
             self._rows, counts, width, hull.lanes, hull.bases, hull.points, self._witness, self._table, self._spans
         )
-        crowded, since = support > _CROWDED * self._n, counts.item(p.SINCE_TIDY)
+        crowded = crowd > _CROWDED * n and n <= _SMALL and hull.lanes[:, p.PIVOTS].mean() > 3 * n
+        since = counts.item(p.SINCE_TIDY)
         due = since >= _TIDY_MOST or (since >= _TIDY_LEAST and (crowded or since >= counts.item(p.MEMORY)))
         full = self._count + self._m > self._columns.shape[1] or width + self._room > len(self._columns)
         if due or full or growth > _MOST_GROWTH:
-            wanted = max(self._wanted_steps(support), self._now // 2 if crowded else 0)
+            wanted = max(self._wanted_steps(), self._now // 2 if crowded else 0)
             self._tidy(min(wanted, self._now // 2 if growth > _MOST_GROWTH else self._now))
         elif self._now:  # in the first step the anchor's box has shrunk since the table was built
             self._table_stamp = counts.item(p.STAMP)
@@ -173,13 +178,13 @@ class Window(StateSet):
             move_anchor(history, cut, self._kept_rows, counts[p.SAMPLES] - self._doubted)
         counts[p.SINCE_TIDY] = 0
 
-    def _wanted_steps(self, support: float) -> int:
+    def _wanted_steps(self) -> int:
         """The carried rows stand in well for the faint end of the memory, and each step kept slows the solver.
 
         A memory that fills the window may be longer than that, so the window grows, as long as the bases stay small.
         """
         memory, disturbed = self._counts.item(p.MEMORY), self._past[self._now, p.ENDS, 0]
-        grows = memory > 0.9 * self._now and support < (1.5 if self._n <= 6 else 3.5) * self._n
+        grows = memory > 0.9 * self._now and self._hull.bases[:, 0, -1].sum() < (3 if self._n <= _SMALL else 7) * self._n**2
         return max(int((0.85 if grows else 0.6) * memory) - 8 if disturbed else 0, self._least_steps)
 
     def _next_anchor(self, most_steps: int) -> int:
