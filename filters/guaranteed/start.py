@@ -45,6 +45,10 @@ class Start:
     def clear(self) -> None:
         self._memory[:] = 0.0
 
+    def wants(self, box: Array) -> bool:
+        """Whether to keep a first step from this box: the bounds that it has may be gone a step later."""
+        return bool(len(self._steps) and 0 < np.count_nonzero(np.abs(box).max(axis=0) < HUGE) < self._n)
+
     def note(self, step: Array, blind: bool) -> tuple[Array, Array] | None:
         """Keep a step that the set has taken. Gives a box and the steps to take again from it, if there is news."""
         count = int(self.waiting[0]) + 1

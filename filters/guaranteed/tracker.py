@@ -75,23 +75,25 @@ class Block:
         self.set.attach(own)
         self._start.attach(kept)
 
-    def run(self, rows: Array, still: int, first: bool, out: Array) -> int:
+    def run(self, rows: Array, opening: bool, first: bool, out: Array) -> int:
+        """`opening` says that the set has taken no step yet, and `first` that no other block has had these rows."""
         model, steps = self._model, self.steps[: len(rows)]
+        still = len(rows) if model.still else int(opening)
         write_steps(
             rows, model.usual, model.layout, self.states, self._channels, self.inputs, model.noise, model.exact, still,
             steps,
         )  # fmt: skip
         if self._flow:
             self._flow.integrate(rows, steps)
-        taken = self._take(steps)
+        taken = self._take(steps, opening)
         publish(steps, self.states, model.problem.n, first, out)
         return taken
 
-    def _take(self, steps: Array) -> int:
+    def _take(self, steps: Array, opening: bool) -> int:
         """How many steps come before the first conflict."""
         done = 0
         while done < len(steps):
-            waiting = self._start.waiting.item()
+            waiting = self._start.waiting.item() or (opening and not done and self._start.wants(self.set.box))
             count, outcome = self.set.run(steps[done : done + 1] if waiting else steps[done:] if done else steps)
             if outcome == CONFLICT:
                 return done + count
@@ -107,7 +109,7 @@ class Block:
         box, again = found
         again[:, LOWER] = 0.0
         self.set.restart(box)
-        if (box[0] > box[1]).any() or self._take(again) < len(again):
+        if (box[0] > box[1]).any() or self._take(again, True) < len(again):
             return False
         step[LOWER], step[UPPER, :-2] = again[-1, LOWER], again[-1, UPPER, :-2]
         return True
@@ -206,10 +208,9 @@ class Tracker:
                     return taken
                 self._join()
                 return k + self._advance(rows[k:], out[k:])
-        steps = self.memory.item(_STEPS)
-        still, taken = len(rows) if self._model.still else int(not steps), len(rows)
+        steps, taken = self.memory.item(_STEPS), len(rows)
         for i, block in enumerate(self.blocks):
-            taken = min(taken, block.run(rows, still, not i, out))
+            taken = min(taken, block.run(rows, not steps, not i, out))
         self.memory[_STEPS] = steps + len(rows)
         return self._within_allowance(self._allowance, steps, out[:taken]) if self._allowance else taken
 
@@ -218,7 +219,7 @@ class Tracker:
         box, (block,) = self.hull(), self._joined
         self.memory[2 + len(self._faults) :], self.memory[_JOINED] = 0.0, 1.0
         block.set.restart(box)
-        block.run(np.full((1, len(self._model.usual)), np.nan), 1, True, np.empty((1, ESTIMATE + 3 * len(box[0]))))
+        block.run(np.full((1, len(self._model.usual)), np.nan), True, True, np.empty((1, ESTIMATE + 3 * len(box[0]))))
 
     def _within_allowance(self, allowance: Allowance, steps: float, out: Array) -> int:
         """A faulty sample counts against the allowance of all blocks."""

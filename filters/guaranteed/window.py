@@ -184,7 +184,9 @@ class Window(StateSet):
         A memory that fills the window may be longer than that, so the window grows, as long as the bases stay small.
         """
         memory, disturbed = self._counts.item(p.MEMORY), self._past[self._now, p.ENDS, 0]
-        grows = memory > 0.9 * self._now and self._hull.bases[:, 0, -1].sum() < (3 if self._n <= _SMALL else 7) * self._n**2
+        grows = (
+            memory > 0.9 * self._now and self._hull.bases[:, 0, -1].sum() < (3 if self._n <= _SMALL else 7) * self._n**2
+        )
         return max(int((0.85 if grows else 0.6) * memory) - 8 if disturbed else 0, self._least_steps)
 
     def _next_anchor(self, most_steps: int) -> int:

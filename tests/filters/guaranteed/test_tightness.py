@@ -84,3 +84,25 @@ def test_a_state_that_no_channel_sees_leaves_the_others_exact():
     seen = System(system.A[1:, 1:], system.G[1:], system.C[:, 1:], 1.0, 0.5, None)
     assert np.isnan(last.estimate[0]) and last.upper[0] == np.inf
     assert (last.upper - last.lower)[1:] == pytest.approx(np.diff(exact_hull(seen, ys), axis=0)[0], rel=0.02)
+
+
+def test_states_that_get_bounds_first_do_not_hold_back_the_others():
+    """The sum and the difference of two positions fix both at each step, and their rates only over two."""
+    system = replace(masses(2, 0.5).sampled(), C=np.array([[1.0, 1, 0, 0], [1, -1, 0, 0]]), x0=None)
+    _, ys = system.simulate(6, np.random.default_rng(0))
+    result = create_filter(system.config()).update_many(ys)
+    for k in (1, 5):
+        assert (result.upper - result.lower)[k] == pytest.approx(np.diff(exact_hull(system, ys[: k + 1]).T)[:, 0], 0.01)
+
+
+@pytest.mark.parametrize("kind", ["velocity", "acceleration"])
+def test_pairs_of_samples_at_one_time_start_the_bounds_under_outliers(kind):
+    config = guaranteed({"type": kind}, 0.5, 1, outliers={"max": 1, "window": 6})
+    result = create_filter(config).update_many(np.zeros(6), [0, 0, 1, 1, 2, 2])
+    assert (result.lower[-1] < 0).all() and (result.upper[-1] > 0).all() and (result.upper[-1] < 4).all()
+
+
+def test_a_prior_on_the_position_alone_counts_from_the_first_sample():
+    config = guaranteed({"type": "velocity"}, 0.5, 0, prior=([0, None], [0.25, None]))
+    last = create_filter(config).update_many([np.nan, 2])[-1]
+    assert [last.lower[1], last.upper[1]] == pytest.approx([1.25, 2.5])
