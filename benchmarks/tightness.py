@@ -1,13 +1,15 @@
 """The width of guaranteed bounds over that of the exact hull, which a linear programme over the whole history gives.
 
-python -m benchmarks.tightness
+python -m benchmarks.tightness [COUNT]
+
+With a count, it takes so many random systems instead, and prints those that miss the target.
 """
 
 import sys
 
 import numpy as np
 
-from benchmarks.bounded_systems import chain, dense, masses, published, rotation
+from benchmarks.bounded_systems import chain, dense, masses, published, random_system, rotation
 from benchmarks.history_lp import exact_hull
 from filters import create_filter
 
@@ -68,5 +70,17 @@ def main():
     return int(missed > 0)
 
 
+def survey(count):
+    """An undisturbed system that is stable is left out, since its exact set shrinks below what HiGHS resolves."""
+    ratios = []
+    for seed in range(count):
+        system = random_system(seed)
+        if system.w or np.abs(np.linalg.eigvals(system.sampled().A)).max() > 0.999:
+            ratios.append(width_ratio(system, [60] if system.dt else [100, 150]))
+            if not ratios[-1] <= target(system):
+                print(f"random {seed}: {len(system.A)} states, {len(system.C)} channels, {ratios[-1]:.3f}", flush=True)
+    print(f"{np.sum(np.array(ratios) <= 1.05)} of {len(ratios)} are within 1.05; the median is {np.median(ratios):.4f}")
+
+
 if __name__ == "__main__":
-    sys.exit(main())
+    sys.exit(survey(int(sys.argv[1])) if sys.argv[1:] else main())

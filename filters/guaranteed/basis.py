@@ -83,22 +83,22 @@ def _exchange(matrix: Array, height: int, width: int, p: int, e: int, spare: Arr
 
 
 @bare_routine
-def factor(table: Array, limits: Array, basis: Basis, inverse: Array, spare: Array) -> None:
+def factor(table: Array, limits: Array, basis: Basis, inverse: Array, sizes: Array, spare: Array) -> None:
     """Invert the part of an earlier basis that still makes one."""
     height, width, size = 0, basis[1, -1] + 0, 0
     for a in range(basis[0, -1]):
         if limits[1, basis[0, a]] < INF:
-            basis[0, height] = basis[0, a]
+            basis[0, height], row, largest = basis[0, a], table[basis[0, a]], 0.0
             for b in range(width):
-                inverse[height, b] = table[basis[0, a], basis[1, b]]
-            height += 1
+                inverse[height, b] = entry = row[np.uint32(basis[1, b])]
+                largest = max(largest, abs(entry))
+            sizes[height], height = largest, height + 1
     while size < min(height, width):
         best, largest = size, 0.0
-        for b in range(width):
-            largest = max(largest, abs(table[basis[0, size], basis[1, b]]))
-            if b > size and abs(inverse[size, b]) > abs(inverse[size, best]):
-                best = b
-        if abs(inverse[size, best]) > 1e-9 * largest:
+        for b in range(size, width):
+            if abs(inverse[size, b]) > largest:
+                best, largest = b, abs(inverse[size, b])
+        if largest > 1e-9 * sizes[size]:
             basis[1, size], basis[1, best] = basis[1, best], basis[1, size]
             for a in range(height if best > size else 0):
                 inverse[a, size], inverse[a, best] = inverse[a, best], inverse[a, size]
@@ -106,7 +106,7 @@ def factor(table: Array, limits: Array, basis: Basis, inverse: Array, spare: Arr
             size += 1
         else:
             height -= 1
-            basis[0, size] = basis[0, height]
+            basis[0, size], sizes[size] = basis[0, height], sizes[height]
             for b in range(width):
                 inverse[size, b] = inverse[height, b]
     basis[0, -1], basis[1, -1] = size, size

@@ -9,11 +9,22 @@ from dataclasses import dataclass
 
 from filters.guaranteed.basis import Basis, add_row, dot, express, factor, pivot, subtract_rows
 from filters.guaranteed.past import BLUR, EMPTY, PATIENCE, PIVOTS, SCALE, SIGN, SOURCE, UNIT_SIZE
-from filters.guaranteed.rounding import INF
-from filters.guaranteed.vectors import WIDTH, counting, if_less, least, load, magnitude, padded, repeated, store
+from filters.guaranteed.vectors import (
+    WIDTH,
+    counting,
+    if_less,
+    load,
+    magnitude,
+    padded,
+    repeated,
+    store,
+    tag_of_least,
+    tagged,
+)
 from filters.jit import bare_kernel, bare_routine
 from filters.rows import Array
 
+_NEVER = 2.0**1000  # stands for infinity, which cannot be tagged
 _FEASIBLE = 1e-7  # a violation that is let pass, as a share of the row's or the column's size
 # Shares of a lane's scale: what may be lost to reduced costs that count as none, and what a row must add to the
 # bound to stay in the basis.
@@ -67,13 +78,12 @@ def _settle(columns: Array, m: int, basis: Basis, inverse: Array, work: Array, p
 
 @bare_routine
 def _place_of_least(values: Array, length: int) -> int:
-    """Of whole vectors. 0 if all are infinite."""
-    best, places, here = repeated(INF), repeated(0.0), counting(0)
-    for j in range(0, length, WIDTH):
-        vector = load(values, j)
-        best, places = if_less(vector, best, vector, best), if_less(vector, best, here, places)
-        here += WIDTH
-    return int(least(if_less(least(best), best, INF, places)))
+    """Of whole tagged vectors, or 0 if none is below _NEVER. Two comparisons run side by side, one from each end."""
+    front, back, last = repeated(_NEVER), repeated(_NEVER), padded(length) - WIDTH
+    for j in range(0, last // 2 + 1, WIDTH):
+        one, other = load(values, j), load(values, last - j)
+        front, back = if_less(one, front, one, front), if_less(other, back, other, back)
+    return int(tag_of_least(if_less(front, back, front, back)))
 
 
 @bare_routine
@@ -84,9 +94,10 @@ def _worst(m: int, basis: Basis, work: Array, point: Array, width: int, overshoo
         above, below = load(work[_HIGH], i) - values, values - load(work[_LOW], i)
         room = if_less(above, below, above, below)
         score = if_less(room, load(work[_SLIGHT], i), room * load(work[_URGENCY], i), 0.0)
-        store(work[_RATIO], i, if_less(counting(i), m, score, 0.0))
+        score = if_less(score, 0.0, if_less(score, -_NEVER, -_NEVER, score), _NEVER)
+        store(work[_RATIO], i, tagged(if_less(counting(i), m, score, _NEVER), i))
     found = _place_of_least(work[_RATIO], m)
-    worst, value = -work[_RATIO, found], point[width + found]
+    worst, value = max(-work[_RATIO, found], 0.0), point[width + found]
     excess = value - min(max(value, work[_LOW, found]), work[_HIGH, found]) if worst > 0 else 0.0
     for b in range(basis[0, -1]):
         value = point[basis[1, b]]
@@ -104,14 +115,13 @@ def _price(k: int, size: int, work: Array, x: Array, excess: float, flat: float)
         slope = load(work[_SLOPE], j) * sign
         gain, ratio = magnitude(slope) + slope * load(x, j), (magnitude(load(work[_COST], j)) + flat) / magnitude(slope)
         store(work[_GAIN], j, gain)
-        store(work[_RATIO], j, if_less(slight, gain, ratio, INF))
+        store(work[_RATIO], j, tagged(if_less(slight, gain, ratio, _NEVER), j))
     for a in range(0, size, WIDTH):
         span = load(work[_TARGET], a) - load(work[_OTHER], a)
         gain = if_less(counting(a), size, load(work[_SHARE], a) * span * sign, 0.0)
         store(work[_GAIN], first + a, gain)
-        store(
-            work[_RATIO], first + a, if_less(slight, gain, (magnitude(load(work[_DUAL], a) * span) + flat) / gain, INF)
-        )
+        ratio = (magnitude(load(work[_DUAL], a) * span) + flat) / gain
+        store(work[_RATIO], first + a, tagged(if_less(slight, gain, ratio, _NEVER), first + a))
 
 
 @bare_routine
@@ -126,7 +136,7 @@ def _long_step(columns: Array, m: int, k: int, size: int, work: Array, point: Ar
         left -= work[_GAIN, j]
         if not j or left <= 0:
             return j if j < first else first - 1 - j
-        work[_RATIO, j] = INF
+        work[_RATIO, j] = _NEVER
         if j < first:
             _set(columns, m, point, j, -1.0 if excess * work[_SLOPE, j] > 0 else 1.0)
         else:
@@ -231,7 +241,7 @@ def solve(
         own, basis, point, mu = limits[lane % len(limits)], bases[lane], points[lane], multipliers[lane]
         goal, flat = table[int(lanes[lane, SOURCE])], _FLAT * lanes[lane, SCALE] / k
         _read_rows(rows, m, own, work)
-        factor(table, own, basis, inverse, work[_SPARE])
+        factor(table, own, basis, inverse, work[_MOVE], work[_SPARE])
         for j in range(0, len(columns) + m, WIDTH):
             store(point, j, load(origin, j))
         for j in range(0, k, WIDTH):

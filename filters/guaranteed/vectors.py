@@ -22,7 +22,8 @@ Vector = Any
 
 WIDTH = 8
 
-_FLOATS, _INDEX = ir.VectorType(ir.DoubleType(), WIDTH), ir.IntType(32)
+_FLOATS, _BITS, _INDEX = ir.VectorType(ir.DoubleType(), WIDTH), ir.VectorType(ir.IntType(64), WIDTH), ir.IntType(32)
+_TAG = 2**20 - 1
 
 
 class _VectorType(types.Type):  # type: ignore[misc]
@@ -133,6 +134,13 @@ def if_less(builder: Any, left: Any, right: Any, then: Any, otherwise: Any) -> A
     return builder.select(builder.fcmp_ordered("<", left, right), then, otherwise)
 
 
+@_operation(_VECTOR)
+def tagged(builder: Any, vector: Any, first: Any) -> Any:
+    """Finite floats, with their last bits given up to first, first + 1, and so on. The least then tells its place."""
+    bits = builder.and_(builder.bitcast(vector, _BITS), ir.Constant(_BITS, [~_TAG] * WIDTH))
+    return builder.bitcast(builder.or_(bits, builder.fptoui(counting(builder, first), _BITS)), _FLOATS)
+
+
 def _reduced(builder: Any, vector: Any, join: Callable[[Any, Any], Any]) -> Any:
     for distance in (4, 2, 1):
         vector = join(vector, _shuffled(builder, vector, [i ^ distance for i in range(WIDTH)]))
@@ -144,6 +152,7 @@ def summed(builder: Any, vector: Any) -> Any:
     return _reduced(builder, vector, builder.fadd)
 
 
-@_operation(types.float64)
-def least(builder: Any, vector: Any) -> Any:
-    return _reduced(builder, vector, lambda a, b: if_less(builder, a, b, a, b))
+@_operation(types.int64)
+def tag_of_least(builder: Any, vector: Any) -> Any:
+    least = _reduced(builder, vector, lambda a, b: if_less(builder, a, b, a, b))
+    return builder.and_(builder.bitcast(least, _BITS.element), _BITS.element(_TAG))

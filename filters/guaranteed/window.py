@@ -18,8 +18,8 @@ from filters.rows import Array
 _TIDY_LEAST, _TIDY_MOST = 8, 32  # steps between two moves of the anchor
 _MOST_GROWTH = 1e7  # of the table over the hull, before the solver would run out of digits
 _SMALL = 6  # states, up to which a block has some tightness to spare for speed
-_CROWDED = 6  # rows in a basis, for each state, from which a window that takes many pivots is halved
-_PATIENCE = 5  # pivots
+_CROWDED = 6.25  # rows in a basis, for each state, from which a window that takes many pivots is halved
+_PATIENCE = 3  # pivots
 _TRIES = 4
 
 
@@ -115,7 +115,8 @@ class Window(StateSet):
         growth, crowd = p.review(
             self._rows, counts, width, hull.lanes, hull.bases, hull.points, self._witness, self._table, self._spans
         )
-        crowded = crowd > _CROWDED * n and n <= _SMALL and hull.lanes[:, p.PIVOTS].mean() > 3 * n
+        slow = 4 * n if self._m > 1 else 1.25 * n  # pivots for a bound; a single channel brings fewer
+        crowded = crowd > _CROWDED * n and n <= _SMALL and hull.lanes[:, p.PIVOTS].mean() > slow
         since = counts.item(p.SINCE_TIDY)
         due = since >= _TIDY_MOST or (since >= _TIDY_LEAST and (crowded or since >= counts.item(p.MEMORY)))
         full = self._count + self._m > self._columns.shape[1] or width + self._room > len(self._columns)
