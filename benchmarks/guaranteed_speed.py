@@ -22,7 +22,7 @@ HARD = {
     "one channel": dense(4, 1, 1, 0.05, seed=1),
     "one channel, marginal": random_system(107),
     "one channel, turning": random_system(115),
-    "one channel, full rank": random_system(79),
+    "one channel, full rank": random_system(118),
     "four integrators": random_system(22),
     "continuous, marginal": random_system(129),
     "continuous, full rank": random_system(109),

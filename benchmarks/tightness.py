@@ -77,9 +77,11 @@ def survey(count):
         system = random_system(seed)
         if system.w or np.abs(np.linalg.eigvals(system.sampled().A)).max() > 0.999:
             ratios.append(width_ratio(system, [60] if system.dt else [100, 150]))
-            if not ratios[-1] <= target(system):
+            if ratios[-1] > target(system):
                 print(f"random {seed}: {len(system.A)} states, {len(system.C)} channels, {ratios[-1]:.3f}", flush=True)
-    print(f"{np.sum(np.array(ratios) <= 1.05)} of {len(ratios)} are within 1.05; the median is {np.median(ratios):.4f}")
+    solved = np.array(ratios)[np.isfinite(ratios)]
+    print(f"{np.sum(solved <= 1.05)} of {len(solved)} are within 1.05, and the median is {np.median(solved):.4f}")
+    print(f"HiGHS found no hull for {len(ratios) - len(solved)} more")
 
 
 if __name__ == "__main__":

@@ -23,8 +23,9 @@ CENTRE, RADIUS, BOX_LOW, BOX_HIGH, SHIFT, SLOP, ENDS, DYNAMICS = range(8)
 LOW, HIGH, RAW_LOW, RAW_HIGH, TIME, SAMPLE, BLUR, UNIT_SIZE, SLACK, NORMAL = range(10)
 
 # A lane asks for the greatest value of SIGN times row SOURCE, which is about SCALE in size. The solver takes some
-# PIVOTS for it, and is exact for as many as its PATIENCE.
-SOURCE, SIGN, SCALE, PATIENCE, PIVOTS, EMPTY, BOUND, BOUND_SLOP, REACH, LANE_FIELDS = range(10)
+# PIVOTS for it, and is exact for as many as its PATIENCE. The bound depends on states up to REACH steps back, and
+# by the share ANCHORED of its scale on the one just after the anchor.
+SOURCE, SIGN, SCALE, PATIENCE, PIVOTS, EMPTY, BOUND, BOUND_SLOP, REACH, ANCHORED, LANE_FIELDS = range(11)
 
 # The entries of `counts`. MEMORY is how many steps back the bounds have lately depended on. Rows of samples up
 # to SETTLED hold whether or not those were faulty. STAMP is a checksum of the steps so far.
@@ -32,7 +33,7 @@ NOW, ROWS, SAMPLES, SETTLED, SINCE_TIDY, MEMORY, STAMP = range(7)
 COUNTS = 7
 
 # The rows that `certify` works in. _ROUNDED counts in UNITs. The n costates follow, each with a copy beside it.
-_TOTAL, _SPREAD, _SLOP, _ROUNDED, _ASKED, _NOTABLE, _EARLIEST, SUMS = range(8)
+_TOTAL, _SPREAD, _SLOP, _ROUNDED, _ASKED, _NOTABLE, _EARLIEST, _LAST_INFLUENCE, SUMS = range(9)
 
 _INFLUENCE = 0.03  # the share of a width from which an earlier state counts as mattering to it
 _AGEING = 0.002  # what each step adds to the least slack that a row has had
@@ -196,6 +197,7 @@ def _step_back(past: Array, generators: Array, t: int, work: Array) -> None:
     if not t:
         return
     _add(work, shift)
+    store(work[_LAST_INFLUENCE], 0, influence)
     for g in range(int(past[t - 1, ENDS, 0]), int(now[ENDS, 0])):
         along = repeated(0.0)
         for j in range(n):
@@ -245,6 +247,7 @@ def certify(
             lane, slop = lanes[first + place], (work[_SLOP, place] + UNIT * work[_ROUNDED, place]) * PAD + FLOOR
             lane[BOUND] = up(up(work[_TOTAL, place] + work[_SPREAD, place] * PAD) + slop)
             lane[BOUND_SLOP], lane[REACH] = slop, now - work[_EARLIEST, place]
+            lane[ANCHORED] = work[_LAST_INFLUENCE, place] / lane[SCALE]
 
 
 @bare_kernel

@@ -18,7 +18,7 @@ from filters.rows import Array
 _TIDY_LEAST, _TIDY_MOST = 8, 32  # steps between two moves of the anchor
 _MOST_GROWTH = 1e7  # of the table over the hull, before the solver would run out of digits
 _SMALL = 6  # states, up to which a block has some tightness to spare for speed
-_CROWDED = 6.25  # rows in a basis, for each state, from which a window that takes many pivots is halved
+_CROWDED = 6  # rows in a basis, for each state, from which a window that takes many pivots is halved
 _PATIENCE = 3  # pivots
 _TRIES = 4
 
@@ -183,12 +183,15 @@ class Window(StateSet):
         """The carried rows stand in well for the faint end of the memory, and each step kept slows the solver.
 
         A memory that fills the window may be longer than that, so the window grows, as long as the bases stay small.
+        While the bounds lean heavily on its first step, a window that is still cheap is kept whole.
         """
-        memory, disturbed = self._counts.item(p.MEMORY), self._past[self._now, p.ENDS, 0]
-        grows = (
-            memory > 0.9 * self._now and self._hull.bases[:, 0, -1].sum() < (3 if self._n <= _SMALL else 7) * self._n**2
-        )
-        return max(int((0.85 if grows else 0.6) * memory) - 8 if disturbed else 0, self._least_steps)
+        if not self._past[self._now, p.ENDS, 0]:  # no disturbance
+            return self._least_steps
+        memory, support = self._counts.item(p.MEMORY), self._hull.bases[:, 0, -1].mean()
+        if support < 14 and self._width < 128 and self._hull.lanes[:, p.ANCHORED].mean() > 0.3:
+            return max(self._now, self._least_steps)
+        grows = memory > 0.9 * self._now and support < (1.5 if self._n <= _SMALL else 3.5) * self._n
+        return max(int((0.85 if grows else 0.6) * memory) - 8, min(int(0.5 * memory), 12), self._least_steps)
 
     def _next_anchor(self, most_steps: int) -> int:
         """So many steps back, or later if room is needed for generators, or for rows that matter."""

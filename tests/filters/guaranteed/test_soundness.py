@@ -1,9 +1,12 @@
+from dataclasses import replace
+
 import numpy as np
 import pytest
 from scipy.integrate import trapezoid
 from scipy.linalg import expm
 
-from benchmarks.bounded_systems import dense
+from benchmarks.bounded_systems import dense, random_system
+from benchmarks.history_lp import exact_hull
 from benchmarks.hostile_runs import hostile_run, misses
 from filters import create_filter, restore_filter
 from tests.filters.guaranteed.configs import guaranteed
@@ -100,3 +103,19 @@ def test_what_is_left_in_the_solvers_scratch_has_no_effect(system):
         window._table_stamp = -1.0
         uppers.append(f.update(y).upper)
     np.testing.assert_array_equal(uppers, create_filter(system.config()).update_many(ys).upper)
+
+
+@pytest.mark.parametrize("seed", [107, 115, 129])
+def test_a_solver_that_hurries_holds_the_truth_and_still_finds_conflicts(seed):
+    """The errors sit on their limits. Then one sample lies just outside of what the exact set allows."""
+    system, rng = random_system(seed), np.random.default_rng(0)
+    states, _ = system.simulate(120, rng)
+    ys = states @ system.C.T + 0.999999 * system.v * rng.choice([-1, 1], (120, 1))
+    f = create_filter(system.config())
+    result = f.update_many(ys)
+    assert (result.lower <= states).all() and (states <= result.upper).all() and not result.conflicts.any()
+    seen = replace(system.sampled(4), C=np.eye(1, len(system.A)))
+    basis = np.vstack([system.C, np.eye(len(system.A))[1:]])  # the first state becomes the measured value
+    seen = replace(seen, A=basis @ seen.A @ np.linalg.inv(basis), G=basis @ seen.G, x0=100.0)
+    low, high = exact_hull(seen, np.vstack([ys, [np.nan]]))[:, 0]
+    assert f.update(high + system.v + 0.1 * (high - low)).status == "outlier"

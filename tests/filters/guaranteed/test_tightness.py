@@ -16,6 +16,7 @@ SYSTEMS = {
     "weak": masses(2, 0.01).sampled(),
     "undisturbed": masses(2, 0.0, damping=0).sampled(),
     "unstable": dense(4, 2, 2, 0.01, seed=4, radius=1.02),
+    "long memory": random_system(64),
     "continuous oscillator": masses(1, 0.5, dt=2.0),
     "continuous acceleration": chain(3, 1.0, v=0.05, dt=1.0),
 }
