@@ -21,11 +21,11 @@ F = TypeVar("F", bound=Callable[..., Any])
 _OPTIONS = {"error_model": "numpy", "no_cfunc_wrapper": True}
 
 
-def kernel(function: F, pipeline: type = linking.PROGRAM, **options: bool) -> F:
+def kernel(function: F, **options: bool) -> F:
     """Cached on disk. It releases the GIL."""
     # numba's cache misses an edit to a callee in another file, so the cached name carries a digest of them all.
     function.__qualname__ += "_" + _digest(Path(inspect.getfile(function)).parent)
-    jit = functools.partial(numba.njit, function, nogil=True, pipeline_class=pipeline, **_OPTIONS, **options)
+    jit = functools.partial(numba.njit, function, nogil=True, pipeline_class=linking.PROGRAM, **_OPTIONS, **options)
     try:
         return cast(F, jit(cache=True))
     except RuntimeError:  # no writable folder for the cache
@@ -43,16 +43,6 @@ def inline(function: F) -> F:
 
 def bare_kernel(function: F) -> F:
     return kernel(function, _nrt=False, no_rewrites=True)
-
-
-def vector_kernel(function: F) -> F:
-    """A bare kernel with long loops, which are worth running on vectors."""
-    return kernel(function, linking.VECTORISED, _nrt=False, no_rewrites=True)
-
-
-def unrolled_kernel(function: F) -> F:
-    """A bare kernel with short loops whose lengths are known from its types."""
-    return kernel(function, linking.UNROLLED, _nrt=False, no_rewrites=True)
 
 
 def bare_routine(function: F) -> F:

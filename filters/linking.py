@@ -5,11 +5,14 @@ routines are only linked, and the kernel is optimised once, without unrolling it
 times faster. It leans on numba's own classes, which is why pyproject.toml holds numba to one minor version.
 """
 
-import types
+import contextlib
+import functools
+from collections.abc import Iterator
+from types import SimpleNamespace
 from typing import Any
 
 from llvmlite import binding as llvm
-from numba.core import codegen, compiler
+from numba.core import codegen, compiler, types
 
 
 class _Routine(codegen.JITCodeLibrary):  # type: ignore[misc]
@@ -26,7 +29,7 @@ class _Routine(codegen.JITCodeLibrary):  # type: ignore[misc]
 
     def finalize(self) -> None:
         self._finalized = True
-        self._codegen: Any = types.SimpleNamespace(set_env=lambda *_: None)
+        self._codegen: Any = SimpleNamespace(set_env=lambda *_: None)
 
     def get_pointer_to_function(self, name: str) -> int:
         self._ensure_finalized()
@@ -34,8 +37,6 @@ class _Routine(codegen.JITCodeLibrary):  # type: ignore[misc]
 
 
 class _Program(codegen.JITCodeLibrary):  # type: ignore[misc]
-    vectorises = unrolls = False
-
     def finalize(self) -> None:
         """Links each routine once, however many others call it."""
         libraries = list(dict.fromkeys(self._linking_libraries))  # type: ignore[has-type]
@@ -50,18 +51,30 @@ class _Program(codegen.JITCodeLibrary):  # type: ignore[misc]
             if function.linkage == llvm.Linkage.linkonce_odr:
                 function.linkage = llvm.Linkage.internal
         tuning = llvm.create_pipeline_tuning_options(speed_level=2)
-        tuning.loop_unrolling, tuning.loop_vectorization = self.unrolls, self.vectorises
-        tuning.loop_interleaving = False
+        tuning.loop_unrolling = tuning.loop_vectorization = tuning.loop_interleaving = False
         builder = llvm.create_pass_builder(self._codegen._tm, tuning)
         builder.getModulePassManager().run(self._final_module, builder)
 
 
-class _Vectorised(_Program):
-    vectorises = True
+@contextlib.contextmanager
+def _remembering_types() -> Iterator[None]:
+    """numba works out the type of `a + b` anew at every place, which is a fifth of its time.
 
+    Swapping its method for the time of one kernel is safe, since all compiling is done under one lock.
+    """
+    resolve = types.BaseFunction.get_call_type
+    remembered = functools.cache(lambda called, context, args: resolve(called, context, args, {}))
 
-class _Unrolled(_Program):
-    unrolls = True
+    def get_call_type(called: Any, context: Any, args: Any, keywords: Any) -> Any:
+        if keywords or getattr(called.typing_key, "__module__", None) not in ("_operator", "builtins", "math"):
+            return resolve(called, context, args, keywords)
+        return remembered(called, context, tuple(args))
+
+    types.BaseFunction.get_call_type = get_call_type
+    try:
+        yield
+    finally:
+        types.BaseFunction.get_call_type = resolve
 
 
 def _pipeline(library: type) -> type:
@@ -71,8 +84,11 @@ def _pipeline(library: type) -> type:
             self.state.library.enable_object_caching()
             return super().define_pipelines()
 
+        def compile_extra(self, function: Any) -> Any:
+            with contextlib.nullcontext() if library is _Routine else _remembering_types():
+                return super().compile_extra(function)
+
     return Pipeline
 
 
 ROUTINE, PROGRAM = _pipeline(_Routine), _pipeline(_Program)
-VECTORISED, UNROLLED = _pipeline(_Vectorised), _pipeline(_Unrolled)
