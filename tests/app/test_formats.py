@@ -1,5 +1,6 @@
 """Data that any release has stored opens whole, and goes on as it would have."""
 
+import contextlib
 import json
 import subprocess
 import zipfile
@@ -9,12 +10,13 @@ import numpy as np
 import pytest
 
 from app.stores.base import FORMAT
+from tests.nats_nodes import Nodes
 from tests.servers import COMMAND, Server, environment
 
 TYPES = {"kalman", "fault-tolerant", "guaranteed", "adaptive-guaranteed", "adaptive-window"}
 
 
-@pytest.mark.parametrize("source", ["data", "export"])
+@pytest.mark.parametrize("source", ["data", "export", "nats"])
 @pytest.mark.parametrize("version", range(1, FORMAT + 1))
 def test_a_kept_fixture_opens(tmp_path, version, source):
     with zipfile.ZipFile(Path(__file__).parent / "fixtures" / f"format-{version}.zip") as archive:
@@ -24,7 +26,9 @@ def test_a_kept_fixture_opens(tmp_path, version, source):
     if source == "export":
         folder = tmp_path / "imported"
         subprocess.run([*COMMAND, "import", tmp_path / "export", "--data", folder], env=environment(), check=True)
-    with Server(folder) as server:
+    with contextlib.ExitStack() as stack:
+        args = ["--store", stack.enter_context(Nodes(tmp_path / "nats", count=1)).url] if source == "nats" else []
+        server = stack.enter_context(Server(folder, args=args))
         for name, session in expected.items():
             url = f"/v1/sessions/{name}"
             assert server.http.put(url, json=session["config"]).status_code == 200
