@@ -16,6 +16,7 @@ import pytest
 
 PROGRAM = shutil.which("nats-server", path=sysconfig.get_path("scripts"))
 _DIRECT = urllib.request.build_opener(urllib.request.ProxyHandler({}))
+_CLAIMS = contextlib.ExitStack()
 
 
 def free_ports(count):
@@ -24,6 +25,8 @@ def free_ports(count):
     for port in random.SystemRandom().sample(range(15000, 30000), 1000):
         with socket.socket() as probe, contextlib.suppress(OSError):
             probe.bind(("127.0.0.1", port))
+            # Its UDP twin stays taken, which keeps a parallel test from choosing it while it is not in use.
+            _CLAIMS.enter_context(socket.socket(type=socket.SOCK_DGRAM)).bind(("127.0.0.1", port))
             ports.append(port)
         if len(ports) == count:
             return ports
@@ -76,6 +79,10 @@ class Node:
         except OSError:
             return None
 
+    def is_healthy(self):
+        assert self.process.poll() is None, (self.folder / "log").read_text()[-2000:]
+        return self.monitor("healthz")
+
     def streams(self):
         accounts = (self.monitor("jsz?streams=true&config=true") or {}).get("account_details", ())
         return {stream["name"]: stream for account in accounts for stream in account.get("stream_detail", ())}
@@ -105,7 +112,7 @@ class Nodes:
         for node in self.all:
             if node.process is None:
                 node.start()
-        wait_for(lambda: all(node.monitor("healthz") for node in self.all))
+        wait_for(lambda: all(node.is_healthy() for node in self.all))
         return self
 
     def kill(self):
