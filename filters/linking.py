@@ -62,7 +62,8 @@ def _remembering_types() -> Iterator[None]:
 
     Swapping its method for the time of one kernel is safe, since all compiling is done under one lock.
     """
-    resolve = types.BaseFunction.get_call_type
+    functions: Any = types.BaseFunction
+    resolve = functions.get_call_type
     remembered = functools.cache(lambda called, context, args: resolve(called, context, args, {}))
 
     def get_call_type(called: Any, context: Any, args: Any, keywords: Any) -> Any:
@@ -70,11 +71,11 @@ def _remembering_types() -> Iterator[None]:
             return resolve(called, context, args, keywords)
         return remembered(called, context, tuple(args))
 
-    types.BaseFunction.get_call_type = get_call_type
+    functions.get_call_type = get_call_type
     try:
         yield
     finally:
-        types.BaseFunction.get_call_type = resolve
+        functions.get_call_type = resolve
 
 
 def _pipeline(library: type) -> type:

@@ -5,7 +5,7 @@ import contextlib
 import math
 import operator
 import time
-from collections.abc import AsyncIterator, Callable
+from collections.abc import AsyncIterator, Callable, Sequence
 
 from app import metrics
 from app.errors import Damaged, NoSession, Problem, Unavailable
@@ -17,7 +17,7 @@ from app.sessions.stored import Entry
 from app.settings import Settings
 from app.stores.base import Behind, Origin, Store
 from app.wire.frames import Item
-from app.wire.messages import Error, Reply
+from app.wire.messages import Error, Estimate, Reply
 from filters.config import Config
 from filters.engine import Checkpoint, Engine
 from filters.rows import OUTLIER, STATUS, T
@@ -91,7 +91,7 @@ class Session:
         self.ended = self.ended or reason
         self._notify()
 
-    async def _take_in_turn(self, items: list[Item], producer: str | None, details: bool) -> list[Reply]:
+    async def _take_in_turn(self, items: list[Item], producer: str | None, details: bool) -> Sequence[Reply]:
         try:
             if self.peers.waiting and not self.ended:
                 await self.peers.queue_up(self.journal.number)
@@ -100,7 +100,7 @@ class Session:
         finally:
             await self.peers.leave_queue()
 
-    async def _take(self, items: list[Item], producer: str | None, details: bool) -> list[Reply]:
+    async def _take(self, items: list[Item], producer: str | None, details: bool) -> Sequence[Reply]:
         journal, races, checked = self.journal, 0, not self.store.shared
         while True:
             if self.ended:
@@ -125,7 +125,7 @@ class Session:
             fresh = iter(stored)
             return [next(fresh) if it is None else await self._settle(it, producer, details) for it in outcomes]
 
-    async def _filter_and_store(self, entry: Entry, rows: Rows, details: bool) -> list[Reply]:
+    async def _filter_and_store(self, entry: Entry, rows: Rows, details: bool) -> list[Estimate]:
         journal = self.journal
         entry.details = [] if details or self.want_details or self.peers.want_details else None
         out = await journal.run(rows, entry.details)
@@ -134,7 +134,7 @@ class Session:
         await journal.append(entry)
         metrics.TRAFFIC.samples += len(rows)
         metrics.TRAFFIC.outliers += out[:, STATUS].tolist().count(OUTLIER)
-        return entry.estimates(journal.step, details)  # type: ignore[return-value]
+        return entry.estimates(journal.step, details)
 
     def _undo(self, checkpoint: Checkpoint, error: BaseException) -> None:
         if isinstance(error, NoSession | Damaged):
