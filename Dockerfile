@@ -30,10 +30,7 @@ RUN /opt/tools/bin/hatchling build --target wheel \
 # From here on, imports must find the installed package and not its source.
 WORKDIR /
 COPY docker/kernels.jsonl docker/shipped_kernels.py /tmp/
-# A guaranteed set has a kernel for each number of states, up to the default of --max-states.
-RUN seq -f '{"filter":{"type":"guaranteed"},"model":{"type":"regression","regressors":%g},"sensor":{"bound":1}}' \
-        4 32 >>/tmp/kernels.jsonl \
-    && python -m app.sessions.warmup </tmp/kernels.jsonl \
+RUN python -m app.sessions.warmup </tmp/kernels.jsonl \
     && install -m 644 /tmp/shipped_kernels.py /opt/corridor/lib/python3*/site-packages/ \
     && chmod -R a+rX /opt/corridor
 
