@@ -24,6 +24,8 @@ log = logging.getLogger("corridor.store")
 # The oldest that passes the tests. 2.9 acknowledges both of two racing writes, and 2.12.1 deadlocks on batched reads.
 _OLDEST = (2, 12, 2)
 _ANSWER_SECONDS = 2.0
+# Any node may be asked for a batch, a frozen one too. A replica that waited long for it would miss its turn to write.
+_BATCH_SECONDS = 0.15
 _NO_RESPONDERS = "503"
 _FAILURES = (NatsError, OSError)
 
@@ -86,13 +88,13 @@ class Connection:
     async def request(
         self, subject: str, data: bytes, headers: dict[str, str] | None = None, batch: list[Msg] | None = None
     ) -> Msg:
-        """The reply. With `batch`, replies are put there until one has a status."""
+        """The reply. With `batch`, replies are put there until one has a status, or for a short time."""
         if not self.is_open:
             raise Refused(f"the connection to {self.address} is lost")
         inbox, reply = f"{self._inbox}{next(self._numbers)}", asyncio.get_running_loop().create_future()
         self._waiting[inbox] = reply, batch
         try:
-            async with asyncio.timeout(_ANSWER_SECONDS):
+            async with asyncio.timeout(_ANSWER_SECONDS if batch is None else _BATCH_SECONDS):
                 await self._client.publish(subject, data, inbox, headers)
                 message: Msg | None = await reply
         except _FAILURES:

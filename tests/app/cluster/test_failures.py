@@ -65,6 +65,22 @@ def test_there_is_one_history_through_kills_and_freezes(own_nodes, tmp_path):
             assert [json.loads(watcher.recv(30)) for _ in estimates] == estimates
 
 
+def test_a_busy_replica_starves_no_other_while_a_node_is_frozen(own_nodes, tmp_path):
+    with replicas_on(own_nodes.start(), tmp_path, "--history", 1_000_000, name="corridor") as (a, b):
+        session = a.create(CONFIG)
+        places = {"lone": a, "p": b, "q": b, "r": b}
+        producers = lone, busy, *_ = [Producer(session, [replica], name, 0.005) for name, replica in places.items()]
+        all_advance(producers)
+        own_nodes.leader().freeze()
+        all_advance(producers)
+        lone_before, busy_before = len(lone.answered), len(busy.answered)
+        all_advance([busy], 600)
+        assert len(lone.answered) - lone_before > (len(busy.answered) - busy_before) / 3
+        for producer in producers:
+            producer.finish()
+        assert_one_history([a, b], session, producers)
+
+
 def test_replicas_start_before_nats_and_outlast_the_loss_of_its_quorum(own_nodes, tmp_path):
     with replicas_on(own_nodes, tmp_path, "--store-timeout", 0.5, name="corridor", ready=False) as (a, b):
         assert a.http.get("/healthz").status_code == 200
