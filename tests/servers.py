@@ -19,6 +19,7 @@ COMMAND = (sys.executable, "-m", "app")
 def environment(extra=()):
     """This process's environment without its Corridor settings, and with the checkout importable."""
     inherited = {key: value for key, value in os.environ.items() if not key.startswith("CORRIDOR_")}
+    inherited.pop("PYTHONDONTWRITEBYTECODE", None)  # or each of hundreds of starts would compile the source again
     path = os.pathsep.join([str(ROOT), str(ROOT / "clients" / "python")])
     return inherited | {"PYTHONPATH": path} | {key: str(value) for key, value in dict(extra).items()}
 

@@ -136,7 +136,7 @@ def test_a_code_for_missing_is_pointed_out_but_not_assumed(tmp_path):
         (b"PK\x03\x04rest", {}, "spreadsheet.*CSV"),
         (b"\xfd7zXZ\0\n1,2\n3,4\n", {}, "compressed"),
         (bytes(range(256)) * 20, {}, "binary"),
-        (gzip.compress(CLEAN.encode())[:-12], {}, "cannot read"),
+        (gzip.compress(CLEAN.encode(), mtime=0)[:-12], {}, "cannot read"),
         (CLEAN, {"encoding": "klingon"}, "--encoding"),
         ("t,a,b\n0,1,2\n", {}, r"'a', 'b'.*--column"),
         ("a,b\n1,2\n2,5\n3,4\n", {}, "--column"),
