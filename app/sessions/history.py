@@ -10,7 +10,7 @@ from msgspec.structs import replace
 from app.sessions.stored import Definition, Entry, Progress, unpack
 from app.stores.base import Origin, Record, Store
 from app.wire import replies
-from app.wire.messages import Error, Estimate, Gap, Sample, SessionInfo
+from app.wire.messages import Error, Estimate, Gap, Reply, Sample, SessionInfo
 
 PAGE = 500
 
@@ -57,7 +57,7 @@ class Recall:
         self._unread = last.step  # this step and the ones before it
         self._page: dict[int, tuple[Sample, Estimate]] = {}  # this producer's, by step
 
-    async def answer(self, sample: Sample, seq: int, details: bool) -> Estimate | Error:
+    async def answer(self, sample: Sample, seq: int, details: bool) -> Reply:
         while seq < self._lowest and self._unread > 0:
             await self._read_back()
         step = self._steps.get(seq)

@@ -43,11 +43,15 @@ class Journal:
         self.last: Record | None = None  # the latest record that it has written or replayed, if it is small
         self.number = self.step = self._saved_number = 0
         self._cost = 2 * _LONGEST_ON_LOOP  # seconds of filtering for a sample; cautious until it is measured
-        self.batch_size = int(_LONGEST_IN_THREAD / self._cost)  # samples at a time, so that others get their turn
         self._unsaved_steps = 0
         self._unsaved_seconds = 0.0
         self._arrival = math.nan
         self._recent_samples = self._recent_seconds = 0.0
+
+    @property
+    def batch_size(self) -> int:
+        """How many samples to take at a time, so that others get their turn."""
+        return max(1, min(_LARGEST_BATCH, int(_LONGEST_IN_THREAD / self._cost)))
 
     async def run(self, rows: Rows, details: list[dict[str, Any]] | None = None) -> Array:
         """Filter the rows: on the event loop if that is quick, else in a thread."""
@@ -147,8 +151,7 @@ class Journal:
         out = self.engine.run_lists(rows, details) if isinstance(rows, list) else self.engine.run(rows, details)
         seconds = time.perf_counter() - start
         self._unsaved_seconds += seconds
-        self._cost = (self._cost + seconds / len(rows)) / 2 if len(rows) < 50 else seconds / len(rows)
-        self.batch_size = int(_LONGEST_IN_THREAD / max(self._cost, _LONGEST_IN_THREAD / _LARGEST_BATCH)) or 1
+        self._cost = (self._cost + seconds / len(rows)) / 2 if len(rows) < 50 else seconds / len(rows) + 1e-9
         return out
 
 

@@ -37,7 +37,7 @@ def of_socket(kind: str, given: dict[str, str]) -> StreamQuery | WatchQuery:
 
 
 async def check_spelling(request: Request) -> None:
-    """A dependency of every route."""
+    """A dependency of the routes under /v1."""
     _refuse_misspelt(request.query_params, [field.alias for field in request.scope["route"].dependant.query_params])
 
 
