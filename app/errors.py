@@ -5,7 +5,7 @@ class StartError(Exception):
     """The server cannot start, for the reason given."""
 
 
-class Problem(Exception):
+class ServiceError(Exception):
     """A request that is refused as a whole. It becomes an HTTP problem document, or a socket's close code."""
 
     status = 400
@@ -19,42 +19,42 @@ class Problem(Exception):
         self.errors = [(field, detail)] if field else []
 
 
-class Unauthorized(Problem):
+class Unauthorized(ServiceError):
     status, code, close_code = 401, "unauthorized", 4501
 
 
-class Forbidden(Problem):
+class Forbidden(ServiceError):
     status, code, close_code = 403, "forbidden", 4503
 
 
-class NoSession(Problem):
+class NoSession(ServiceError):
     status, code, close_code = 404, "no_session", 4504
 
     def __init__(self, session_id: str) -> None:
         super().__init__(f"there is no session {session_id[:64]!a}; create it with POST /v1/sessions")
 
 
-class Damaged(Problem):
+class Damaged(ServiceError):
     """A session's stored data cannot be read."""
 
     status, code, close_code = 409, "damaged", 4510
 
 
-class Unavailable(Problem):
+class Unavailable(ServiceError):
     """The store failed. Trying again later is safe."""
 
     status, code, close_code = 503, "unavailable", 4003
 
 
-class OutcomeUnknown(Problem):
+class OutcomeUnknown(ServiceError):
     """A write may have been stored. Not an Unavailable, since that promises that sending again is safe."""
 
     status, code, close_code = 503, "outcome_unknown", 4003
 
 
-class Crowded(Problem):
+class Crowded(ServiceError):
     status, code, close_code = 429, "too_many_connections", 4029
 
 
-class ShuttingDown(Problem):
+class ShuttingDown(ServiceError):
     status, code, close_code = 503, "shutting_down", 4000

@@ -7,8 +7,8 @@ from pydantic import Field, ValidationError, field_validator
 from pydantic_core import ErrorDetails
 
 from filters.errors import ConfigError
+from filters.model.schema import Setup, suggest
 from filters.registry import FilterOptions
-from filters.schema import Setup, suggest
 
 _MOST_ERRORS = 10
 _SHAPES = {

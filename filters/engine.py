@@ -9,8 +9,8 @@ import numpy as np
 from filters import snapshot
 from filters.config import Config, parse_config
 from filters.errors import SnapshotError
-from filters.intake import Intake
-from filters.problem import resolve
+from filters.model.intake import Intake
+from filters.model.problem import resolve
 from filters.results import Fields
 from filters.rows import DT, PREDICTED, RESET, STATUS, WARMUP, Array
 

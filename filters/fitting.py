@@ -14,8 +14,8 @@ from filters.errors import SampleError
 from filters.gaussian.blocks import first_effect, split
 from filters.gaussian.method import GaussianMethod
 from filters.gaussian.options import BankOptions, KalmanOptions
-from filters.intake import Intake
-from filters.problem import Problem, resolve
+from filters.model.intake import Intake
+from filters.model.problem import Problem, resolve
 from filters.rows import ANOMALY, DT, ESTIMATE, RESET, STATUS, Array, Y
 from filters.streaming import given_extras
 

@@ -6,9 +6,9 @@ from typing import Any, ClassVar
 import numpy as np
 from numpy.typing import NDArray
 
-from filters.problem import Problem
+from filters.model.problem import Problem
+from filters.model.schema import Section
 from filters.rows import Array
-from filters.schema import Section
 
 
 class Method(ABC):

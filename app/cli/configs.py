@@ -6,9 +6,9 @@ from typing import Any
 
 from app import formats
 from app.cli.terminal import CommandError, counted
-from app.reading.errors import listed
-from app.reading.options import Needs
-from app.reading.reader import Reader
+from app.files.errors import listed
+from app.files.options import Needs
+from app.files.reader import Reader
 
 Config = dict[str, Any]
 

@@ -9,7 +9,7 @@ import numpy as np
 from app.cli.configs import Config
 from app.cli.offline import decoded
 from app.cli.terminal import CommandError, counted
-from app.reading.reader import Reader
+from app.files.reader import Reader
 from app.wire.messages import Error, Sample
 from app.wire.replies import measured
 from filters import ConfigError, Estimates, SampleError, create_filter, fit_noise

@@ -10,7 +10,7 @@ from typing import Annotated, Any, Literal
 
 import typer
 
-from app.reading.options import ReadOptions
+from app.files.options import ReadOptions
 
 
 class Format(StrEnum):

@@ -6,8 +6,8 @@ from typing import NamedTuple
 
 from app.cli.configs import Config, check_fit, sized_for
 from app.cli.terminal import CommandError
-from app.reading.reader import Reader
-from app.reading.sampler import Numbered
+from app.files.reader import Reader
+from app.files.sampler import Numbered
 from app.settings import Settings
 from app.wire import frames, replies
 from app.wire.messages import Error, Reply, Sample, Values

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from app.cli.offline import Batch
-from app.reading.reader import Reader
+from app.files.reader import Reader
 from filters.engine import Engine
 from filters.rows import OUTLIER, STATUS, WORTH, WORTHS, Array
 

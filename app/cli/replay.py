@@ -12,8 +12,8 @@ from app.cli.printing import Printer
 from app.cli.remote import as_estimate
 from app.cli.summary import Summary, progress
 from app.cli.terminal import say
-from app.reading.reader import Reader
-from app.reading.sampler import Numbered
+from app.files.reader import Reader
+from app.files.sampler import Numbered
 from app.wire.messages import Error, Estimate, Reply
 from corridor_client import Client, Session, SessionInfo
 

@@ -11,7 +11,7 @@ import typer
 from app.cli import flags
 from app.cli.flags import Format
 from app.cli.terminal import CommandError, plain_errors, say
-from app.reading.options import ReadOptions
+from app.files.options import ReadOptions
 
 
 @flags.reads_a_file
@@ -40,7 +40,7 @@ def run(
         from app.cli.configs import load_config, needs_of
         from app.cli.printing import Printer
         from app.cli.summary import Summary, progress, slow_start
-        from app.reading.reader import Reader
+        from app.files.reader import Reader
 
         _check_targets(file, output, plot)
         given = load_config(config)

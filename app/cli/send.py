@@ -9,7 +9,7 @@ import typer
 from app.cli import flags
 from app.cli.flags import Format
 from app.cli.terminal import CommandError, plain_errors
-from app.reading.options import ReadOptions
+from app.files.options import ReadOptions
 
 
 @flags.reads_a_file
@@ -44,7 +44,7 @@ def send(
         from app.cli.configs import load_config, needs_of
         from app.cli.remote import connected, existing
         from app.cli.replay import Replay, open_session
-        from app.reading.reader import Reader
+        from app.files.reader import Reader
 
         if file != "-" and not Path(file).exists():  # said before any wait for the server
             raise CommandError(f"cannot open {file}: No such file or directory")

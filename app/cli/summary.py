@@ -10,8 +10,8 @@ import typer
 
 from app.cli.printing import interval
 from app.cli.terminal import CommandError, Exit, counted, say
-from app.reading.errors import listed
-from app.reading.reader import Reader
+from app.files.errors import listed
+from app.files.reader import Reader
 from app.wire.messages import Error, Estimate, Reply
 
 _SHOWN_REFUSALS = 3

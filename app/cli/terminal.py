@@ -9,7 +9,7 @@ from enum import IntEnum
 
 import typer
 
-from app.reading.errors import ReadError
+from app.files.errors import ReadError
 
 
 class Exit(IntEnum):

@@ -31,12 +31,12 @@ def export(
     Example: corridor export sessions.corridor --data /var/lib/corridor
     """
     with plain_errors():
-        from app.cli import moving
+        from app.cli import export_import
         from app.stores import where
 
         settings = _settings(context, flags)
         with _output(file) as out:
-            written, damaged = asyncio.run(moving.export_sessions(settings, only or [], out))
+            written, damaged = asyncio.run(export_import.export_sessions(settings, only or [], out))
         say(f"Exported {counted(written, 'session')} kept {where(settings)}")
         if damaged:
             raise typer.Exit(Exit.INCOMPLETE)
@@ -55,14 +55,14 @@ def import_(
     Example: corridor import sessions.corridor --store nats://a:4222,nats://b:4222,nats://c:4222
     """
     with plain_errors():
-        from app.cli import moving
+        from app.cli import export_import
         from app.stores import where
         from app.stores.archive import BadArchive
 
         settings = _settings(context, flags)
         try:
             with _input(file) as source:
-                added, present = asyncio.run(moving.import_sessions(settings, only or [], source, replace))
+                added, present = asyncio.run(export_import.import_sessions(settings, only or [], source, replace))
         except BadArchive as error:
             raise CommandError(f"{'the input' if file == _STREAM else file} {error}") from None
         rest = f"; {present:,} {'was' if present == 1 else 'were'} there already" if present else ""

@@ -7,7 +7,7 @@ import typer
 
 from app.cli import flags
 from app.cli.terminal import counted, plain_errors, say
-from app.reading.options import ReadOptions
+from app.files.options import ReadOptions
 
 
 @flags.reads_a_file
@@ -28,7 +28,7 @@ def tune(
     with plain_errors():
         from app.cli.configs import load_config, needs_of, sized_for
         from app.cli.summary import describe, slow_start
-        from app.reading.reader import Reader
+        from app.files.reader import Reader
 
         given = load_config(config)
         with Reader(file, reading, needs_of(given)) as reader:

@@ -9,7 +9,7 @@ from collections.abc import Mapping
 from typing import Any
 
 from app import metrics
-from app.errors import Damaged, NoSession, Problem, Unavailable
+from app.errors import Damaged, NoSession, ServiceError, Unavailable
 from app.sessions import history, limits
 from app.sessions.session import Session
 from app.sessions.stored import Definition, damaged, pack, unpack
@@ -20,7 +20,7 @@ from app.wire.messages import SessionInfo
 from filters import ConfigError
 from filters.config import Config, parse_config
 from filters.engine import Engine
-from filters.schema import is_id
+from filters.model.schema import is_id
 
 log = logging.getLogger("corridor.sessions")
 
@@ -54,23 +54,23 @@ class Hub:
             async with self._creating:
                 if await self.store.count() >= self.settings.max_sessions:
                     detail = f"the server is at {self.settings.limit('max_sessions')}; delete a session first"
-                    raise Problem(detail, code="too_many_sessions", status=429)
+                    raise ServiceError(detail, code="too_many_sessions", status=429)
                 if await self.store.create(origin):
                     log.info("session %s created", session_id)
                     return origin, True
         if not exist_ok:
             detail = f"the id '{session_id}' is taken; choose another, or use PUT to accept the same configuration"
-            raise Problem(detail, code="id_taken", status=409, field="id")
+            raise ServiceError(detail, code="id_taken", status=409, field="id")
         stored = _config_of(existing).filled()
         if differing := [key for key, value in definition.config.items() if stored.get(key) != value]:
             detail = f"session '{session_id}' exists with another {differing[0]}; delete it, or choose another id"
-            raise Problem(detail, code="config_differs", status=409, field=differing[0])
+            raise ServiceError(detail, code="config_differs", status=409, field=differing[0])
         return existing, False
 
     async def get(self, session_id: str) -> Session:
         """The session, brought into memory if need be. It stays there while it has listeners."""
         if (session := self._sessions.get(session_id)) is not None:
-            with contextlib.suppress(Problem):  # the session either ends, or reports the failure itself when used
+            with contextlib.suppress(ServiceError):  # the session either ends, or reports the failure itself when used
                 await session.refresh()
             if not session.ended:
                 session.used = time.monotonic()
@@ -161,7 +161,7 @@ class Hub:
         try:
             while session_id in self._changed:
                 self._changed.remove(session_id)
-                with contextlib.suppress(Problem):
+                with contextlib.suppress(ServiceError):
                     await session.refresh()
         finally:
             del self._refreshing[session_id]

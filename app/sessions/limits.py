@@ -5,7 +5,7 @@ from typing import Any
 from app.settings import Settings
 from filters import ConfigError
 from filters.config import Config
-from filters.problem import resolve
+from filters.model.problem import resolve
 
 
 def check(config: Config, settings: Settings) -> None:

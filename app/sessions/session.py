@@ -8,7 +8,7 @@ import time
 from collections.abc import AsyncIterator, Callable, Sequence
 
 from app import metrics
-from app.errors import Damaged, NoSession, Problem, Unavailable
+from app.errors import Damaged, NoSession, ServiceError, Unavailable
 from app.sessions.admission import admit
 from app.sessions.history import Recall
 from app.sessions.journal import Journal, Rows
@@ -37,7 +37,7 @@ class Session:
         self.peers = Peers(origin, store)
         self.listeners: set[Callable[[], None]] = set()  # called on every change, and on the end
         self.want_details = 0  # how many watchers do
-        self.ended: Problem | None = None  # why this object is of no further use
+        self.ended: ServiceError | None = None  # why this object is of no further use
         self.used = time.monotonic()
         self.lock = asyncio.Lock()
         self._recalls: dict[str, Recall] = {}
@@ -87,7 +87,7 @@ class Session:
                 await self._catch_up()
             yield self.journal.engine
 
-    def end(self, reason: Problem) -> None:
+    def end(self, reason: ServiceError) -> None:
         self.ended = self.ended or reason
         self._notify()
 

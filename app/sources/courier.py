@@ -5,14 +5,14 @@ import itertools
 import logging
 from collections import deque
 
-from app.errors import NoSession, OutcomeUnknown, Problem, Unavailable
+from app.errors import NoSession, OutcomeUnknown, ServiceError, Unavailable
 from app.sessions.hub import Hub
 from app.sessions.session import SEND_AGAIN, Session
 from app.sources import numbering
+from app.sources.lease import Turn
 from app.sources.notices import MESSAGES, Notices
 from app.sources.numbering import Counter, Delivery
 from app.sources.schema import Source
-from app.sources.turns import Turn
 from app.wire.messages import Error, Reply
 
 _LONGEST_PAUSE = 1.0
@@ -45,7 +45,7 @@ class Courier:
                 await asyncio.sleep(pause)
                 await self._turn.confirm()
                 pause = min(2 * pause, _LONGEST_PAUSE)
-            except Problem as error:  # waiting would not help, and would hold up the source's other sessions
+            except ServiceError as error:  # waiting would not help, and would hold up the source's other sessions
                 while waiting:
                     self._notices.refused(topic, error.code, error)
                     waiting.pop()
@@ -63,7 +63,7 @@ class Courier:
     async def _ensure(self, session_id: str, config: dict[str, object]) -> None:
         try:
             await self._hub.create(config | {"id": session_id}, exist_ok=True)
-        except Problem as error:
+        except ServiceError as error:
             if error.code != "config_differs":
                 raise
             if self._source.config is not None:

@@ -12,12 +12,12 @@ from app import metrics
 from app.sessions.hub import Hub
 from app.sources import topics
 from app.sources.courier import Courier
+from app.sources.lease import Marks, Turn, TurnLost
 from app.sources.link import Link, Publication
 from app.sources.notices import MESSAGES, SUBSCRIBED, Notices, log
 from app.sources.numbering import Delivery
 from app.sources.payloads import NoSample, Payloads
 from app.sources.plan import Plan, Subscription
-from app.sources.turns import Marks, Turn, TurnLost
 from app.wire.messages import Error
 from app.wire.replies import encode
 

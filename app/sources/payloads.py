@@ -8,9 +8,9 @@ from typing import Any
 
 import msgspec
 
-from app.reading.errors import listed, quoted
-from app.reading.times import parse_time
-from app.reading.values import is_missing, parse_number
+from app.files.errors import listed, quoted
+from app.files.times import parse_time
+from app.files.values import is_missing, parse_number
 from app.settings import Settings
 from app.sources.schema import Source
 from app.wire import frames

@@ -8,7 +8,7 @@ from urllib.parse import urlsplit
 from pydantic import AfterValidator, BeforeValidator, Field, field_validator
 
 from app.sources import topics
-from filters.schema import Section, is_id
+from filters.model.schema import Section, is_id
 
 _VARIABLE = re.compile(r"\$\{(\w+)\}")
 _PORTS = {"mqtt": 1883, "mqtts": 8883}

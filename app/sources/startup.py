@@ -9,10 +9,10 @@ from collections.abc import AsyncIterator
 from pathlib import Path
 from typing import TYPE_CHECKING, cast
 
-from app.errors import OutcomeUnknown, Problem, StartError, Unavailable
+from app.errors import OutcomeUnknown, ServiceError, StartError, Unavailable
 from app.sessions.hub import Hub
+from app.sources.lease import Marks
 from app.sources.plan import Plan, check_paths
-from app.sources.turns import Marks
 from app.stores.folder import MQTT_INSTALLATION
 from filters import ConfigError
 
@@ -96,7 +96,7 @@ async def _declare(plan: Plan, hub: Hub) -> None:
                 _check_fit(plan, session_id, (await hub.describe(session_id)).channels)
         except (Unavailable, OutcomeUnknown):
             raise
-        except Problem as error:
+        except ServiceError as error:
             if error.code != "config_differs":
                 raise ConfigError(place, str(error)) from None
             key = error.errors[0][0]

@@ -3,7 +3,7 @@
 import hashlib
 import re
 
-from filters.schema import is_id
+from filters.model.schema import is_id
 
 PLACEHOLDER = re.compile(r"\{(\w*)\}")
 

@@ -13,7 +13,7 @@ import msgspec
 
 from app.errors import Damaged
 from app.stores.base import FORMAT, Origin, Record, Store
-from filters.schema import is_id
+from filters.model.schema import is_id
 
 _MAGIC = b"corridor export "
 _LENGTH_BYTES = 6

@@ -10,7 +10,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, TypeVar
 
-from app.errors import Damaged, NoSession, Problem, Unavailable
+from app.errors import Damaged, NoSession, ServiceError, Unavailable
 from app.stores import folder
 from app.stores.base import Behind, Origin, Record, Store
 
@@ -141,7 +141,7 @@ class SQLiteStore(Store):
                 self._db.execute("REPLACE INTO probe VALUES (1, randomblob(65536))")
 
         if self._failing:
-            with contextlib.suppress(Problem):
+            with contextlib.suppress(ServiceError):
                 await self._call(probe)
         return not self._failing
 
@@ -245,7 +245,7 @@ class SQLiteStore(Store):
             return guarded()
         return await asyncio.get_running_loop().run_in_executor(self._thread, guarded)
 
-    def _explain(self, error: sqlite3.Error) -> Problem:
+    def _explain(self, error: sqlite3.Error) -> ServiceError:
         if getattr(error, "sqlite_errorcode", 0) & 0xFF == sqlite3.SQLITE_CORRUPT:
             return Damaged(f"a part of the database is damaged ({error}); restore it from a backup")
         if not self._failing:

@@ -10,7 +10,7 @@ import time
 from starlette.datastructures import Headers
 from starlette.types import ASGIApp, Message, Receive, Scope, Send
 
-from app.errors import Forbidden, Problem, Unauthorized
+from app.errors import Forbidden, ServiceError, Unauthorized
 from app.settings import Settings
 from app.web import problems, sockets
 
@@ -71,7 +71,7 @@ class Guard:
             return await sockets.refuse(scope, receive, send, problem)
         return await problems.respond(problem)(scope, receive, send_safely)
 
-    def _check_place(self, headers: Headers) -> Problem | None:
+    def _check_place(self, headers: Headers) -> ServiceError | None:
         host = headers.get("host", "").lower()
         if not self._knows(host):
             return Forbidden(f"the Host {host[:100]!a} is not allowed; add it to --allowed-hosts", code="bad_host")
@@ -89,7 +89,7 @@ class Guard:
         # DNS rebinding needs a name, so a server that faces a network may be called by any address.
         return _address(match[1]) is not None and not is_loopback(self._settings.host)
 
-    def _check_token(self, scope: Scope, headers: Headers) -> Problem | None:
+    def _check_token(self, scope: Scope, headers: Headers) -> ServiceError | None:
         reads = scope["path"].endswith("/watch") if scope["type"] == "websocket" else scope["method"] in ("GET", "HEAD")
         if not self._settings.token or (scope["type"] == "http" and reads and _PUBLIC.fullmatch(scope["path"])):
             return None

@@ -6,7 +6,7 @@ from typing import Annotated, Any
 import msgspec
 from fastapi import Depends, Request, Response
 
-from app.errors import Problem
+from app.errors import ServiceError
 from app.sessions.hub import Hub
 from app.wire import frames, replies
 
@@ -25,7 +25,9 @@ def json_response(value: object, status: int = 200, headers: dict[str, str] | No
 
 async def read_body(request: Request, hub: Hub) -> bytes:
     settings, body = hub.settings, bytearray()
-    too_large = Problem(f"the body is past {settings.limit('max_frame_bytes')}", code="frame_too_large", status=413)
+    too_large = ServiceError(
+        f"the body is past {settings.limit('max_frame_bytes')}", code="frame_too_large", status=413
+    )
     if int(request.headers.get("content-length", 0)) > settings.max_frame_bytes:
         raise too_large
     try:
@@ -35,7 +37,7 @@ async def read_body(request: Request, hub: Hub) -> bytes:
                 if len(body) > settings.max_frame_bytes:
                     raise too_large
     except TimeoutError:
-        raise Problem(
+        raise ServiceError(
             f"the body took longer than {settings.limit('client_timeout')}", code="too_slow", status=408
         ) from None
     return bytes(body)
@@ -44,9 +46,9 @@ async def read_body(request: Request, hub: Hub) -> bytes:
 async def read_config(request: Request, hub: Hub) -> Any:
     body = (await read_body(request, hub)).removeprefix(b"\xef\xbb\xbf") or b"{}"
     if frames.outline(body)[0] > hub.settings.max_nesting:
-        raise Problem(f"the body nests past {hub.settings.limit('max_nesting')}", code="too_deep", status=422)
+        raise ServiceError(f"the body nests past {hub.settings.limit('max_nesting')}", code="too_deep", status=422)
     try:
         # An overflowing number becomes infinite here, so that the configuration's check can name its field.
         return msgspec.json.Decoder(float_hook=float).decode(body)
     except (ValueError, msgspec.DecodeError) as error:
-        raise Problem(f"the body is not JSON in UTF-8 ({error})", code="bad_json", status=422) from None
+        raise ServiceError(f"the body is not JSON in UTF-8 ({error})", code="bad_json", status=422) from None

@@ -9,7 +9,7 @@ from fastapi import APIRouter, Query, Request, Response
 from fastapi.responses import StreamingResponse
 from msgspec import UNSET
 
-from app.errors import Problem, Unavailable
+from app.errors import ServiceError, Unavailable
 from app.sessions import history
 from app.sessions.stored import Definition, unpack
 from app.stores.base import Origin, Store
@@ -42,7 +42,7 @@ async def send_samples(
     body, session = await read_body(request, hub), await hub.get(id)
     frame = stream.decode(body, session, details)
     if isinstance(frame, Error) and frame.code in _WHOLE_FRAME_STATUS:
-        raise Problem(frame.message, code=frame.code, status=_WHOLE_FRAME_STATUS[frame.code])
+        raise ServiceError(frame.message, code=frame.code, status=_WHOLE_FRAME_STATUS[frame.code])
     return json_response((await stream.answer([frame], session, producer, details))[0])
 
 
@@ -87,7 +87,7 @@ async def get_forecast(
     async with (await hub.get(id)).current() as engine:
         limit = "max_horizon_steps" if engine.problem.in_steps else "max_horizon_seconds"
         if horizon > getattr(hub.settings, limit):
-            raise Problem(
+            raise ServiceError(
                 f"horizon is past {hub.settings.limit(limit)}", code="bad_horizon", status=422, field="horizon"
             )
         config, checkpoint = engine.config, engine.checkpoint()
@@ -102,7 +102,7 @@ async def get_forecast(
         return json_response(await asyncio.get_running_loop().run_in_executor(_FORECASTER, look_ahead))
     except SampleError as error:
         field = "horizon" if error.code == "bad_horizon" else "u"
-        raise Problem(error.message, code=error.code, status=422, field=field) from None
+        raise ServiceError(error.message, code=error.code, status=422, field=field) from None
 
 
 async def _pages(

@@ -9,7 +9,7 @@ from starlette.requests import ClientDisconnect
 from starlette.routing import Match
 
 from app import metrics
-from app.errors import Problem
+from app.errors import ServiceError
 from app.wire.messages import FieldError, ProblemDocument
 from app.wire.replies import encode
 from filters import ConfigError
@@ -20,7 +20,7 @@ _HEADERS = {401: {"WWW-Authenticate": "Bearer"}, 503: {"Retry-After": "1"}}
 _METHODS = ("GET", "HEAD", "POST", "PUT", "DELETE")
 
 
-def respond(problem: Problem) -> Response:
+def respond(problem: ServiceError) -> Response:
     metrics.REFUSALS.labels(problem.code).inc()
     errors = [FieldError(*error) for error in problem.errors]
     title = HTTPStatus(problem.status).phrase
@@ -30,7 +30,7 @@ def respond(problem: Problem) -> Response:
 
 
 def install(app: FastAPI) -> None:
-    for kind in (Problem, ConfigError, RequestValidationError, HTTPException, ClientDisconnect, Exception):
+    for kind in (ServiceError, ConfigError, RequestValidationError, HTTPException, ClientDisconnect, Exception):
         app.add_exception_handler(kind, _handle)
 
 
@@ -45,8 +45,8 @@ async def _handle(request: Request, error: Exception) -> Response:
     return response
 
 
-def _as_problem(request: Request, error: Exception) -> Problem:
-    if isinstance(error, Problem):
+def _as_problem(request: Request, error: Exception) -> ServiceError:
+    if isinstance(error, ServiceError):
         return error
     if isinstance(error, ConfigError):
         return _invalid("bad_config", error.errors)
@@ -55,13 +55,13 @@ def _as_problem(request: Request, error: Exception) -> Problem:
     if isinstance(error, HTTPException):
         status = HTTPStatus(error.status_code)
         detail = f"{request.method} {request.url.path[:100]!a}: {status.phrase.lower()}; /docs lists the routes"
-        return Problem(detail, code=status.name.lower(), status=status.value)
+        return ServiceError(detail, code=status.name.lower(), status=status.value)
     if isinstance(error, ClientDisconnect):
-        return Problem("the client left before it had sent its request")
-    return Problem("this is a fault in Corridor; the server's log has the cause", code="internal", status=500)
+        return ServiceError("the client left before it had sent its request")
+    return ServiceError("this is a fault in Corridor; the server's log has the cause", code="internal", status=500)
 
 
-def _invalid(code: str, errors: list[tuple[str, str]]) -> Problem:
-    problem = Problem(str(ConfigError(*errors[0], *errors[1:])), code=code, status=422)
+def _invalid(code: str, errors: list[tuple[str, str]]) -> ServiceError:
+    problem = ServiceError(str(ConfigError(*errors[0], *errors[1:])), code=code, status=422)
     problem.errors = errors
     return problem

@@ -7,7 +7,7 @@ from typing import Annotated
 import msgspec
 from starlette.requests import Request
 
-from app.errors import Problem
+from app.errors import ServiceError
 
 LONGEST_PRODUCER = 256
 LAST_STEP = 2**62
@@ -28,12 +28,12 @@ SOCKET_QUERIES: dict[str, type[StreamQuery | WatchQuery]] = {"stream": StreamQue
 
 def of_socket(kind: str, given: dict[str, str]) -> StreamQuery | WatchQuery:
     if (query := SOCKET_QUERIES.get(kind)) is None:
-        raise Problem("there is no such socket; the paths end in /stream and /watch")
+        raise ServiceError("there is no such socket; the paths end in /stream and /watch")
     _refuse_misspelt(given, query.__struct_fields__)
     try:
         return msgspec.convert(given, query, strict=False)
     except msgspec.ValidationError as error:
-        raise Problem(f"bad query: {str(error).replace('$.', '')}", code="bad_parameter") from None
+        raise ServiceError(f"bad query: {str(error).replace('$.', '')}", code="bad_parameter") from None
 
 
 async def check_spelling(request: Request) -> None:
@@ -46,4 +46,4 @@ def _refuse_misspelt(given: Iterable[str], known: Collection[str]) -> None:
     for key in given:
         if key not in known and (meant := difflib.get_close_matches(key[:64].lower(), known, 1, cutoff=0.7)):
             detail = f"unknown parameter {key[:64]!a}; did you mean '{meant[0]}'?"
-            raise Problem(detail, code="bad_parameter", status=422, field=key[:64])
+            raise ServiceError(detail, code="bad_parameter", status=422, field=key[:64])

@@ -7,7 +7,7 @@ from starlette.datastructures import QueryParams
 from starlette.types import Receive, Scope, Send
 
 from app import metrics
-from app.errors import Crowded, Problem, ShuttingDown
+from app.errors import Crowded, ServiceError, ShuttingDown
 from app.sessions.hub import Hub
 from app.sessions.session import Session
 from app.sessions.watch import follow
@@ -20,7 +20,7 @@ SUBPROTOCOL = "corridor"
 _LONGEST_REASON = 123  # bytes, by RFC 6455
 
 
-async def refuse(scope: Scope, receive: Receive, send: Send, problem: Problem) -> None:
+async def refuse(scope: Scope, receive: Receive, send: Send, problem: ServiceError) -> None:
     """A browser is not told why a handshake failed, but it can read a close code."""
     metrics.REFUSALS.labels(problem.code).inc()
     await _accept(scope, receive, send)
@@ -41,7 +41,7 @@ class Sockets:
         try:
             try:
                 query, session = await self._admit(scope)
-            except Problem as problem:
+            except ServiceError as problem:
                 return await refuse(scope, receive, send, problem)
             step = session.journal.step  # before the handshake ends, so that "from now" misses nothing sent after it
             await _accept(scope, receive, send)
@@ -52,7 +52,7 @@ class Sockets:
                     await _watch(channel, session, step if query.after is None else query.after, query.details)
             if self._closing:
                 raise ShuttingDown("the server is shutting down")
-        except Problem as problem:
+        except ServiceError as problem:
             await _close(send, problem)
         finally:
             self._channels.discard(channel)
@@ -103,7 +103,7 @@ async def _accept(scope: Scope, receive: Receive, send: Send) -> None:
     )
 
 
-async def _close(send: Send, problem: Problem) -> None:
+async def _close(send: Send, problem: ServiceError) -> None:
     reason = str(problem).encode()[:_LONGEST_REASON].decode(errors="ignore")
     with contextlib.suppress(OSError, RuntimeError):  # the client has left
         await send({"type": "websocket.close", "code": problem.close_code, "reason": reason})

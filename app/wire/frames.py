@@ -9,7 +9,7 @@ import numpy as np
 
 from app.settings import Settings
 from app.wire.messages import Error, Sample, Seq
-from filters.schema import suggest
+from filters.model.schema import suggest
 
 Item = Sample | Error
 Frame = Item | list[Item]

@@ -9,7 +9,7 @@ from filters.adaptive import kernels
 from filters.adaptive.kernels import COUNT, HIGH, LOW, SQUARES
 from filters.adaptive.method import Adaptive, possible_means
 from filters.method import Method
-from filters.problem import Problem
+from filters.model.problem import Problem
 from filters.rows import CONFIDENCE, HEURISTIC, Array
 
 

@@ -2,7 +2,7 @@
 
 import math
 
-from filters.jit import bare_kernel, bare_routine
+from filters.numerics.jit import bare_kernel, bare_routine
 from filters.rows import ANOMALY, ESTIMATE, GUARANTEED, HEURISTIC, RESET, STATUS, WORTH, Array, Y
 
 # A channel's moments: of how many values, their mean and their squared deviations, the last one, the smallest change.

@@ -7,9 +7,9 @@ import numpy as np
 
 from filters.adaptive import kernels
 from filters.method import Method
-from filters.problem import Noise, Problem
+from filters.model.problem import Noise, Problem
+from filters.model.schema import Sensor
 from filters.rows import ESTIMATE, Array
-from filters.schema import Sensor
 
 
 class Adaptive(Method):

@@ -10,7 +10,7 @@ from filters.adaptive.method import Adaptive, possible_means
 from filters.guaranteed.companion import Companion
 from filters.guaranteed.method import without_prior
 from filters.method import Method
-from filters.problem import Noise, Problem
+from filters.model.problem import Noise, Problem
 from filters.rows import ANOMALY, CONFIDENCE, ESTIMATE, GUARANTEED, HEURISTIC, RESET, STATUS, WORTH, Array
 
 

@@ -9,7 +9,7 @@ from filters.adaptive.moving import KalmanCut, Residual
 from filters.errors import ConfigError
 from filters.guaranteed.options import GuaranteedOptions, Outliers
 from filters.method import Method, Options
-from filters.problem import Problem
+from filters.model.problem import Problem
 
 
 class AdaptiveOptions(Options):

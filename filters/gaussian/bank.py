@@ -18,7 +18,7 @@ from filters.gaussian.records import (
     clamped,
     variance_of,
 )
-from filters.jit import bare_routine
+from filters.numerics.jit import bare_routine
 from filters.rows import Array
 
 _PRIOR_SAMPLES = 10.0  # how many samples the first probabilities are worth, at every step

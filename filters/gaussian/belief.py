@@ -9,7 +9,7 @@ with `prior.cov_max`, n *echoes*: what is left of the first error along each axi
 import math
 
 from filters.gaussian.records import LARGEST, clamped
-from filters.jit import bare_routine
+from filters.numerics.jit import bare_routine
 from filters.rows import Array
 
 MEAN = 0

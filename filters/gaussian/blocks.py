@@ -5,9 +5,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from filters import schema
 from filters.gaussian.belief import EXCESS, FLATS, MEAN, D, U
-from filters.problem import Problem
+from filters.model import schema
+from filters.model.problem import Problem
 from filters.rows import Array
 
 

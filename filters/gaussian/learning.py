@@ -9,7 +9,7 @@ import math
 
 from filters.gaussian.belief import copy, widen
 from filters.gaussian.records import FOLLOWER, LARGEST, RECENT, Record, Records, clamped
-from filters.jit import bare_routine
+from filters.numerics.jit import bare_routine
 from filters.rows import Array
 
 WARM = 8  # residuals that end the warm-up

@@ -14,7 +14,7 @@ from filters.gaussian.learning import FREE, WARM, hidden_variance
 from filters.gaussian.plan import Faults, make_plan, model_tables
 from filters.gaussian.records import BLEND, BLOCK, CHANNEL, FOLLOWER, GRID, GRIDDED, PLAN, SOURCE, Records
 from filters.method import Method, as_detail
-from filters.problem import Problem
+from filters.model.problem import Problem
 from filters.rows import Array
 
 

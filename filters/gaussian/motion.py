@@ -8,7 +8,7 @@ import math
 
 from filters.gaussian.belief import FLATS, MEAN, D, U, carry_start, multiply, triangulate
 from filters.gaussian.records import Record, Records
-from filters.jit import bare_routine
+from filters.numerics.jit import bare_routine
 from filters.rows import Array
 
 _TERMS = 20  # of a Taylor series, at most. They suffice while |A| dt < 1/2.

@@ -10,8 +10,8 @@ from filters.gaussian.method import GaussianMethod
 from filters.gaussian.plan import Faults
 from filters.gaussian.records import HYPOTHESES
 from filters.method import Options
-from filters.problem import Problem
-from filters.schema import plain_lists
+from filters.model.problem import Problem
+from filters.model.schema import plain_lists
 
 _LARGEST_SCALE = 1e12
 

@@ -5,10 +5,10 @@ from statistics import NormalDist
 
 import numpy as np
 
-from filters import schema
 from filters.gaussian.blocks import Block, first_effect
 from filters.gaussian.records import COUNTED, GIVEN, GRIDDED, HYPOTHESES, MARKOV, PLAN, Record, Records
-from filters.problem import Problem
+from filters.model import schema
+from filters.model.problem import Problem
 from filters.rows import Array
 
 # log10 of the variance that a level gains in a typical interval, over the sensor's. Close where that ratio matters.

@@ -5,7 +5,7 @@ import math
 from filters.gaussian.belief import MEAN, dot
 from filters.gaussian.motion import factor
 from filters.gaussian.records import CANDIDATE, FOLLOWER, Record, Records, clamped, variance_of
-from filters.jit import bare_routine
+from filters.numerics.jit import bare_routine
 from filters.rows import Array
 
 _PRECISION = 1e-13  # a sensor without noise is still rounded

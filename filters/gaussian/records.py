@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from filters.jit import bare_routine
+from filters.numerics.jit import bare_routine
 
 Record = Any  # one element of an array with a dtype below
 Records = Any

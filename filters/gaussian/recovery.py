@@ -4,7 +4,7 @@ import math
 
 from filters.gaussian.belief import absorb, copy, forget
 from filters.gaussian.records import CANDIDATE, Record, Records, variance_of
-from filters.jit import bare_routine
+from filters.numerics.jit import bare_routine
 from filters.rows import Array
 
 _GATE = 16.0  # the candidate rejects a residual beyond 4σ

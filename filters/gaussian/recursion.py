@@ -7,7 +7,7 @@ from filters.gaussian.belief import FLATS, MEAN, D, absorb, copy, dot, flat_in_v
 from filters.gaussian.motion import discretise, predict
 from filters.gaussian.records import CANDIDATE, FOLLOWER, TRUSTED, Record, Records, clamped, variance_of
 from filters.gaussian.report import report
-from filters.jit import bare_kernel, bare_routine
+from filters.numerics.jit import bare_kernel, bare_routine
 from filters.rows import (
     ANOMALY,
     CONFIDENCE,

@@ -5,7 +5,7 @@ import math
 from filters.gaussian.belief import FLATS, MEAN, variance_at
 from filters.gaussian.learning import WARM, hidden_variance
 from filters.gaussian.records import FOLLOWER, TRUSTED, Record, Records, clamped
-from filters.jit import bare_routine
+from filters.numerics.jit import bare_routine
 from filters.rows import ESTIMATE, Array
 
 _UNBOUNDED = 1e280  # a variance that may have been clamped

@@ -4,7 +4,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from filters.guaranteed.rounding import PAD, UNDERFLOW, UNIT
+from filters.numerics.rounding import PAD, UNDERFLOW, UNIT
 from filters.rows import Array
 
 

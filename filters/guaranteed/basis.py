@@ -7,9 +7,9 @@ What lies beyond the length of a row, in its last vector, is left over from earl
 import numpy as np
 from numpy.typing import NDArray
 
-from filters.guaranteed.rounding import INF
-from filters.guaranteed.vectors import WIDTH, counting, if_less, load, repeated, store, summed
-from filters.jit import bare_routine
+from filters.numerics.jit import bare_routine
+from filters.numerics.rounding import INF
+from filters.numerics.vectors import WIDTH, counting, if_less, load, repeated, store, summed
 from filters.rows import Array
 
 Basis = NDArray[np.int32]  # the active rows over the free columns; each list ends in its length

@@ -15,8 +15,8 @@ from numpy.typing import NDArray
 
 from filters.guaranteed import past as p
 from filters.guaranteed.basis import Basis
-from filters.guaranteed.rounding import FLOOR, HUGE, INF, PAD
 from filters.guaranteed.simplex import Batch
+from filters.numerics.rounding import FLOOR, HUGE, INF, PAD
 from filters.rows import Array
 
 IDLE = 0.3  # over n, this is the slack from which a row is only kept while there are few

@@ -5,7 +5,7 @@ from itertools import pairwise
 import numpy as np
 
 from filters.gaussian.options import KalmanOptions
-from filters.problem import Problem
+from filters.model.problem import Problem
 from filters.rows import ANOMALY, ESTIMATE, OUTLIER, RESET, STATUS, Array, Y
 
 

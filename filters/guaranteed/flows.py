@@ -7,9 +7,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from filters.guaranteed.record import GENERATORS, HEAD, MODEL, MOVES, sections
-from filters.guaranteed.rounding import INF, PAD, UNDERFLOW, UNIT
 from filters.guaranteed.series import LONGEST, Series
-from filters.jit import bare_kernel, bare_routine
+from filters.numerics.jit import bare_kernel, bare_routine
+from filters.numerics.rounding import INF, PAD, UNDERFLOW, UNIT
 from filters.rows import DT, DT_ERROR, Array
 
 _RATE, _TIME_UNIT, _NEEDED, _WANTED, _MOST_WANTED = range(5)  # the entries of `tuning`

@@ -3,8 +3,8 @@
 import numpy as np
 
 from filters.guaranteed.record import BLIND, CONFLICT, HEAD, LOWER, MODEL, MOVES, TAKEN, UPPER, sections
-from filters.guaranteed.rounding import FLOOR, HUGE, INF, PAD, UNIT, down, greatest, typed, up
-from filters.jit import bare_kernel, bare_routine
+from filters.numerics.jit import bare_kernel, bare_routine
+from filters.numerics.rounding import FLOOR, HUGE, INF, PAD, UNIT, down, greatest, typed, up
 from filters.rows import Array
 
 

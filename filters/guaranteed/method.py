@@ -8,9 +8,9 @@ from filters.guaranteed.outliers import Allowance
 from filters.guaranteed.steps import label
 from filters.guaranteed.tracker import Model, Tracker
 from filters.method import Method
-from filters.problem import Problem, resolve
+from filters.model.problem import Problem, resolve
+from filters.model.schema import Prior
 from filters.rows import ANOMALY, ESTIMATE, HEURISTIC, RESET, STATUS, WORTH, Array, Y
-from filters.schema import Prior
 
 # The entries of the state `progress`: conflicts so far, whether the last is still open, and the fresh set's samples.
 _CONFLICTS, _OPEN, _CLEAN = range(3)

@@ -10,9 +10,9 @@ from filters.guaranteed.method import Guaranteed
 from filters.guaranteed.outliers import Allowance
 from filters.guaranteed.point import KalmanPoint
 from filters.method import Method, Options
-from filters.problem import Problem
+from filters.model.problem import Problem
+from filters.model.schema import Section
 from filters.rows import Array
-from filters.schema import Section
 
 
 class Outliers(Section):

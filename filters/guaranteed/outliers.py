@@ -11,9 +11,9 @@ import numpy as np
 
 from filters.guaranteed import past as p
 from filters.guaranteed.record import LOWER
-from filters.guaranteed.rounding import FLOOR, INF, PAD
 from filters.guaranteed.simplex import Batch
 from filters.guaranteed.window import Window
+from filters.numerics.rounding import FLOOR, INF, PAD
 from filters.rows import Array
 
 Suspects = tuple[tuple[float, ...], ...]  # groups of sample numbers, in order; each group holds at least one fault

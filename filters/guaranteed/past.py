@@ -10,9 +10,9 @@ A state without bounds takes no part: its line of the model and its box are zero
 from filters.guaranteed.basis import Basis
 from filters.guaranteed.intervals import advance_box, centred_strip, is_bounded, middle, narrow_box, recentre
 from filters.guaranteed.record import BLIND, CONFLICT, LOWER, MODEL, TAKEN, UPPER, sections
-from filters.guaranteed.rounding import FLOOR, HUGE, INF, PAD, UNIT, down, up
-from filters.guaranteed.vectors import WIDTH, Vector, counting, if_less, load, magnitude, repeated, store
-from filters.jit import bare_kernel, bare_routine
+from filters.numerics.jit import bare_kernel, bare_routine
+from filters.numerics.rounding import FLOOR, HUGE, INF, PAD, UNIT, down, up
+from filters.numerics.vectors import WIDTH, Vector, counting, if_less, load, magnitude, repeated, store
 from filters.rows import Array
 
 # The rows of past[t]. A follows them, and ENDS starts with the number of generators up to that time.

@@ -9,7 +9,7 @@ import numpy as np
 from filters.guaranteed.companion import Companion
 from filters.guaranteed.method import Guaranteed, without_prior, wrap
 from filters.method import Method
-from filters.problem import Noise, Problem
+from filters.model.problem import Noise, Problem
 from filters.rows import ESTIMATE, Array
 
 _WIDEST = 1e100  # of a prior that tells Kalman's filter anything

@@ -8,8 +8,8 @@ import math
 
 from filters.guaranteed.intervals import advance_box, centred_strip, is_bounded, middle, narrow_box, recentre
 from filters.guaranteed.record import CONFLICT, LOWER, MODEL, TAKEN, UPPER, sections
-from filters.guaranteed.rounding import UNIT, down, up
-from filters.jit import bare_kernel, bare_routine
+from filters.numerics.jit import bare_kernel, bare_routine
+from filters.numerics.rounding import UNIT, down, up
 from filters.rows import Array
 
 X, Y, OFFSET, ANGLE = range(4)

@@ -13,7 +13,7 @@ With n states and m channels a record has n + 2 columns, and these rows:
     the rest      generators
 """
 
-from filters.jit import bare_routine
+from filters.numerics.jit import bare_routine
 from filters.rows import Array
 
 HEAD, LOWER, UPPER, MODEL = range(4)

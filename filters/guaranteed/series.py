@@ -13,7 +13,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from filters.guaranteed.balls import Ball, within
-from filters.guaranteed.rounding import PAD, UNDERFLOW, UNIT
+from filters.numerics.rounding import PAD, UNDERFLOW, UNIT
 from filters.rows import Array
 
 LONGEST = 2.0  # the most that rate · dt may be in the polynomial

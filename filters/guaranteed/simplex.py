@@ -9,7 +9,8 @@ from dataclasses import dataclass
 
 from filters.guaranteed.basis import Basis, add_row, dot, express, factor, pivot, subtract_rows
 from filters.guaranteed.past import BLUR, EMPTY, PATIENCE, PIVOTS, SCALE, SIGN, SOURCE, UNIT_SIZE
-from filters.guaranteed.vectors import (
+from filters.numerics.jit import bare_kernel, bare_routine
+from filters.numerics.vectors import (
     WIDTH,
     counting,
     if_less,
@@ -21,7 +22,6 @@ from filters.guaranteed.vectors import (
     tag_of_least,
     tagged,
 )
-from filters.jit import bare_kernel, bare_routine
 from filters.rows import Array
 
 _NEVER = 2.0**1000  # stands for infinity, which cannot be tagged

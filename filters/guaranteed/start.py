@@ -14,8 +14,8 @@ from numpy.typing import NDArray
 from filters.guaranteed.balls import Ball, between, within
 from filters.guaranteed.outliers import Allowance, Suspects
 from filters.guaranteed.record import CHANNELS, GENERATORS, HEAD, LOWER, MODEL, MOVES, UPPER, record_shape, sections
-from filters.guaranteed.rounding import HUGE, INF, PAD, UNDERFLOW, UNIT
 from filters.guaranteed.sets import carve
+from filters.numerics.rounding import HUGE, INF, PAD, UNDERFLOW, UNIT
 from filters.rows import Array
 
 Indices = NDArray[np.intp]

@@ -4,8 +4,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from filters.guaranteed.record import CHANNELS, GENERATORS, HEAD, LOWER, MODEL, MOVES, UPPER
-from filters.guaranteed.rounding import INF, PAD, UNDERFLOW, UNIT, down, typed, up
-from filters.jit import bare_kernel, bare_routine
+from filters.numerics.jit import bare_kernel, bare_routine
+from filters.numerics.rounding import INF, PAD, UNDERFLOW, UNIT, down, typed, up
 from filters.rows import (
     ANOMALY,
     CONFLICTS,

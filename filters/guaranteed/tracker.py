@@ -7,12 +7,12 @@ from filters.errors import ConfigError
 from filters.guaranteed.flows import Flow
 from filters.guaranteed.outliers import Allowance, TolerantWindow
 from filters.guaranteed.record import BLIND, CONFLICT, LOWER, UPPER, record_shape
-from filters.guaranteed.rounding import INF
 from filters.guaranteed.sets import Box, Polygon, StateSet, carve, size_of
 from filters.guaranteed.start import Start
 from filters.guaranteed.steps import Indices, publish, write_steps
 from filters.guaranteed.window import Window
-from filters.problem import Problem
+from filters.model.problem import Problem
+from filters.numerics.rounding import INF
 from filters.rows import ANOMALY, ESTIMATE, Array
 
 MOST_COUPLED = 32  # states in one block

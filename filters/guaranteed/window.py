@@ -9,10 +9,10 @@ from filters.guaranteed import simplex
 from filters.guaranteed.basis import Basis
 from filters.guaranteed.carry import IDLE, History, move_anchor
 from filters.guaranteed.record import CONFLICT, TAKEN
-from filters.guaranteed.rounding import INF
 from filters.guaranteed.sets import StateSet
 from filters.guaranteed.simplex import Batch
-from filters.guaranteed.vectors import WIDTH, aligned_zeros, padded
+from filters.numerics.rounding import INF
+from filters.numerics.vectors import WIDTH, aligned_zeros, padded
 from filters.rows import Array
 
 _TIDY_LEAST, _TIDY_MOST = 8, 32  # steps between two moves of the anchor

@@ -11,9 +11,9 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from filters import SampleError, SnapshotError, create_filter, restore_filter
-from filters.clock import Clock
-from filters.problem import interval
-from filters.schema import Setup
+from filters.model.clock import Clock
+from filters.model.problem import interval
+from filters.model.schema import Setup
 
 KALMAN = {"sensor": {"std": 1}, "disturbance": {"std": 1}, "filter": {"type": "kalman"}}
 DECIMALS = st.decimals(-(10**10), 10**10, places=9)

@@ -13,7 +13,7 @@ from app.sources.numbering import Delivery
 from app.sources.payloads import NoSample, Payloads
 from app.sources.schema import Source
 from app.wire.messages import Error, Sample
-from filters.schema import is_id
+from filters.model.schema import is_id
 
 TIMED = {"y": "v", "t": "at"}
 

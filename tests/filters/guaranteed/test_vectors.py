@@ -1,6 +1,7 @@
 import numpy as np
 
-from filters.guaranteed.vectors import (
+from filters.numerics.jit import bare_kernel
+from filters.numerics.vectors import (
     aligned_zeros,
     counting,
     if_less,
@@ -11,7 +12,6 @@ from filters.guaranteed.vectors import (
     tag_of_least,
     tagged,
 )
-from filters.jit import bare_kernel
 
 
 @bare_kernel

@@ -1,0 +1,80 @@
+"""A line as cells, and what kind of thing each cell holds."""
+
+import csv
+import re
+from collections import Counter
+from collections.abc import Iterable
+from functools import lru_cache
+from typing import Any, Literal, NamedTuple
+
+from app.files.times import is_time
+from app.files.values import is_missing, is_number
+
+Kind = Literal["number", "time", "word", "missing"]
+
+SPACES, WHOLE = " ", ""  # beside the separators that are one character
+_MONITOR_STAMP = re.compile(r"(\d\d:\d\d:\d\d\.\d{3}) -> ")  # as Arduino's serial monitor puts before each line
+_BETWEEN_SPACES = re.compile(r'"([^"]*)"|([^ \t]+)')
+_PADDED_SIGN = re.compile(
+    r"(?<![^\sA-Z])([-+]) +(?=[\d.,]+ ?(?:[km]?g|lb|oz|ct|N|t)\s*$)"
+)  # as a scale prints its weight
+_COMMENT = re.compile(r"\s*(?:#+|//|%|;(?= ?[^\W\d])|```|~~~)")
+
+
+class Row(NamedTuple):
+    line: int
+    text: str
+    cells: list[str]
+    record: dict[str, Any] | None = None  # of a line of JSON or of name:value pairs
+
+
+def split(text: str, separator: str) -> list[str]:
+    if " -> " in text and (stamp := _MONITOR_STAMP.match(text)):
+        return [stamp[1], *split(text[stamp.end() :], separator)]
+    if " # " in text and '"' not in text and text[0].isdigit():
+        text = text.partition(" # ")[0]
+    if text[:1] == "(" and text[-1] == ")" and text.count("(") == 1:  # a printed tuple
+        text = text[1:-1].rstrip(",")
+    if separator == WHOLE:
+        return [text.strip().strip('"').strip()]
+    if separator == SPACES:
+        text = _PADDED_SIGN.sub(r"\1", text)
+        return [inside or bare for inside, bare in _BETWEEN_SPACES.findall(text)] or [""]
+    if '"' in text:
+        try:
+            return [cell.strip() for cell in next(csv.reader([text], delimiter=separator, skipinitialspace=True))]
+        except csv.Error:
+            return [text]
+    return [cell.strip() for cell in text.split(separator)]
+
+
+def comment(text: str) -> str | None:
+    """What follows the mark, if the line is a comment. '#N/A' is a value, and '#,Date' a header."""
+    mark = _COMMENT.match(text)
+    if mark is None:
+        return None
+    first = re.split(r"[,;\t ]", text.strip(), maxsplit=1)[0]
+    if len(first) > 3 and first.strip("#") and is_missing(first):
+        return None
+    return None if re.match(r"#[,;\t].|#{3,}[,;\t]", text) else text[mark.end() :].strip()
+
+
+@lru_cache(maxsize=4096)
+def _kind(cell: str) -> Kind:
+    if is_missing(cell):
+        return "missing"
+    if not any(map(str.isdigit, cell)):
+        return "word"
+    return "number" if is_number(cell) else "time" if is_time(cell) else "word"
+
+
+def kind(cell: str) -> Kind:
+    if len(cell) > 80:
+        return "word"
+    return "number" if cell.isascii() and cell.replace(".", "", 1).isdigit() else _kind(cell)
+
+
+def usual_kind(cells: Iterable[str]) -> Kind:
+    kinds = Counter(map(kind, cells))
+    del kinds["missing"]
+    return max(kinds, key=lambda name: (kinds[name], name != "word"), default="missing")

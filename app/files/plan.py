@@ -1,0 +1,188 @@
+"""Settles, from the first rows and the flags, how each row becomes a sample."""
+
+import re
+from collections import Counter
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from functools import cached_property
+
+from app.files import timeline
+from app.files.cells import WHOLE, Row, kind
+from app.files.columns import Survey, find, numbered
+from app.files.errors import ReadError, listed, quoted
+from app.files.names import Column
+from app.files.options import Needs, ReadOptions
+from app.files.records import Records
+from app.files.table import Table
+from app.files.values import NumberColumn, decimal_marks, proven_decimal, split_unit, unclear_mark
+from app.files.zones import zone_of
+
+Field = tuple[int, NumberColumn]
+
+_MOST_SERIES = 50
+
+
+class Selection:
+    """The rows that --where asks for."""
+
+    def __init__(self, columns: list[Column], conditions: Sequence[str]) -> None:
+        self.wanted: dict[Column, set[str]] = {}
+        for condition in conditions:
+            name, equals, value = condition.partition("=")
+            if not equals:
+                raise ReadError(f"--where {quoted(condition)} must be COLUMN=VALUE, such as entity_id=sensor.kitchen")
+            self.wanted.setdefault(find(columns, name, "--where"), set()).add(value.strip())
+        self._tests = [(column.index, values) for column, values in self.wanted.items() if "*" not in values]
+
+    def __call__(self, row: Row) -> bool:
+        return all(row.cells[index] in values for index, values in self._tests)
+
+    def nothing_found(self, rows: Iterable[Row]) -> ReadError:
+        found = distinct(rows, list(self.wanted))
+        holds = "; ".join(f"{quoted(column.label)} holds {listed(values)}" for column, values in found.items())
+        return ReadError(f"no row matches --where: {holds}")
+
+
+class Plan:
+    def __init__(
+        self,
+        layout: Table | Records,
+        survey: Survey,
+        options: ReadOptions,
+        needs: Needs,
+        rows: Callable[[], Iterator[Row]],
+    ) -> None:
+        """`rows` starts a pass over all the selected rows that can be known in advance."""
+        self._layout, self._survey, self._options = layout, survey, options
+        self.notes: list[str] = []
+        self.whole_samples = isinstance(layout, Records) and layout.are_samples and not options.columns
+        self.ignores_time = [name.casefold() for name in options.time] == ["none"]
+        selectors = list(Selection(layout.columns, options.where).wanted)
+        extras = self._extras(needs)
+        measured = self._named(options.columns, "--column")
+        taken = [*selectors, *measured, *(column for columns in extras.values() for column in columns)]
+        self.time = self._time_columns(taken)
+        if self.whole_samples:
+            measured = [column for column in layout.columns if re.fullmatch(r"y(\.\d+)?", column.name)]
+            measured = [column for column in measured if column.name != "y"] or measured
+        self.measured = measured or survey.measured([*taken, *self.time], needs.channels)
+        self._require_numbers(self.measured)
+        self.y = self._fields(self.measured)
+        self.extras = {key: self._fields(columns) for key, columns in extras.items() if columns}
+        self.new_timeline, self.assumes_utc = self._timeline(rows)
+        self.series = survey.series_columns(self.time, [*taken, *self.time, *self.measured])
+        for column, values in distinct(rows() if self.series else (), self.series).items():
+            if len(values) > 1:
+                raise several_series(column, values)
+
+    def _named(self, names: Sequence[str], flag: str) -> list[Column]:
+        return [find(self._layout.columns, name, flag) for name in names]
+
+    def _extras(self, needs: Needs) -> dict[str, list[Column]]:
+        options, columns = self._options, [] if self.whole_samples else self._layout.columns
+        extras = {
+            "x": self._named(options.regressors, "--regressor")
+            or numbered(columns, "x", needs.regressors - options.intercept),
+            "u": self._named(options.inputs, "--input-column") or numbered(columns, "u", needs.inputs),
+            "std": self._named(options.std, "--std-column"),
+            "bound": self._named(options.bound, "--bound-column"),
+        }
+        self._require_numbers([*extras["x"], *extras["u"]])
+        return extras
+
+    def _time_columns(self, taken: list[Column]) -> list[Column]:
+        names = self._options.time
+        if self.ignores_time:
+            return []
+        if len(names) > 6:
+            raise ReadError("give --time at most six times: year, month, day, hour, minute and second")
+        if names:
+            named = self._named(names, "--time")
+            base = self._layout.time_base
+            if base is None or named != [self._layout.columns[0]]:
+                return self._survey.completed(named)
+        if self._layout.time_base:
+            return [self._layout.columns[0]]
+        if self.whole_samples:
+            return [column for column, found in self._survey.kinds.items() if column.name == "t" and found != "missing"]
+        return self._survey.time_columns(taken)
+
+    def _timeline(self, rows: Callable[[], Iterator[Row]]) -> tuple[Callable[[], timeline.Timeline] | None, bool]:
+        zone_of(self._options.timezone, "")  # a wrong flag is refused even where it has no effect
+        if not self.time:
+            return None, False
+        if (base := self._layout.time_base) and self.time == [self._layout.columns[0]]:
+            return lambda: timeline.from_base(base), False
+        numbers = self._number_column(self.time[0], missing=())
+        return timeline.from_columns(self.time, self._survey, numbers, self._options, rows())
+
+    def _require_numbers(self, columns: list[Column]) -> None:
+        survey = self._survey
+        for column in columns:
+            odd = [row for row in survey.rows if kind(row.cells[column.index]) != "missing"]
+            if survey.kinds[column] in ("word", "time") and odd and not survey.numbers(column):
+                raise ReadError(
+                    f"column {quoted(column.label)} holds no numbers: line {odd[0].line} has "
+                    f"{quoted(odd[0].cells[column.index])}. Choose another column, or give that word to --missing"
+                )
+
+    def _fields(self, columns: list[Column]) -> list[Field]:
+        return [(column.index, self._number_column(column, self._options.missing)) for column in columns]
+
+    def _number_column(self, column: Column, missing: Sequence[str]) -> NumberColumn:
+        cells = self._survey.cells(column)
+        stated = self._options.decimal or self._layout.decimal
+        decimal = stated or proven_decimal(_marked(cells)) or self._usual_decimal or self._assumed(column, cells)
+        return NumberColumn(column.label, cells, decimal, missing)
+
+    @cached_property
+    def _usual_decimal(self) -> str | None:
+        numeric = [column for column, found in self._survey.kinds.items() if found == "number"]
+        return proven_decimal(_marked(cell for column in numeric for cell in self._survey.cells(column)[:100]))
+
+    def _assumed(self, column: Column, cells: list[str]) -> str | None:
+        """The decimal mark where every number that has a mark looks like 1.234 or 1,234."""
+        unclear = [text for cell in _marked(cells) if decimal_marks(text := split_unit(cell)[0])]
+        if not unclear:
+            return None
+        mark, separator = "," if "," in unclear[0] else ".", self._layout.separator
+        if mark == "." and separator == ",":
+            return mark
+        like_thousands = any(re.fullmatch(r"-?[1-9]\d\d", cell) for cell in cells)
+        if like_thousands or (mark == "," and separator != ";"):
+            raise unclear_mark(column.label, unclear[0])
+        if separator not in (WHOLE, " "):
+            other = "." if mark == "," else ","
+            self.notes.append(
+                f"took '{mark}' in {quoted(unclear[0])} as the decimal mark; if not, give --decimal '{other}'"
+            )
+        return mark
+
+
+def _marked(cells: Iterable[str]) -> Iterator[str]:
+    return (cell for cell in cells if "." in cell or "," in cell)
+
+
+def distinct(rows: Iterable[Row], columns: list[Column]) -> dict[Column, list[str]]:
+    """The first few values of each column, the commonest first."""
+    found: dict[Column, Counter[str]] = {column: Counter() for column in columns}
+    places = [(column.index, values) for column, values in found.items()]
+    for row in rows:
+        for index, values in places:
+            if (cell := row.cells[index]) and (cell in values or len(values) < _MOST_SERIES):
+                values[cell] += 1
+    # A name that occurs once beside one that occurs often is a damaged line, if it is a piece of that one.
+    return {
+        column: [name for name, count in values.most_common() if count > 1 or not is_piece(name, values)]
+        for column, values in found.items()
+    }
+
+
+def is_piece(name: str, names: Iterable[str]) -> bool:
+    return any(name != other and other.endswith(name) for other in names)
+
+
+def several_series(column: Column, values: list[str]) -> ReadError:
+    return ReadError(
+        f"column {quoted(column.label)} names several series ({listed(values)}): choose one with "
+        f"--where {quoted(f'{column.label}={values[0]}')}, or mix them with --where {quoted(f'{column.label}=*')}"
+    )

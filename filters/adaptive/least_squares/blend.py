@@ -1,0 +1,72 @@
+"""`auto`: shares the estimate among the rungs by how well they have predicted.
+
+The candidates are blends of neighbouring rungs. A blend tapers its oldest samples, and so beats any single window.
+Their weights follow Bayes' rule, tempered, and a little weight always returns to each, so that none is written off.
+"""
+
+import math
+
+from filters.adaptive.least_squares.layout import Record, copy
+from filters.numerics.jit import bare_routine
+from filters.rows import Array
+
+_TEMPER = 0.35
+_TAIL = 8.0  # degrees of freedom of the errors' likelihood
+_RETURN = 5e-4
+_EVIDENCE = 4.0  # the tempered odds at which the first window is given up early
+_SHORT_SERIES = 40  # such as a calibration, which should get plain least squares unless the odds are far higher
+
+
+@bare_routine
+def score(
+    rungs: Record, blends: Array, start: Array, weights: Array, y: float, guess: float, noise: float, afresh: bool
+) -> None:
+    """Learn from each rung's prediction of y. A rung that could not predict it goes with the common `guess`."""
+    if afresh:
+        copy(start, weights)
+    if afresh or guess != guess:
+        return
+    total = 0.0
+    for b in range(len(blends)):
+        error = mass = 0.0
+        for i in range(len(rungs)):
+            part = blends[b, i] * rungs[i].trust
+            error += part * (y - (rungs[i].guess if rungs[i].leverage < math.inf else guess))
+            mass += part
+        squared = (error / mass) ** 2 / (_TAIL * noise)
+        likelihood = (1 + (squared if squared < 1e100 else 1e100)) ** (-_TEMPER * (_TAIL + 1) / 2)
+        weights[b] = ((1 - _RETURN) * weights[b] + _RETURN * start[b]) * likelihood
+        total += weights[b]
+    for b in range(len(blends)):
+        weights[b] /= total
+
+
+@bare_routine
+def share_out(now: Record, rungs: Record, blends: Array, start: Array, weights: Array, first: int) -> None:
+    _set_trust(rungs)
+    shorter_wins, evidence = False, _EVIDENCE if now.count > _SHORT_SERIES else _EVIDENCE**3
+    for b in range(len(blends)):
+        shorter_wins |= weights[b] * start[-1] > evidence * weights[-1] * start[b]
+    if now.count > rungs[first].length or rungs[first].trust < 0.25 or shorter_wins:
+        now.blending = True
+    total = 0.0
+    for i in range(len(rungs)):
+        share = 0.0
+        for b in range(len(blends)):
+            share += weights[b] * blends[b, i]
+        rungs[i].share = share * rungs[i].trust if now.blending else i == first
+        total += rungs[i].share
+    for i in range(len(rungs)):
+        rungs[i].share /= total
+
+
+@bare_routine
+def _set_trust(rungs: Record) -> None:
+    """A rung that holds a spike or a step has far larger residuals than chance allows beside a clean one."""
+    plausible = math.inf
+    for i in range(len(rungs)):
+        if rungs[i].freedom >= 3:
+            plausible = min(plausible, rungs[i].misfit * (4 + 200 / rungs[i].freedom))
+    for i in range(len(rungs)):
+        ratio = min(plausible / rungs[i].misfit, 1.0)
+        rungs[i].trust = max(ratio * ratio, 1e-100)

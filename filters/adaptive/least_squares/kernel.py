@@ -1,0 +1,178 @@
+"""One channel's recursion: judge the sample, admit it or set it aside, fit again, report."""
+
+import math
+
+from filters.adaptive.least_squares.blend import score, share_out
+from filters.adaptive.least_squares.factor import leverage
+from filters.adaptive.least_squares.ladder import admit, refit, sweep
+from filters.adaptive.least_squares.layout import AUTO, Lane, Plan, Record, copy
+from filters.adaptive.least_squares.noise import fault_probability, note_resolution, quantile, weigh
+from filters.adaptive.least_squares.summary import summarise
+from filters.numerics.jit import bare_kernel, bare_routine
+from filters.rows import (
+    ANOMALY,
+    CONFIDENCE,
+    CONFLICTS,
+    ESTIMATE,
+    OK,
+    OUTLIER,
+    PREDICTED,
+    RESET,
+    STATUS,
+    WARMUP,
+    WORTH,
+    Array,
+    Y,
+)
+
+_LARGEST = 1e150  # beyond this a square overflows
+_UNUSABLE = 2.0  # stands for the probability of a fault in such a sample
+_WILD = 0.9  # `auto` sets a sample aside from this probability of a fault
+
+
+@bare_kernel
+def run(plan: Plan, lane: Lane, rows: Array, out: Array, sample: Array) -> int:
+    """Returns how many rows it took. It stops early when `tortuosity` is due to review the length.
+
+    The stages are called from here alone, since every level of nesting has them compiled once more.
+    """
+    settings, now, rungs = plan.settings[0], lane.now[0], lane.rungs
+    for k in range(-now.stale, len(rows)):  # row -1 only brings the fits up to date
+        status, anomaly, ready = PREDICTED, math.nan, 0
+        if k >= 0 and _read(settings, now, rows[k], lane.result[0, 0], sample):
+            status, anomaly = OK, 0.0
+            if not _is_echo(now, sample[-2]):
+                guess, noise, anomaly = _judge(now, rungs, lane.factors, lane.fits, plan.drift, plan.work, sample)
+                status, ready = _triage(settings, now, lane.held, sample, guess, anomaly)
+                if settings.method == AUTO and ready:
+                    score(rungs, plan.blends, plan.start, lane.weights, sample[-2], guess, noise, status == RESET)
+        for i in range(ready):
+            admit(settings, now, rungs, lane.samples, lane.blocks, lane.sums, lane.held[i], plan.work)
+        if ready or k < 0:
+            if not settings.exponential:
+                sweep(rungs, lane.sums, lane.samples, lane.blocks, now.count, settings.block, plan.work)
+            refit(settings, now, rungs, lane.sums, lane.factors, lane.fits, plan.prior, plan.work)
+            if settings.method == AUTO:
+                share_out(now, rungs, plan.blends, plan.start, lane.weights, settings.first)
+            summarise(settings, now, rungs, lane.fits, plan.drift, lane.result)
+            _trace(now, lane.result, lane.path)
+        if k >= 0:
+            _report(settings, now, lane.result, plan.drift, plan.quantiles, out[k], status, anomaly)
+        if now.count == now.due:
+            return k + 1
+    return len(rows)
+
+
+@bare_routine
+def _read(settings: Record, now: Record, row: Array, estimate: float, sample: Array) -> bool:
+    """Whether the row has a measurement."""
+    n, y, period = len(sample) - 2, row[Y + settings.channel], settings.period
+    # A row with all of its matrices is the step of a forecast that moves nothing.
+    now.idle += now.count > 0 and len(row) == settings.regressors + n
+    now.innovation, now.echoes = math.nan, max(now.echoes - 1, 0)
+    if y != y:
+        return False
+    for j in range(n):
+        sample[j] = row[settings.regressors + j] if settings.regressors else 1.0
+    if abs(y) <= _LARGEST:
+        note_resolution(now, y)
+    y -= settings.offset
+    if period:
+        around = estimate if estimate == estimate else period / 2
+        y = around + ((y - around + period / 2) % period - period / 2)
+    sample[n] = y
+    sample[n + 1] = weigh(now, settings.stated, row[Y + settings.channels + settings.channel])
+    return True
+
+
+@bare_routine
+def _is_echo(now: Record, y: float) -> bool:
+    """Whether y is back to normal after a spike that is still among its regressors, and would pin a coefficient."""
+    return bool(now.echoes > 0 and abs(y - now.usual) < abs(now.spike - now.usual) / 2)
+
+
+@bare_routine
+def _judge(
+    now: Record, rungs: Record, factors: Array, fits: Array, drift: Array, work: Array, sample: Array
+) -> tuple[float, float, float]:
+    """The prediction of y, the variance of its residual and the probability of a fault. NaN where there is none."""
+    n = len(drift)
+    for j in range(n + 1):
+        if not abs(sample[j]) <= _LARGEST:
+            return math.nan, math.nan, _UNUSABLE
+    total = guess = noise = variance = 0.0
+    for i in range(len(rungs)):
+        rung = rungs[i]
+        rung.guess = 0.0
+        for j in range(n):
+            work[0, j] = sample[j]
+            rung.guess += sample[j] * fits[i, 0, j]
+        rung.leverage = leverage(factors[i], work) if abs(rung.guess) < math.inf else math.inf
+        if rung.share > 0 and rung.leverage < math.inf:
+            total += rung.share
+            step = rung.guess - guess
+            guess += rung.share / total * step
+            noise += rung.share * rung.misfit / sample[n + 1]
+            variance += rung.share * (rung.misfit * rung.leverage + step * (rung.guess - guess))
+    if not total > 0:
+        return math.nan, math.nan, 0.0
+    variance = (variance + noise) / total
+    for j in range(n):
+        variance += drift[j] * now.idle * sample[j] * sample[j]
+    now.innovation = sample[n] - guess
+    return guess, noise / total, fault_probability(now, variance)
+
+
+@bare_routine
+def _triage(settings: Record, now: Record, held: Array, sample: Array, guess: float, anomaly: float) -> tuple[int, int]:
+    """The status, and how many samples it leaves in `held` to be admitted."""
+    status, informative = OUTLIER if anomaly > 0.5 else OK, False
+    for j in range(len(sample) - 2):
+        informative |= sample[j] != 0
+    # Without regressors a sample would only push informative ones out of the window.
+    if anomaly == _UNUSABLE or not informative:
+        return status, 0
+    wild = settings.method == AUTO and anomaly > _WILD
+    if wild:
+        now.spike, now.usual, now.echoes = sample[-2], now.usual if now.echoes else guess, settings.lags + 1
+    copy(sample, held[now.held if wild else 0])
+    now.held = now.held + 1 if wild else 0
+    if now.held < len(held):
+        return status, 0 if wild else 1
+    # So long a run of wild samples is a real change: the past is dropped, and they are the new start.
+    now.count = now.held = now.echoes = now.blending = 0
+    now.resets += 1
+    return RESET, len(held)
+
+
+@bare_routine
+def _trace(now: Record, result: Array, path: Array) -> None:
+    now.stale = False
+    along = len(path) - 1 - (now.due - now.count)
+    if 0 <= along < len(path):
+        copy(result[0], path[along])
+
+
+@bare_routine
+def _report(
+    settings: Record, now: Record, result: Array, drift: Array, table: Array, out: Array, status: int, anomaly: float
+) -> None:
+    n = len(drift)
+    states, period = n * settings.channels, settings.period
+    reach = quantile(table, now.freedom if now.count else math.inf)
+    for j in range(n):
+        estimate, std = result[0, j], math.sqrt(result[1, j] + drift[j] * now.idle)
+        if period:
+            estimate = estimate % period % period  # the first can round up to the period
+        column, known = ESTIMATE + settings.channel + j, std < math.inf
+        out[column], out[column + 3 * states] = estimate, std
+        out[column + states] = estimate - reach * std if known else -math.inf
+        out[column + 2 * states] = estimate + reach * std if known else math.inf
+        if status == OK and not known:
+            status = WARMUP
+    if anomaly == _UNUSABLE:
+        anomaly = 1.0
+    if settings.channel and out[STATUS] != PREDICTED:  # the graver news of two channels
+        status = int(out[STATUS]) if status == PREDICTED else max(status, int(out[STATUS]))
+        anomaly = anomaly if anomaly > out[ANOMALY] else out[ANOMALY]
+    out[STATUS], out[WORTH], out[ANOMALY], out[CONFLICTS] = status, CONFIDENCE, anomaly, 0.0

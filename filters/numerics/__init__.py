@@ -1,0 +1,1 @@
+"""Compiling, and the routines that any kernel may call."""

@@ -1,0 +1,31 @@
+"""Reads text through the reader, from a file."""
+
+from datetime import datetime
+
+from app.files.options import ReadOptions
+from app.files.reader import Reader
+
+
+def read_path(path, needs=None, **options):
+    """The samples, and the reader."""
+    with Reader(str(path), ReadOptions(**options), needs) as reader:
+        return [sample for _, sample in reader], reader
+
+
+def read(folder, content, needs=None, **options):
+    path = folder / "data.txt"
+    path.write_bytes(content.encode() if isinstance(content, str) else content)
+    return read_path(path, needs, **options)
+
+
+def utc(text):
+    moment = datetime.fromisoformat(text)
+    return (moment if moment.tzinfo else datetime.fromisoformat(text + "+00:00")).timestamp()
+
+
+def ys(samples):
+    return [sample["y"] for sample in samples]
+
+
+def ts(samples):
+    return [sample.get("t") for sample in samples]
