@@ -8,13 +8,16 @@ import numpy as np
 
 from filters import snapshot
 from filters.config import Config, parse_config
-from filters.errors import SnapshotError
+from filters.errors import ConfigError, NewerSnapshotError
+from filters.method import Method
 from filters.model.intake import Intake
 from filters.model.problem import resolve
+from filters.model.screening import Screen
 from filters.results import Fields
-from filters.rows import DT, PREDICTED, RESET, STATUS, WARMUP, Array
+from filters.rows import DT, PREDICTED, RESET, STATUS, Array
+from filters.snapshot import Snapshot
 
-Checkpoint = tuple[int, list[float], list[bytes]]  # the step, and the states of the intake and the method
+Checkpoint = tuple[int, dict[str, list[float]], list[bytes]]  # the step, and the states of the intake and the method
 
 _CHUNK = 1024
 
@@ -25,7 +28,8 @@ class Engine:
     def __init__(self, config: Mapping[str, Any] | Config) -> None:
         self.config = parse_config(config)
         self.problem = resolve(self.config)
-        self.method = method = self.config.filter.build(self.problem)
+        self._start(method := self.config.filter.build(self.problem))
+        self._screens = Screen.is_needed(self.problem)
         self.intake = Intake(self.problem)
         self.fields = Fields(self.problem.n, method.has_std, method.has_conflicts, method.has_guaranteed)
         self.step = 0
@@ -34,14 +38,12 @@ class Engine:
         """The table out for one row in. `details` gains an entry."""
         rows, out = np.array((row,)), np.empty((1, self.fields.width))
         if row[DT] == row[DT]:
-            self._advance(rows, out)
+            self._advance(rows, out, details)
         else:
-            self.method = self.config.filter.build(self.problem)
+            self._start(self.config.filter.build(self.problem))
             rows[0, DT] = 0.0
-            self._advance(rows, out)
+            self._advance(rows, out, details)
             out[0, STATUS] = RESET
-        if details is not None:
-            details.append(self.method.details())
         return out
 
     def run(self, rows: Array, details: list[dict[str, Any]] | None = None) -> Array:
@@ -67,7 +69,7 @@ class Engine:
         """The time and the row out after `horizon` seconds, or steps, without a measurement. Changes nothing."""
         t, rows = self.intake.ahead(horizon, u)
         twin = self.config.filter.build(self.problem)
-        twin.load(self.method.state)
+        twin.load(self.method)
         out = np.empty((1, self.fields.width))
         for row, repeats in rows:
             for done in range(0, repeats, _CHUNK):
@@ -79,30 +81,39 @@ class Engine:
 
     def checkpoint(self) -> Checkpoint:
         """A copy of all that changes, cheap enough to take before every frame."""
-        return self.step, self.intake.save(), list(map(np.ndarray.tobytes, self.method.state.values()))
+        return self.step, self.intake.save(), list(map(np.ndarray.tobytes, self._arrays))
 
     def rewind(self, checkpoint: Checkpoint) -> None:
         self.step, intake, state = checkpoint
         self.intake.load(intake)
-        for array, saved in zip(self.method.state.values(), state, strict=True):
+        for array, saved in zip(self._arrays, state, strict=True):
             array[...] = np.frombuffer(saved, array.dtype).reshape(array.shape)
 
     def snapshot(self) -> bytes:
-        step, intake, state = self.checkpoint()
-        return snapshot.encode(self.config.filled(), step, intake, dict(zip(self.method.state, state, strict=True)))
+        return snapshot.encode(Snapshot(self.config.filled(), self.step, self.intake.save(), self.method.save()))
 
     @classmethod
     def restore(cls, data: bytes) -> Self:
         saved = snapshot.decode(data)
-        engine = cls(saved.config)
-        state = engine.method.state
-        if {name: len(data) for name, data in saved.state.items()} != {name: a.nbytes for name, a in state.items()}:
-            raise SnapshotError("the snapshot's state does not fit its configuration")
-        engine.rewind((saved.step, saved.intake, [saved.state[name] for name in state]))
+        try:
+            engine = cls(saved.config)
+        except ConfigError as error:  # it passed its checksum, and no release refuses what an earlier one took
+            raise NewerSnapshotError(f"this release does not know the snapshot's configuration ({error})") from None
+        engine.step = saved.step
+        engine.intake.load(saved.intake)
+        engine.method.restore(saved.method)
         return engine
 
-    def _advance(self, rows: Array, out: Array) -> None:
-        self.method.run(rows, out)
+    def _start(self, method: Method) -> None:
+        self.method, self._arrays = method, method.arrays()
+
+    def _advance(self, rows: Array, out: Array, details: list[dict[str, Any]] | None = None) -> None:
+        screen = Screen(self.problem, rows) if self._screens else None
+        self.method.run(screen.rows if screen else rows, out)
         self.step += len(rows)
-        if self.intake.lags:
-            out[self.intake.only_regressors(rows), STATUS] = WARMUP
+        if details is not None:
+            details.append(self.method.details())
+        if screen:
+            screen.mark(out)
+            if details is not None:
+                screen.mark_details(details[-1])

@@ -26,3 +26,10 @@ class SampleError(ValueError):
 
 class SnapshotError(ValueError):
     """A snapshot that is damaged, or was written by a newer release."""
+
+
+class NewerSnapshotError(SnapshotError):
+    """The snapshot is whole, and only a later release can read it."""
+
+    def __str__(self) -> str:
+        return f"{self.args[0]}; upgrade Corridor"

@@ -16,6 +16,7 @@ from filters.gaussian.method import GaussianMethod
 from filters.gaussian.options import BankOptions, KalmanOptions
 from filters.model.intake import Intake
 from filters.model.problem import Problem, resolve
+from filters.model.screening import Screen
 from filters.rows import ANOMALY, DT, ESTIMATE, RESET, STATUS, Array, Y
 from filters.streaming import given_extras
 
@@ -31,7 +32,7 @@ def fit_noise(config: Mapping[str, Any], ys: Any, t: Any = None, **extras: Array
     """
     setup = parse_config(config)
     problem, fitted = resolve(setup), copy.deepcopy(dict(config))
-    rows = Intake(problem).rows(ys, t, given_extras(extras))
+    rows = Screen(problem, Intake(problem).rows(ys, t, given_extras(extras))).rows
     unknown = _Unknown(problem, rows)
     if not unknown.sensors + unknown.disturbances:
         return fitted

@@ -1,14 +1,18 @@
 """What a filtering method has to provide. Validation, time, snapshots and forecasts are done for it."""
 
 from abc import ABC, abstractmethod
+from collections.abc import Mapping
+from types import MappingProxyType
 from typing import Any, ClassVar
 
 import numpy as np
 from numpy.typing import NDArray
 
+from filters.errors import NewerSnapshotError, SnapshotError
 from filters.model.problem import Problem
 from filters.model.schema import Section
 from filters.rows import Array
+from filters.snapshot import SavedMethod, misfit, saved_arrays
 
 
 class Method(ABC):
@@ -18,9 +22,15 @@ class Method(ABC):
     has_conflicts: ClassVar[bool] = False
     has_guaranteed: ClassVar[bool] = False  # its rows out end in the plain guaranteed bounds
 
+    # What a snapshot calls this method, and the version of its `state`. Version 1 is that of release 1.0. A change
+    # to the names, types, shapes or meanings of its arrays needs a new version, and a `migrate` from the old one.
+    name: ClassVar[str]
+    version: ClassVar[int] = 1
+
     # All that changes from one sample to the next. The arrays keep their shapes and are changed in place: a
-    # snapshot is restored by copying into them. Their names and meanings are part of the stored format.
+    # snapshot is restored by copying into them.
     state: dict[str, NDArray[Any]]
+    parts: Mapping[str, "Method"] = MappingProxyType({})  # the methods that this one runs, each with its own state
 
     @abstractmethod
     def run(self, rows: Array, out: Array) -> None:
@@ -30,10 +40,35 @@ class Method(ABC):
     def details(self) -> dict[str, Any]:
         """More about the latest step, from `state` alone, as plain numbers and lists."""
 
-    def load(self, state: dict[str, NDArray[Any]]) -> None:
-        """Go on from the `state` of another method that was built alike."""
-        for name, array in self.state.items():
-            array[...] = state[name]
+    def arrays(self) -> list[NDArray[Any]]:
+        """Its state and that of its parts."""
+        return [*self.state.values(), *(array for part in self.parts.values() for array in part.arrays())]
+
+    def load(self, twin: "Method") -> None:
+        """Go on from where another method is, which was built alike."""
+        for array, source in zip(self.arrays(), twin.arrays(), strict=True):
+            array[...] = source
+
+    def save(self) -> SavedMethod:
+        parts = {name: part.save() for name, part in self.parts.items()}
+        return SavedMethod(self.name, self.version, saved_arrays(self.state), parts)
+
+    def restore(self, saved: SavedMethod) -> None:
+        """Go on from what this release saved, or an earlier one. Raises SnapshotError."""
+        if saved.version > self.version:
+            raise NewerSnapshotError(f"the snapshot has version {saved.version} of the method {saved.name!a}")
+        if saved.version < self.version:
+            self.migrate(saved)
+            return
+        if saved.name not in ("", self.name) or saved.parts.keys() != self.parts.keys():
+            raise misfit(saved.name)
+        saved.copy_into(self.state)
+        for name, part in self.parts.items():
+            part.restore(saved.parts[name])
+
+    def migrate(self, saved: SavedMethod) -> None:
+        """Carry over what the numbers of an earlier version mean, into this new method and its parts."""
+        raise SnapshotError(f"the method {self.name!a} has no migration from version {saved.version}")
 
 
 def as_detail(values: Any) -> Any:
@@ -50,6 +85,6 @@ class Options(Section, ABC):
     def build(self, problem: Problem) -> Method:
         """A method that has seen no sample. Raises ConfigError if it does not fit the problem. Compiles nothing."""
 
-    def parts(self, model_type: str) -> list[dict[str, Any]]:
+    def compiled_apart(self, model_type: str) -> list[dict[str, Any]]:
         """The `filter` objects of the methods that this one is built from, whose kernels can compile side by side."""
         return []

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from filters.rows import ANOMALY, CONFLICTS, ESTIMATE, STATUS, STATUSES, WORTH, WORTHS, Array
+from filters.rows import ANOMALY, CAUSES, CONFLICTS, ESTIMATE, STATUS, STATUSES, WORTH, WORTHS, Array
 
 
 class Fields:
@@ -51,6 +51,11 @@ class Estimate:
     @property
     def status(self) -> str:
         return STATUSES[int(self._row[STATUS])]
+
+    @property
+    def cause(self) -> str | None:
+        """Why an outlier is one: spike, range or stuck."""
+        return CAUSES.get(int(self._row[STATUS]))
 
     @property
     def bounds(self) -> str:
@@ -121,6 +126,12 @@ class Estimates:
     @cached_property
     def status(self) -> NDArray[np.str_]:
         return np.array(STATUSES).take(self._out[:, STATUS].astype(np.intp))
+
+    @cached_property
+    def cause(self) -> NDArray[np.str_]:
+        """Empty where the status is not `outlier`."""
+        causes = [CAUSES.get(code, "") for code in range(len(STATUSES))]
+        return np.array(causes).take(self._out[:, STATUS].astype(np.intp))
 
     @cached_property
     def bounds(self) -> NDArray[np.str_]:

@@ -32,8 +32,10 @@ ANOMALY = 2  # NaN with no measurement
 CONFLICTS = 3
 ESTIMATE = 4
 
-STATUSES = ("ok", "warmup", "predicted", "outlier", "reset")
-OK, WARMUP, PREDICTED, OUTLIER, RESET = range(5)
+# The codes are stored with each reply, so a new one goes at the end. An outlier has one for each cause.
+OK, WARMUP, PREDICTED, SPIKE, RESET, OUT_OF_RANGE, STUCK = range(7)
+STATUSES = ("ok", "warmup", "predicted", "outlier", "reset", "outlier", "outlier")
+CAUSES = {SPIKE: "spike", OUT_OF_RANGE: "range", STUCK: "stuck"}
 
 WORTHS = ("guaranteed", "confidence", "heuristic")
 GUARANTEED, CONFIDENCE, HEURISTIC = range(3)

@@ -9,7 +9,7 @@ import numpy as np
 from app.cli.offline import Batch
 from app.files.reader import Reader
 from filters.engine import Engine
-from filters.rows import OUTLIER, STATUS, WORTH, WORTHS, Array
+from filters.rows import CAUSES, STATUS, WORTH, WORTHS, Array
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -54,7 +54,7 @@ class Plot:
             return
         fields, m = self._engine.fields, self._engine.problem.m
         y = np.array([values or [None] * m for values in batch.measured], dtype=float)
-        flagged = out[:, STATUS, None] == OUTLIER
+        flagged = np.isin(out[:, STATUS, None], list(CAUSES))
         worth = out[:, WORTH, None] == np.arange(len(WORTHS))
         samples = np.where(flagged, np.nan, y), np.where(flagged, y, np.nan)
         states = out[:, fields.estimate], out[:, fields.lower], out[:, fields.upper]

@@ -20,7 +20,7 @@ from app.wire.frames import Item
 from app.wire.messages import Error, Estimate, Reply
 from filters.config import Config
 from filters.engine import Checkpoint, Engine
-from filters.rows import OUTLIER, STATUS, T
+from filters.rows import CAUSES, STATUS, T
 
 # Races lost to other replicas before samples get `unavailable`. Not a time, which one failover could use up.
 _MOST_RACES = 200
@@ -133,7 +133,7 @@ class Session:
         entry.shape, entry.out = journal.engine.fields.shape, out.tobytes()
         await journal.append(entry)
         metrics.TRAFFIC.samples += len(rows)
-        metrics.TRAFFIC.outliers += out[:, STATUS].tolist().count(OUTLIER)
+        metrics.TRAFFIC.outliers += sum(map(CAUSES.__contains__, out[:, STATUS].tolist()))
         return entry.estimates(journal.step, details)
 
     def _undo(self, checkpoint: Checkpoint, error: BaseException) -> None:

@@ -76,7 +76,9 @@ class Warmup:
             async with self._compiling[type(config.filter)]:
                 if not await asyncio.to_thread(_load, config):
                     log.info("compiling the kernels for a new kind of session; this happens once")
-                    parts = [config.filled() | {"filter": part} for part in config.filter.parts(config.model.type)]
+                    parts = [
+                        config.filled() | {"filter": part} for part in config.filter.compiled_apart(config.model.type)
+                    ]
                     await asyncio.gather(*(_compile_in_child(json.dumps(part)) for part in parts))
                     await _compile_in_child(text)
                     await asyncio.to_thread(exercise, config)  # compiles here after all if the child could not

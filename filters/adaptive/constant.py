@@ -16,6 +16,7 @@ from filters.rows import CONFIDENCE, HEURISTIC, Array
 class ConfidenceSequence(Adaptive):
     """Bounds on the mean that hold at all steps at once, whatever the variance."""
 
+    name = "confidence-sequence"
     worth = CONFIDENCE
 
     def __init__(self, problem: Problem, plain: Method) -> None:
@@ -40,6 +41,7 @@ class ConfidenceSequence(Adaptive):
 class Halving(Adaptive):
     """Khadanovich and Shiryaev's choice between the two halves of a cell, once in each window."""
 
+    name = "halving"
     worth = HEURISTIC
 
     def __init__(self, problem: Problem, plain: Method, window: int) -> None:

@@ -8,7 +8,7 @@ import numpy as np
 from filters.adaptive import kernels
 from filters.method import Method
 from filters.model.problem import Noise, Problem
-from filters.model.schema import Sensor
+from filters.model.schema import Uncertainty
 from filters.rows import ESTIMATE, Array
 
 
@@ -21,7 +21,7 @@ class Adaptive(Method):
         self._problem, self._plain = problem, plain
         self._period = problem.period or 0.0
         self.state = {}
-        self._include("guaranteed", plain)
+        self.parts: dict[str, Method] = {"guaranteed": plain}
 
     def run(self, rows: Array, out: Array) -> None:
         plain = np.empty((len(rows), ESTIMATE + 3 * self._problem.n))
@@ -35,11 +35,8 @@ class Adaptive(Method):
     def _narrow(self, rows: Array, plain: Array) -> Array:
         """This method's own estimates and bounds, laid out as rows out. NaN where it has none."""
 
-    def _include(self, name: str, part: Method) -> None:
-        self.state |= {f"{name}.{key}": array for key, array in part.state.items()}
 
-
-def possible_means(noise: Noise, given: Sensor) -> Array:
+def possible_means(noise: Noise, given: Uncertainty) -> Array:
     """Two rows: the middle of the limits, and zero where that lies between them. Both are the mean, if it is given.
 
     Limits of −1 and 3 fit an unbiased error with a long tail as well as an even one around 1.

@@ -17,6 +17,7 @@ from filters.rows import ANOMALY, CONFIDENCE, ESTIMATE, GUARANTEED, HEURISTIC, R
 class KalmanCut(Adaptive):
     """Kalman's interval at each step, with the noise learned unless it is given."""
 
+    name = "kalman-cut"
     worth = CONFIDENCE
 
     def __init__(self, problem: Problem, plain: Method) -> None:
@@ -29,7 +30,7 @@ class KalmanCut(Adaptive):
             for i in range(1 + int(in_doubt))
         ]
         for name, companion in zip(("kalman", "unbiased"), self._companions, strict=False):
-            self._include(name, companion.kalman)
+            self.parts[name] = companion.kalman
 
     def details(self) -> dict[str, Any]:
         learned = self._companions[0].kalman.details()
@@ -45,6 +46,7 @@ class KalmanCut(Adaptive):
 class Residual(Adaptive):
     """Khadanovich and Shiryaev's second guaranteed filter, whose error limits come from Kalman's residuals."""
 
+    name = "residual"
     worth = HEURISTIC
 
     def __init__(self, problem: Problem, plain: Method, narrow: Method, minimax: bool, window: int | None) -> None:
@@ -56,8 +58,7 @@ class Residual(Adaptive):
         if not problem.system.continuous:  # a limit at every instant says nothing of a density, so that is learned
             disturbance = _three_sigma(disturbance, disturbance.mean)
         self._companion = _companion(problem, sensor, disturbance, _gaussian_prior(problem.prior))
-        self._include("kalman", self._companion.kalman)
-        self._include("narrow", narrow)
+        self.parts |= {"kalman": self._companion.kalman, "narrow": narrow}
         self._moments = self.state["moments"] = np.zeros((m, kernels.MOMENTS))
         self._latest = self.state["residuals"] = np.zeros((m, 0 if minimax else window or 0))
         self._limits = self.state["limits"] = np.array([problem.sensor.lower, problem.sensor.upper])
@@ -78,7 +79,7 @@ class Residual(Adaptive):
             self._second.run(narrowed, own)
             if own.item(WORTH) == GUARANTEED:
                 return own
-        self._second.load(self._plain.state)
+        self._second.load(self._plain)
         return plain
 
     def _narrowed(self, rows: Array, plain: Array) -> Array:

@@ -32,7 +32,7 @@ class AdaptiveOptions(Options):
             vars(self)["window"] = 20
         return self
 
-    def parts(self, model_type: str) -> list[dict[str, Any]]:
+    def compiled_apart(self, model_type: str) -> list[dict[str, Any]]:
         if model_type == "constant" and self.method in ("confidence", "halving"):
             return []
         return [{"type": "guaranteed", "outliers": self.outliers and self.outliers.filled()}, {"type": "kalman"}]

@@ -21,6 +21,7 @@ from filters.rows import Array
 class GaussianMethod(Method):
     """With `robust`, the fault-tolerant bank. Without, Kalman's filter, which only reports what the bank thinks."""
 
+    name = "gaussian"
     has_std = True
 
     def __init__(self, problem: Problem, faults: Faults, robust: bool, within_bounds: bool = False) -> None:

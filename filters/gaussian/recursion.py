@@ -14,9 +14,9 @@ from filters.rows import (
     CONFLICTS,
     DT,
     OK,
-    OUTLIER,
     PREDICTED,
     RESET,
+    SPIKE,
     STATUS,
     WARMUP,
     WORTH,
@@ -85,7 +85,7 @@ def _status(measured: bool, reset: bool, warming: bool, healthy: float) -> int:
     if reset:
         return RESET
     if healthy < 0.5:
-        return OUTLIER
+        return SPIKE
     return WARMUP if warming else OK
 
 

@@ -6,7 +6,7 @@ import numpy as np
 
 from filters.gaussian.options import KalmanOptions
 from filters.model.problem import Problem
-from filters.rows import ANOMALY, ESTIMATE, OUTLIER, RESET, STATUS, Array, Y
+from filters.rows import ANOMALY, ESTIMATE, RESET, SPIKE, STATUS, Array, Y
 
 
 class Companion:
@@ -16,12 +16,12 @@ class Companion:
         options = KalmanOptions(type="kalman")
         self._n, self._m = problem.n, problem.m
         self.kalman = options.build(problem, learn_disturbance)
-        self._blank = options.build(after_reset, learn_disturbance).state
+        self._blank = options.build(after_reset, learn_disturbance)
 
     def run(self, rows: Array, plain: Array) -> Array:
         """Kalman's rows out, given those of the guaranteed filter."""
         out, status = np.empty((len(rows), ESTIMATE + 4 * self._n)), plain[:, STATUS]
-        if (status.item() if len(rows) == 1 else status.max()) < OUTLIER:
+        if (status.item() if len(rows) == 1 else status.max()) < SPIKE:
             self.kalman.run(rows, out)
             return out
         rows = rows.copy()

@@ -17,6 +17,7 @@ _CONFLICTS, _OPEN, _CLEAN = range(3)
 
 
 class Guaranteed(Method):
+    name = "guaranteed"
     has_conflicts = True
 
     def __init__(self, problem: Problem, disturbance: Array, allowance: Allowance | None, recover_after: int) -> None:

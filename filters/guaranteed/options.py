@@ -37,7 +37,7 @@ class GuaranteedOptions(Options):
     outliers: Outliers | None = None
     recover_after: int = Field(5, ge=1, description="Samples that a fresh set takes after a conflict, to take over")
 
-    def parts(self, model_type: str) -> list[dict[str, Any]]:
+    def compiled_apart(self, model_type: str) -> list[dict[str, Any]]:
         return [self.filled() | {"point": "center"}, {"type": "kalman"}] if self.point == "kalman" else []
 
     def build(self, problem: Problem) -> Method:

@@ -16,12 +16,14 @@ _WIDEST = 1e100  # of a prior that tells Kalman's filter anything
 
 
 class KalmanPoint(Method):
+    name = "kalman-point"
     has_conflicts = True
 
     def __init__(self, problem: Problem, bounds: Guaranteed) -> None:
         self._problem, self._bounds = problem, bounds
         self._companion = Companion(_as_gaussian(problem), _as_gaussian(without_prior(problem)))
-        self.state = bounds.state | {f"kalman.{name}": array for name, array in self._companion.kalman.state.items()}
+        self.state = {}
+        self.parts = {"guaranteed": bounds, "kalman": self._companion.kalman}
 
     def run(self, rows: Array, out: Array) -> None:
         self._bounds.run(rows, out)

@@ -12,8 +12,8 @@ from filters.rows import (
     ESTIMATE,
     GUARANTEED,
     OK,
-    OUTLIER,
     PREDICTED,
+    SPIKE,
     STATUS,
     WARMUP,
     WORTH,
@@ -145,6 +145,6 @@ def label(rows: Array, m: int, direct: Array, readings: Array, conflicts: float,
             out[k, ESTIMATE + i] = low if estimate < low else high if estimate > high else estimate
             # One float further out, so that the bounds also hold as the shortest decimals that they are sent as.
             out[k, ESTIMATE + n + i], out[k, ESTIMATE + 2 * n + i] = down(low), up(high)
-        out[k, STATUS] = PREDICTED if not measured else OUTLIER if out[k, ANOMALY] else status
+        out[k, STATUS] = PREDICTED if not measured else SPIKE if out[k, ANOMALY] else status
         out[k, ANOMALY] = out[k, ANOMALY] if measured else np.nan
         out[k, WORTH], out[k, CONFLICTS] = GUARANTEED, conflicts

@@ -4,7 +4,6 @@ import math
 from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
 from filters.errors import ConfigError, SampleError
 from filters.model import schema, shapes
@@ -29,11 +28,11 @@ class Intake:
         self.clock = Clock(problem.setup)
         self.lags = [NAN] * model.order if isinstance(model, schema.AutoregressionModel) else []
 
-    def save(self) -> list[float]:
-        return [self.clock.anchor, self.clock.implied, *self.lags]
+    def save(self) -> dict[str, list[float]]:
+        return {"clock": [self.clock.anchor, self.clock.implied], "lags": self.lags}
 
-    def load(self, saved: list[float]) -> None:
-        self.clock.anchor, self.clock.implied, self.lags = saved[0], int(saved[1]), saved[2:]
+    def load(self, saved: dict[str, list[float]]) -> None:
+        self.clock.anchor, self.clock.implied, self.lags = saved["clock"][0], int(saved["clock"][1]), saved["lags"]
 
     def row(self, y: Any, t: Any, extras: dict[str, Any] | None = None, arrival: float | None = None) -> list[float]:
         """The next row. `extras` holds whichever of u, x, std, bound, A, B, G and C the sample has."""
@@ -79,11 +78,6 @@ class Intake:
             still = [*problem.system.C.ravel(), *np.eye(problem.n).ravel()]
             rows.append(([t, 0.0, 0.0, *blank, *still] + [0.0] * (problem.columns.end - problem.columns.B), 1))
         return t, rows
-
-    def only_regressors(self, rows: Array) -> NDArray[np.bool_]:
-        """Which rows of an autoregression had a measurement, but not yet the earlier ones to explain it by."""
-        marked: NDArray[np.bool_] = np.isnan(rows[:, Y]) & (rows[:, self._problem.columns.C] != 0)
-        return marked
 
     def _table(self, ys: Array, times: Array | None, extras: dict[str, Any]) -> Array:
         columns, count = self._problem.columns, len(ys)
@@ -144,13 +138,11 @@ class Intake:
         return rest
 
     def _lagged(self, y: float, rest: list[float], restart: bool) -> list[float]:
-        """Until all of its regressors have been measured, a sample only serves as a later one's regressor."""
+        """An autoregression's regressors are its latest values. One that was not measured is NaN."""
         lags = [NAN] * len(self.lags) if restart else self.lags
-        self.lags = [y, *lags[:-1]]
-        if y != y or any(lag != lag for lag in lags):
-            # No method reads the regressors of a missing y, so they are free to carry the mark for `only_regressors`.
-            return [NAN, *rest] + [float(y == y)] * self._problem.n
-        return [y, *rest, *lags] + [0.0] * (self._problem.n - len(lags))
+        low, high = self._problem.datasheet.range[:, 0]
+        self.lags = [y if low <= y <= high else NAN, *lags[:-1]]
+        return [y, *rest, *(lags if y == y else [0.0] * len(lags))] + [0.0] * (self._problem.n - len(lags))
 
     def _matrix_shapes(self) -> dict[str, tuple[int, int]]:
         problem = self._problem

@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 
 import numpy as np
+from numpy.typing import NDArray
 
 from filters.errors import ConfigError
 from filters.model import schema, shapes
@@ -25,12 +26,25 @@ class Noise:
 
 
 @dataclass(frozen=True)
+class Datasheet:
+    """For each channel."""
+
+    range: Array  # the lows over the highs; infinite if none was given
+    resolution: Array  # NaN if none was given
+    bias: Array  # 0 if none was given
+
+    def outside(self, y: Array) -> NDArray[np.bool_]:
+        return np.asarray((y < self.range[0]) | (y > self.range[1]))
+
+
+@dataclass(frozen=True)
 class Problem:
     """With `disturbance.constant`, `system` and `prior` already hold the added states, and q is 0."""
 
     setup: schema.Setup
     system: System
     sensor: Noise
+    datasheet: Datasheet
     disturbance: Noise
     prior: Noise  # its `cov` is `cov_max` where the setup gives that
     columns: Columns
@@ -54,19 +68,22 @@ def resolve(setup: schema.Setup) -> Problem:
     sensor = _noise(setup.sensor, len(system.C), "sensor", "channel")
     if q == 0:
         _require_no_disturbance(setup.disturbance)
-    disturbance = _noise(setup.disturbance if q else schema.Sensor(), q, "disturbance", "disturbance input")
+    disturbance = _noise(setup.disturbance if q else schema.Uncertainty(), q, "disturbance", "disturbance input")
     constants = q if setup.disturbance.constant else 0
     if constants:
         system = system.with_constant_disturbance()
         prior = _prior_with_constant(setup.prior, n, disturbance)
-        disturbance = _noise(schema.Sensor(), 0, "disturbance", "disturbance input")
+        disturbance = _noise(schema.Uncertainty(), 0, "disturbance", "disturbance input")
     else:
         prior = _prior(setup.prior, n)
     (n, q), m, p = system.G.shape, len(system.C), system.B.shape[1]
     period = setup.model.period if isinstance(setup.model, schema.KinematicModel) else None
     has_regressors = isinstance(setup.model, schema.RegressionModel | schema.AutoregressionModel)
     columns = Columns(n, m, p, q)
-    return Problem(setup, system, sensor, disturbance, prior, columns, n, m, p, q, constants, period, has_regressors)
+    datasheet = _datasheet(setup.sensor, m, "sensor")
+    return Problem(
+        setup, system, sensor, datasheet, disturbance, prior, columns, n, m, p, q, constants, period, has_regressors
+    )
 
 
 def interval(mean: Array, bound: Array) -> tuple[Array, Array]:
@@ -80,7 +97,7 @@ def _up(values: Array) -> Array:
     return np.where(values == 0, 0.0, np.nextafter(values, np.inf))
 
 
-def _noise(given: schema.Sensor, size: int, field: str, per: str) -> Noise:
+def _noise(given: schema.Uncertainty, size: int, field: str, per: str) -> Noise:
     mean = shapes.vector(0.0 if given.mean is None else given.mean, size, f"{field}.mean", per)
     cov = _covariance(given, size, field, per)
     if given.bound is None:
@@ -93,7 +110,22 @@ def _noise(given: schema.Sensor, size: int, field: str, per: str) -> Noise:
     return Noise(mean, cov, *interval(mean, shapes.spread(given.bound, size, f"{field}.bound", per)))
 
 
-def _covariance(given: schema.Sensor | schema.Prior, size: int, field: str, per: str) -> Array | None:
+def _datasheet(given: schema.Sensor, m: int, field: str) -> Datasheet:
+    limits = np.array([[-np.inf, np.inf]])
+    if given.range is not None:
+        limits = shapes.matrix(given.range, None, 2, f"{field}.range", "[low, high], or one such pair for each channel")
+        if len(limits) not in (1, m):
+            raise ConfigError(f"{field}.range", f"has {len(limits)} pairs; give one, or {m}: one for each channel")
+        if (limits[:, 0] >= limits[:, 1]).any():
+            raise ConfigError(f"{field}.range", "must be [low, high], with low below high")
+    resolution, bias = (
+        np.full(m, default) if value is None else shapes.spread(value, m, f"{field}.{key}", "channel")
+        for key, value, default in (("resolution", given.resolution, np.nan), ("bias", given.bias, 0.0))
+    )
+    return Datasheet(np.broadcast_to(limits, (m, 2)).T.copy(), resolution, bias)
+
+
+def _covariance(given: schema.Uncertainty | schema.Prior, size: int, field: str, per: str) -> Array | None:
     keys = [key for key in ("std", "cov", "cov_max") if getattr(given, key, None) is not None]
     if len(keys) > 1:
         raise ConfigError(f"{field}.{keys[1]}", f"give either {keys[0]} or {keys[1]}, not both")
@@ -104,7 +136,7 @@ def _covariance(given: schema.Sensor | schema.Prior, size: int, field: str, per:
     return shapes.covariance(getattr(given, keys[0]), size, f"{field}.{keys[0]}", per)
 
 
-def _limits(given: schema.Sensor | schema.Prior, size: int, field: str, per: str) -> tuple[Array, Array]:
+def _limits(given: schema.Uncertainty | schema.Prior, size: int, field: str, per: str) -> tuple[Array, Array]:
     lower = shapes.vector(given.lower, size, f"{field}.lower", per, null=-np.inf)
     upper = shapes.vector(given.upper, size, f"{field}.upper", per, null=np.inf)
     if (lower > upper).any():

@@ -7,6 +7,7 @@ from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, field_valida
 from pydantic_core import PydanticCustomError
 
 MAX_STATES = 256
+_NEAR = 0.6  # the share of its letters that a misspelt word has in common with the right one
 TEN_YEARS = 3652.5 * 86400
 
 
@@ -54,8 +55,11 @@ class Section(BaseModel):
 
 def suggest(word: str, known: list[str]) -> str:
     by_lower = {key.lower(): key for key in known}
-    nearest = difflib.get_close_matches(word[:64].lower(), by_lower, n=1, cutoff=0)[0]
-    return f"did you mean '{by_lower[nearest]}'? Known: {', '.join(known)}"
+    word = word[:64].lower()
+    near = difflib.get_close_matches(word, by_lower, n=1, cutoff=_NEAR)
+    near = near or [key for key in by_lower if len(min(key, word, key=len)) > 2 and (key in word or word in key)]
+    listed = ", ".join(known)
+    return f"did you mean '{by_lower[near[0]]}'? Known: {listed}" if near else f"use one of: {listed}"
 
 
 class KinematicModel(Section):
@@ -97,8 +101,8 @@ class AutoregressionModel(Section):
 Model = KinematicModel | MatrixModel | RegressionModel | AutoregressionModel
 
 
-class Sensor(Section):
-    """The measurement error v: a number, or one for each channel."""
+class Uncertainty(Section):
+    """What is known of an uncertain vector. Each key is a number, or one for each entry."""
 
     mean: Numbers | None = Field(None, description="A known offset; it centres std, cov and bound")
     std: Numbers | None = None
@@ -108,7 +112,15 @@ class Sensor(Section):
     upper: Numbers | None = None
 
 
-class Disturbance(Sensor):
+class Sensor(Uncertainty):
+    """The measurement error v, and what else the data sheet says: one value, or one for each channel."""
+
+    range: Matrix | None = Field(None, description="[low, high]. A reading outside is a fault, and is never followed")
+    resolution: Numbers | None = Field(None, description="The step of the readings")
+    bias: Numbers | None = Field(None, description="The limit, ±, of an unknown constant offset")
+
+
+class Disturbance(Uncertainty):
     """The process input w."""
 
     constant: bool = Field(False, description="Estimate w as an unknown constant, after the other states")
@@ -135,6 +147,7 @@ class Setup(Section):
     prior: Prior = Prior()
     confidence: float = Field(0.99, gt=0, lt=1, description="Level of statistical bounds")
     dt: float = Field(1.0, gt=0, le=1e12, description="Seconds between samples that carry no t")
+    time_error: float | None = Field(None, ge=0, le=1e12, description="Seconds that each t may be off the true instant")
     clock: Literal["sample", "server"] = "sample"
     max_gap: float = Field(TEN_YEARS, gt=0, description="Longest step of t that is accepted, in seconds")
     on_clock_jump: Literal["refuse", "reset"] = "refuse"

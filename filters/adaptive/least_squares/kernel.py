@@ -15,9 +15,9 @@ from filters.rows import (
     CONFLICTS,
     ESTIMATE,
     OK,
-    OUTLIER,
     PREDICTED,
     RESET,
+    SPIKE,
     STATUS,
     WARMUP,
     WORTH,
@@ -126,7 +126,7 @@ def _judge(
 @bare_routine
 def _triage(settings: Record, now: Record, held: Array, sample: Array, guess: float, anomaly: float) -> tuple[int, int]:
     """The status, and how many samples it leaves in `held` to be admitted."""
-    status, informative = OUTLIER if anomaly > 0.5 else OK, False
+    status, informative = SPIKE if anomaly > 0.5 else OK, False
     for j in range(len(sample) - 2):
         informative |= sample[j] != 0
     # Without regressors a sample would only push informative ones out of the window.

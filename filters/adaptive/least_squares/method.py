@@ -36,6 +36,7 @@ class Review(NamedTuple):
 class AdaptiveWindow(Method):
     """`auto` keeps a ladder of lengths. The others keep their length and half of it, which shows their lag."""
 
+    name = "least-squares"
     has_std = True
 
     def __init__(
