@@ -1,6 +1,11 @@
-"""Data that any release has stored opens whole, and goes on as it would have."""
+"""Data that any release has stored opens whole, and goes on.
+
+Where the mathematics is fixed it gives the numbers that the release would have. Where a later release may learn or
+enclose better, it keeps what was known: no warm-up, an estimate near the truth, and a guarantee that still holds.
+"""
 
 import contextlib
+import functools
 import json
 import subprocess
 import zipfile
@@ -9,33 +14,130 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from app.stores.base import FORMAT
+from filters import restore_filter
+from tests.app.fixtures.make import digest
 from tests.nats_nodes import Nodes
 from tests.servers import COMMAND, Server, environment
 
-TYPES = {"kalman", "fault-tolerant", "guaranteed", "adaptive-guaranteed", "adaptive-window"}
+FIXTURES = Path(__file__).parent / "fixtures"
+RESETS, TRIMMED = FIXTURES / "format-1.zip", FIXTURES / "format-1-trimmed.zip"
+SOURCES = ["data", "export", "nats"]
+NUMBERS = ("estimate", "lower", "upper")
 
 
-@pytest.mark.parametrize("source", ["data", "export", "nats"])
-@pytest.mark.parametrize("version", range(1, FORMAT + 1))
-def test_a_kept_fixture_opens(tmp_path, version, source):
-    with zipfile.ZipFile(Path(__file__).parent / "fixtures" / f"format-{version}.zip") as archive:
-        archive.extractall(tmp_path)
-    expected, folder = json.loads((tmp_path / "expected.json").read_text()), tmp_path / "data"
-    assert {session["config"]["filter"]["type"] for session in expected.values()} >= TYPES
+@functools.cache
+def kept(fixture):
+    with zipfile.ZipFile(fixture) as archive:
+        return json.loads(archive.read("expected.json"))
+
+
+@contextlib.contextmanager
+def serving(fixture, source, folder):
+    with zipfile.ZipFile(fixture) as archive:
+        archive.extractall(folder)
+    data = folder / ("imported" if source == "export" else "data")
     if source == "export":
-        folder = tmp_path / "imported"
-        subprocess.run([*COMMAND, "import", tmp_path / "export", "--data", folder], env=environment(), check=True)
+        subprocess.run([*COMMAND, "import", folder / "export", "--data", data], env=environment(), check=True)
     with contextlib.ExitStack() as stack:
-        args = ["--store", stack.enter_context(Nodes(tmp_path / "nats", count=1)).url] if source == "nats" else []
-        server = stack.enter_context(Server(folder, args=args))
-        for name, session in expected.items():
-            url = f"/v1/sessions/{name}"
-            assert server.http.put(url, json=session["config"]).status_code == 200
-            assert server.http.get(f"{url}/estimates").json()["estimates"] == session["history"]
-            replies = server.http.post(f"{url}/samples?producer=p", json=session["samples"]).json()
-            assert [reply.get("duplicate") for reply in replies] == [True] * 20 + [None] * 25
-            # The last digits of logarithms and the like depend on the machine.
-            uppers = np.array([[reply["upper"] for reply in replies[20:]], session["next"]], dtype=float)
-            np.testing.assert_allclose(*uppers, rtol=1e-7, atol=1e-9, err_msg=name)
+        args = ["--store", stack.enter_context(Nodes(folder / "nats", count=1)).url] if source == "nats" else []
+        server = stack.enter_context(Server(data, args=args))
+        yield server
         assert "snapshot is unusable" not in server.log
+
+
+def is_fixed(config):
+    """Whether a textbook or a paper fixes the numbers: nothing is learned, and no set is enclosed."""
+    kind, model = config.get("filter", {}).get("type", "fault-tolerant"), config.get("model", {}).get("type", "level")
+    given = "sensor" in config and ("disturbance" in config or model in ("constant", "regression", "autoregression"))
+    return kind == "adaptive-window" or (kind in ("kalman", "fault-tolerant") and given)
+
+
+def assert_equal(ours, theirs, name):
+    # The last digits of logarithms and the like depend on the machine.
+    np.testing.assert_allclose(np.array(ours, float), np.array(theirs, float), rtol=1e-7, atol=1e-9, err_msg=name)
+
+
+def columns(replies, case):
+    """The estimates and both bounds, less the truth."""
+    truth, period = np.array(case["truth"][-len(replies) :]), case["config"].get("model", {}).get("period")
+    estimate, lower, upper = (np.array([reply[key] for reply in replies], float) - truth for key in NUMBERS)
+    turns = period * np.round(estimate / period) if period else 0
+    return estimate - turns, lower - turns, upper - turns
+
+
+def assert_guarantees_hold(name, case, replies):
+    _, lower, upper = columns(replies, case)
+    proved = np.array([reply["bounds"] == "guaranteed" for reply in replies])
+    assert not (lower[proved] > 1e-8).any() and not (upper[proved] < -1e-8).any(), name
+
+
+def assert_goes_on(name, case, replies):
+    """`replies` answer the samples after the stored ones."""
+    released = case["next"]
+    assert "warmup" not in {reply["status"] for reply in replies} - {reply["status"] for reply in released}, name
+    assert_guarantees_hold(name, case, replies)
+    if is_fixed(case["config"]):
+        assert [reply["status"] for reply in replies] == [reply["status"] for reply in released], name
+        assert_equal(*([[reply[key] for key in NUMBERS] for reply in run] for run in (replies, released)), name)
+        return
+    if name.startswith("conflict"):  # the label comes back once a fresh set has stood its test
+        assert replies[0]["bounds"] == released[0]["bounds"] == "heuristic", name
+        assert replies[-1]["bounds"] == "guaranteed", name
+        replies, released = replies[10:], released[10:]
+    else:
+        assert [reply["bounds"] for reply in replies] == [reply["bounds"] for reply in released], name
+    (error, lower, upper), (old_error, old_lower, old_upper) = columns(replies, case), columns(released, case)
+    old_width = old_upper - old_lower
+    assert (np.abs(error) <= np.abs(old_error) + old_width).all(), f"{name}: an estimate is far from the truth"
+    # A filter that had forgotten its past would start several times as wide.
+    assert (np.median((upper - lower)[:3] / old_width[:3], axis=0) <= 2).all(), f"{name}: the bounds have widened"
+
+
+def go_on(restored, samples):
+    steps = (restored.update(**{key: value for key, value in it.items() if key != "seq"}) for it in samples)
+    return [{key: getattr(step, key) for key in ("status", "bounds", *NUMBERS)} for step in steps]
+
+
+@pytest.mark.parametrize("name", kept(TRIMMED))
+def test_a_library_snapshot_goes_on(name):
+    case = kept(TRIMMED)[name]
+    with zipfile.ZipFile(TRIMMED) as archive:
+        early, late = (restore_filter(archive.read(f"snapshots/{name}.{step}")) for step in (1, case["stored"]))
+    assert (early.step, late.step) == (1, case["stored"])
+    assert_goes_on(name, case, go_on(restore_filter(late.snapshot()), case["samples"][late.step :]))
+    replies = go_on(early, case["samples"][1:])
+    assert_guarantees_hold(name, case, replies)
+    assert np.isfinite([replies[-1][key] for key in NUMBERS]).all()
+    if is_fixed(case["config"]):
+        assert_equal(*([run[-1][key] for key in NUMBERS] for run in (replies, case["next"])), name)
+
+
+@pytest.mark.parametrize("source", SOURCES)
+def test_sessions_with_trimmed_histories_go_on(tmp_path, source):
+    with serving(TRIMMED, source, tmp_path) as server:
+        for name, case in kept(TRIMMED).items():
+            url, after = f"/v1/sessions/{name}", case["history"]["after"]
+            assert server.http.put(url, json=case["config"]).status_code == 200
+            assert server.http.get(f"{url}/estimates").json()["estimates"][0]["step"] > 1
+            history = server.http.get(f"{url}/estimates?after={after}").json()["estimates"]
+            assert digest(history) == case["history"]["digest"], name
+            replies = server.http.post(f"{url}/samples?producer=p", json=case["samples"][after:]).json()
+            repeats = [{"duplicate": True} | {key: it[key] for key in it if key != "y"} for it in history]
+            assert replies[: len(history)] == repeats
+            assert_goes_on(name, case, replies[len(history) :])
+
+
+@pytest.mark.parametrize("source", SOURCES)
+def test_sessions_with_resets_and_details_go_on(tmp_path, source):
+    with serving(RESETS, source, tmp_path) as server:
+        for name, case in kept(RESETS).items():
+            url = f"/v1/sessions/{name}"
+            assert server.http.put(url, json=case["config"]).status_code == 200
+            assert server.http.get(f"{url}/estimates").json()["estimates"] == case["history"]
+            replies = server.http.post(f"{url}/samples?producer=p", json=case["samples"]).json()
+            assert [reply.get("duplicate") for reply in replies] == [True] * 20 + [None] * 25
+            uppers = [reply["upper"] for reply in replies[20:]]
+            if is_fixed(case["config"]):
+                assert_equal(uppers, case["next"], name)
+            else:
+                assert None not in uppers[0] or None in case["next"][0], name
