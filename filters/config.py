@@ -1,5 +1,6 @@
 """A whole configuration, and its errors in a user's words."""
 
+import re
 from collections.abc import Mapping
 from typing import Any
 
@@ -11,6 +12,7 @@ from filters.model.schema import Setup, suggest
 from filters.registry import FilterOptions
 
 _MOST_ERRORS = 10
+_BRANCH = re.compile(r"^(constrained-)?float$|^str$|\[")  # how pydantic names a branch of a union in a path
 _SHAPES = {
     "float": "give a finite number, or a list of them",
     "list[list[float]]": "give finite numbers, as a list of equally long rows",
@@ -47,7 +49,14 @@ def _explain(error: ErrorDetails) -> tuple[str, str]:
     if path[:1] in (["model"], ["filter"]):
         del path[1:2]  # pydantic puts the type's name into the path
     context, kind = error.get("ctx", {}), error["type"]
-    branch = next((i for i, part in enumerate(path) if part == "float" or "[" in part), None)
+    first = 2 if path[:1] == ["sensors"] else 0  # a sensor may have any name
+    branch = next((i for i, part in enumerate(path) if i >= first and _BRANCH.search(part)), None)
+    if path[-1:] == ["[key]"]:
+        return ".".join(path[:-2]), "a name must be text of 1 to 64 characters"
+    if branch is not None and "period" in path[:branch]:
+        return ".".join(path[:branch]), "must be a positive number or a multiple of pi, such as 360 or 2*pi"
+    if branch is not None and path[branch - 1] == "measures":
+        return ".".join(path[:branch]), "give an expression as text, or a list with one for each channel"
     if branch is not None:
         return ".".join(path[:branch]), _SHAPES.get(path[branch], _SHAPES["float"])
     if kind == "unknown_key":

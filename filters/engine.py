@@ -14,10 +14,12 @@ from filters.model.intake import Intake
 from filters.model.problem import resolve
 from filters.model.screening import Screen
 from filters.results import Fields
-from filters.rows import DT, PREDICTED, RESET, STATUS, Array
-from filters.snapshot import Snapshot
+from filters.rewind import Rewinder
+from filters.rows import DT, PREDICTED, RESET, STATUS, Array, T
+from filters.snapshot import Snapshot, Stretch
 
-Checkpoint = tuple[int, dict[str, list[float]], list[bytes]]  # the step, and the states of the intake and the method
+# The step, the states of the intake and the method, and the recent rows.
+Checkpoint = tuple[int, dict[str, list[float]], list[bytes], tuple[Stretch, ...]]
 
 _CHUNK = 1024
 
@@ -28,10 +30,20 @@ class Engine:
     def __init__(self, config: Mapping[str, Any] | Config) -> None:
         self.config = parse_config(config)
         self.problem = resolve(self.config)
+        if self.problem.nonlinear and not self.config.filter.takes_equations():
+            cure = "use 'kalman', 'fault-tolerant', 'guaranteed', or 'adaptive-guaranteed' with its default method"
+            raise ConfigError("filter", f"takes no equations, and no sensor that is nonlinear or periodic; {cure}")
         self._start(method := self.config.filter.build(self.problem))
         self._screens = Screen.is_needed(self.problem)
         self.intake = Intake(self.problem)
-        self.fields = Fields(self.problem.n, method.has_std, method.has_conflicts, method.has_guaranteed)
+        self.fields = Fields(
+            self.problem.n,
+            method.has_std,
+            method.has_conflicts,
+            method.has_guaranteed,
+            tuple(self.config.sensors or ()),
+            bool(self.config.max_delay),
+        )
         self.step = 0
 
     def run_one(self, row: list[float], details: list[dict[str, Any]] | None = None) -> Array:
@@ -70,27 +82,28 @@ class Engine:
         t, rows = self.intake.ahead(horizon, u)
         twin = self.config.filter.build(self.problem)
         twin.load(self.method)
-        out = np.empty((1, self.fields.width))
+        out = np.empty((1, self.fields.of_method))
         for row, repeats in rows:
             for done in range(0, repeats, _CHUNK):
                 table = np.tile(row, (min(_CHUNK, repeats - done), 1))
-                out = np.empty((len(table), self.fields.width))
+                out = np.empty((len(table), self.fields.of_method))
                 twin.run(table, out)
         out[-1, STATUS] = PREDICTED
-        return t, out[-1].copy()
+        return t, self.fields.blank(out[-1])
 
     def checkpoint(self) -> Checkpoint:
         """A copy of all that changes, cheap enough to take before every frame."""
-        return self.step, self.intake.save(), list(map(np.ndarray.tobytes, self._arrays))
+        return self.step, self.intake.save(), list(map(np.ndarray.tobytes, self._arrays)), self._rewinder.stretches
 
     def rewind(self, checkpoint: Checkpoint) -> None:
-        self.step, intake, state = checkpoint
+        self.step, intake, state, self._rewinder.stretches = checkpoint
         self.intake.load(intake)
         for array, saved in zip(self._arrays, state, strict=True):
             array[...] = np.frombuffer(saved, array.dtype).reshape(array.shape)
 
     def snapshot(self) -> bytes:
-        return snapshot.encode(Snapshot(self.config.filled(), self.step, self.intake.save(), self.method.save()))
+        state = self.step, self.intake.save(), self.method.save(), self._rewinder.stretches
+        return snapshot.encode(Snapshot(self.config.filled(), *state))
 
     @classmethod
     def restore(cls, data: bytes) -> Self:
@@ -99,17 +112,19 @@ class Engine:
             engine = cls(saved.config)
         except ConfigError as error:  # it passed its checksum, and no release refuses what an earlier one took
             raise NewerSnapshotError(f"this release does not know the snapshot's configuration ({error})") from None
-        engine.step = saved.step
+        engine.step, engine._rewinder.stretches = saved.step, saved.recent
         engine.intake.load(saved.intake)
         engine.method.restore(saved.method)
         return engine
 
     def _start(self, method: Method) -> None:
         self.method, self._arrays = method, method.arrays()
+        self._rewinder = Rewinder(self.problem)
 
     def _advance(self, rows: Array, out: Array, details: list[dict[str, Any]] | None = None) -> None:
         screen = Screen(self.problem, rows) if self._screens else None
-        self.method.run(screen.rows if screen else rows, out)
+        run = self.method.run if self.fields.width == self.fields.of_method else self._run_and_echo
+        run(screen.rows if screen else rows, out)
         self.step += len(rows)
         if details is not None:
             details.append(self.method.details())
@@ -117,3 +132,15 @@ class Engine:
             screen.mark(out)
             if details is not None:
                 screen.mark_details(details[-1])
+
+    def _run_and_echo(self, rows: Array, out: Array) -> None:
+        fields, at = self.fields, self.problem.columns
+        own = np.empty((len(rows), fields.of_method))
+        if fields.late is None:
+            self.method.run(rows, own)
+        else:
+            self._rewinder.run(self.method, rows, own)
+            out[:, fields.late] = rows[:, T] - rows[:, at.own_time]
+        out[:, : fields.of_method] = own
+        if fields.sensor is not None:
+            out[:, fields.sensor] = rows[:, at.sensor]

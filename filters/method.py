@@ -85,6 +85,10 @@ class Options(Section, ABC):
     def build(self, problem: Problem) -> Method:
         """A method that has seen no sample. Raises ConfigError if it does not fit the problem. Compiles nothing."""
 
+    def takes_equations(self) -> bool:
+        """Whether `build` knows what to do with a problem that is `nonlinear`."""
+        return False
+
     def compiled_apart(self, model_type: str) -> list[dict[str, Any]]:
         """The `filter` objects of the methods that this one is built from, whose kernels can compile side by side."""
         return []

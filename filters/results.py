@@ -1,5 +1,6 @@
 """What a filter returns: views of the rows that its method wrote."""
 
+import math
 import operator
 from functools import cached_property
 from typing import Any
@@ -13,7 +14,9 @@ from filters.rows import ANOMALY, CAUSES, CONFLICTS, ESTIMATE, STATUS, STATUSES,
 class Fields:
     """Where each field lies in a row out. None for one that this filter lacks."""
 
-    def __init__(self, n: int, std: bool, conflicts: bool, guaranteed: bool) -> None:
+    def __init__(
+        self, n: int, std: bool, conflicts: bool, guaranteed: bool, sensors: tuple[str, ...] = (), delays: bool = False
+    ) -> None:
         self.estimate, self.lower, self.upper, first, second = (
             slice(ESTIMATE + i * n, ESTIMATE + (i + 1) * n) for i in range(5)
         )
@@ -21,7 +24,19 @@ class Fields:
         self.guaranteed = (first, second) if guaranteed else None
         self.conflicts = conflicts
         self.shape = n, std, conflicts, guaranteed
-        self.width = ESTIMATE + n * (3 + std + 2 * guaranteed)
+        # The method writes this many columns, and the engine the rest.
+        self.of_method = ESTIMATE + n * (3 + std + 2 * guaranteed)
+        self.sensors = sensors
+        self.sensor = self.of_method if sensors else None  # an index into `sensors`, or NaN
+        self.late = self.of_method + bool(sensors) if delays else None  # seconds; 0 for a sample in order
+        self.width = self.of_method + bool(sensors) + delays
+
+    def blank(self, of_method: Array) -> Array:
+        """A whole row out for a step that no sample made."""
+        return np.append(of_method, np.full(self.width - self.of_method, np.nan))
+
+    def sensor_of(self, row: Array | list[float]) -> str | None:
+        return None if self.sensor is None or math.isnan(index := row[self.sensor]) else self.sensors[int(index)]
 
 
 class Estimate:
@@ -83,6 +98,16 @@ class Estimate:
             return None
         lower, upper = (self._row[part] for part in self._fields.guaranteed)
         return None if np.isnan(lower[0]) else {"lower": lower, "upper": upper}
+
+    @property
+    def sensor(self) -> str | None:
+        return self._fields.sensor_of(self._row)
+
+    @property
+    def late(self) -> float | None:
+        """By how many seconds the sample was older than the newest. None for one that came in order."""
+        seconds = 0.0 if self._fields.late is None else float(self._row[self._fields.late])
+        return seconds if seconds > 0 else None
 
     def __repr__(self) -> str:
         names = ("step", "t", "status", "estimate", "lower", "upper", "bounds", "anomaly")
@@ -155,3 +180,17 @@ class Estimates:
             return None
         lower, upper = (self._out[:, part] for part in self._fields.guaranteed)
         return {"lower": lower, "upper": upper}
+
+    @cached_property
+    def sensor(self) -> NDArray[np.str_] | None:
+        """Empty where a sample named none."""
+        if self._fields.sensor is None:
+            return None
+        indices = np.nan_to_num(self._out[:, self._fields.sensor], nan=-1).astype(np.intp)
+        return np.array([*self._fields.sensors, ""]).take(indices)
+
+    @property
+    def late(self) -> Array | None:
+        if self._fields.late is None:
+            return None
+        return np.where(self._out[:, self._fields.late] > 0, self._out[:, self._fields.late], np.nan)

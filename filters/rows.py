@@ -5,8 +5,12 @@ With n states, m channels, p inputs and q disturbances, a row in holds
     T, DT, DT_ERROR, y[m], std[m], lower[m], upper[m], u[p]
 
 `y` is NaN for a missing channel. `std` is this sample's own, or NaN. `lower` and `upper` limit the error of `y`,
-are already rounded outward, and are infinite where no bound is known. A wider table goes on with this step's
-matrices, row by row: C[m, n] alone (the regressors), or C[m, n], A[n, n], B[n, p], G[n, q].
+are already rounded outward, and are infinite where no bound is known.
+
+With named sensors there follow the `given` numbers of all of them, and the index of this sample's sensor, or NaN.
+Under `max_delay` there follows the sample's own time, which for a late one is before T; the engine puts such rows in
+order before a method sees them. A wider table goes on with this step's matrices, row by row: C[m, n] alone (the
+regressors), or C[m, n], A[n, n], B[n, p], G[n, q].
 
 A row out holds
 
@@ -44,13 +48,17 @@ GUARANTEED, CONFIDENCE, HEURISTIC = range(3)
 class Columns:
     """Where each part of a row in starts."""
 
-    def __init__(self, n: int, m: int, p: int, q: int) -> None:
+    def __init__(self, n: int, m: int, p: int, q: int, given: int | None = None, delays: bool = False) -> None:
+        """`given` counts the numbers of that name, and is None without named sensors."""
         self.y = Y
         self.std = Y + m
         self.lower = Y + 2 * m
         self.upper = Y + 3 * m
         self.u = Y + 4 * m
-        self.C = self.u + p  # also the width of a row that brings no matrices
+        self.given = self.u + p
+        self.sensor = self.given + (given or 0)
+        self.own_time = self.sensor + (given is not None)
+        self.C = self.own_time + delays  # also the width of a row that brings no matrices
         self.A = self.C + m * n
         self.B = self.A + n * n
         self.G = self.B + n * p

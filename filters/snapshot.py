@@ -53,11 +53,20 @@ class SavedMethod(msgspec.Struct):
             target[...] = saved.reshape(target.shape)
 
 
+class Stretch(msgspec.Struct, frozen=True):
+    """Recent rows in, under `max_delay`."""
+
+    since: float  # the time of the row before them; NaN if there is none
+    before: SavedMethod
+    rows: bytes
+
+
 class Snapshot(msgspec.Struct):
     config: dict[str, Any]  # with its defaults filled in, so that a later default does not change it
     step: int
     intake: dict[str, list[float]]
     method: SavedMethod
+    recent: tuple[Stretch, ...] = ()
     format: int = FORMAT
 
 

@@ -10,7 +10,7 @@ from filters.engine import Engine
 from filters.results import Estimate, Estimates
 from filters.rows import T
 
-_EXTRAS = frozenset(["u", "x", "std", "bound", "A", "B", "G", "C"])
+_EXTRAS = frozenset(["u", "x", "std", "bound", "A", "B", "G", "C", "sensor", "given"])
 
 
 class Filter:
@@ -39,8 +39,8 @@ class Filter:
     ) -> Estimate:
         """Take one sample. None or NaN is a missing measurement.
 
-        `extras` are the sample's u, x, std, bound, A, B, G and C. A refused sample raises SampleError and changes
-        nothing.
+        `extras` are the sample's u, x, std, bound, A, B, G, C, sensor and given. A refused sample raises
+        SampleError and changes nothing.
         """
         engine = self._engine
         row = engine.intake.row(y, t, given_extras(extras) or None if extras else None)

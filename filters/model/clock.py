@@ -38,6 +38,12 @@ def seconds(t: Any) -> float:
     raise SampleError("bad_sample", "t must be seconds, or RFC 3339 text such as 2026-01-31T12:00:00Z")
 
 
+def elapsed(last: float, t: float) -> tuple[float, float]:
+    """DT and DT_ERROR between two named times, as `Clock` gives them. `last` is NaN before the first sample."""
+    dt = t - last
+    return (dt, (abs(t) + abs(last) + dt) * _ROUNDING) if dt > 0 else (0.0, 0.0)
+
+
 class Clock:
     def __init__(self, setup: Setup) -> None:
         self._dt = setup.dt
@@ -112,7 +118,9 @@ class Clock:
         cures = 'reset the session, or set "on_clock_jump": "reset"'
         if t < last:
             return SampleError(
-                "out_of_order", f"t = {t!r} is before the last accepted t = {last!r}; send samples in order, {cures}"
+                "out_of_order",
+                f"t = {t!r} is before the last accepted t = {last!r}; "
+                f"send samples in order, let them be late by max_delay, {cures}",
             )
         return SampleError(
             "time_gap",

@@ -1,40 +1,17 @@
 """A configuration resolved into arrays: all that a method needs to know of it."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
-from numpy.typing import NDArray
 
 from filters.errors import ConfigError
-from filters.model import schema, shapes
+from filters.model import expressions, schema
+from filters.model.noise import Datasheet, datasheet_of, noise_of, prior_of, prior_with_constant
+from filters.model.noise import Noise as Noise
+from filters.model.sensors import Measurement, measurement_of
 from filters.model.systems import System, build_system
-from filters.rows import Array, Columns
-
-
-@dataclass(frozen=True)
-class Noise:
-    """What is known of an uncertain vector: a sensor's error, a disturbance or the first state."""
-
-    mean: Array
-    cov: Array | None  # None if none was given. In a prior, inf on the diagonal marks an unknown state.
-    lower: Array  # of the value itself, mean included; rounded outward; infinite if none was given
-    upper: Array
-
-    @property
-    def bounded(self) -> bool:
-        return bool(np.isfinite(self.lower).all() and np.isfinite(self.upper).all())
-
-
-@dataclass(frozen=True)
-class Datasheet:
-    """For each channel."""
-
-    range: Array  # the lows over the highs; infinite if none was given
-    resolution: Array  # NaN if none was given
-    bias: Array  # 0 if none was given
-
-    def outside(self, y: Array) -> NDArray[np.bool_]:
-        return np.asarray((y < self.range[0]) | (y > self.range[1]))
+from filters.rows import Columns
 
 
 @dataclass(frozen=True)
@@ -42,7 +19,9 @@ class Problem:
     """With `disturbance.constant`, `system` and `prior` already hold the added states, and q is 0."""
 
     setup: schema.Setup
+    kind: str  # the model's type; that of its matrices where named sensors do not read a kinematic model's values
     system: System
+    measurement: Measurement | None  # of named sensors. `system.C`, `sensor` and `datasheet` are its own
     sensor: Noise
     datasheet: Datasheet
     disturbance: Noise
@@ -53,128 +32,89 @@ class Problem:
     p: int
     q: int
     constants: int  # how many of the last states are a constant disturbance
-    period: float | None  # of the first m states
-    has_regressors: bool  # every row brings its own C
+
+    @property
+    def kinematic(self) -> bool:
+        """Whether channel i reads state i, the value of an axis of its own."""
+        return self.kind in schema.KINEMATIC
+
+    @property
+    def period(self) -> float | None:
+        """Of the first m states of a kinematic model."""
+        return (self.system.periods.item(0) or None) if self.kinematic else None
+
+    @cached_property
+    def has_regressors(self) -> bool:
+        """Whether every row brings its own C."""
+        return self.kind in ("regression", "autoregression")
+
+    @property
+    def nonlinear(self) -> bool:
+        """Whether the matrices do not say it all, so that a method needs the tapes and the periods too."""
+        named = self.measurement
+        if named is None or self.kinematic:
+            return False
+        periodic = named.periods.any() or self.system.periods.any()
+        return bool(self.kind == "equations" or periodic or not named.linear.all())
 
     @property
     def in_steps(self) -> bool:
         """Whether the state moves once a sample, whatever the time."""
-        return not self.system.continuous and self.setup.model.type != "constant"
+        return self.setup.model.type in ("linear", "regression", "autoregression")
 
 
 def resolve(setup: schema.Setup) -> Problem:
-    system = build_system(setup.model)
+    _require_fitting_sensors(setup)
+    system = build_system(setup.model, setup.disturbance.constant)
     n, q = system.G.shape
-    sensor = _noise(setup.sensor, len(system.C), "sensor", "channel")
     if q == 0:
-        _require_no_disturbance(setup.disturbance)
-    disturbance = _noise(setup.disturbance if q else schema.Uncertainty(), q, "disturbance", "disturbance input")
+        _require_no_disturbance(setup)
+    disturbance = noise_of(setup.disturbance if q else schema.Uncertainty(), q, "disturbance", "disturbance input")
     constants = q if setup.disturbance.constant else 0
     if constants:
         system = system.with_constant_disturbance()
-        prior = _prior_with_constant(setup.prior, n, disturbance)
-        disturbance = _noise(schema.Uncertainty(), 0, "disturbance", "disturbance input")
+        prior = prior_with_constant(setup.prior, n, disturbance)
+        disturbance = noise_of(schema.Uncertainty(), 0, "disturbance", "disturbance input")
     else:
-        prior = _prior(setup.prior, n)
+        prior = prior_of(setup.prior, n)
+    kind: str = setup.model.type
+    if setup.sensors is None:
+        named, m = None, len(system.C)
+        sensor, datasheet = noise_of(setup.sensor, m, "sensor", "channel"), datasheet_of(setup.sensor, m, "sensor")
+    else:
+        expressions.require_usable(system.names, "model.names")
+        named = measurement_of(setup.sensors, system.names, system.periods)
+        as_usual = np.array_equal(named.C, system.C) and np.array_equal(named.periods, system.C @ system.periods)
+        if kind in schema.KINEMATIC and not as_usual:
+            kind = "continuous" if system.continuous else "linear"
+        system, sensor, datasheet = replace(system, C=named.C), named.noise, named.datasheet
+    if setup.max_delay and not system.keeps_time:
+        cure = "use a continuous-time model such as 'level' or 'velocity', or 'equations' that use dt"
+        raise ConfigError("max_delay", f"needs a model whose state moves with time; {cure}")
     (n, q), m, p = system.G.shape, len(system.C), system.B.shape[1]
-    period = setup.model.period if isinstance(setup.model, schema.KinematicModel) else None
-    has_regressors = isinstance(setup.model, schema.RegressionModel | schema.AutoregressionModel)
-    columns = Columns(n, m, p, q)
-    datasheet = _datasheet(setup.sensor, m, "sensor")
-    return Problem(
-        setup, system, sensor, datasheet, disturbance, prior, columns, n, m, p, q, constants, period, has_regressors
-    )
+    columns = Columns(n, m, p, q, named.sensors[-1].given.stop if named else None, bool(setup.max_delay))
+    return Problem(setup, kind, system, named, sensor, datasheet, disturbance, prior, columns, n, m, p, q, constants)
 
 
-def interval(mean: Array, bound: Array) -> tuple[Array, Array]:
-    """Encloses mean ± bound for all decimals that round to these floats."""
-    reach = _up(_up(bound) + np.where(mean == 0, 0.0, np.spacing(np.abs(mean))))
-    return -_up(reach - mean), _up(reach + mean)
+def _require_fitting_sensors(setup: schema.Setup) -> None:
+    model = setup.model
+    if setup.sensors is None:
+        if isinstance(model, schema.EquationsModel):
+            example = f'{{"gauge": {{"measures": "{next(iter(model.next))}"}}}}'
+            raise ConfigError("sensors", f"is missing; with 'equations', say what is measured, such as {example}")
+        if isinstance(model, schema.MatrixModel) and model.C is None:
+            raise ConfigError("model.C", "is missing; this type needs it, unless 'sensors' say what is measured")
+    elif setup.sensor != schema.Sensor():
+        raise ConfigError("sensor", "give either sensor or sensors, not both; each of the sensors takes these keys")
+    elif isinstance(model, schema.RegressionModel | schema.AutoregressionModel):
+        cure = "use 'constant' with names, and bring the regressors as 'given'"
+        raise ConfigError("sensors", f"'{model.type}' says itself what is measured; {cure}")
 
 
-def _up(values: Array) -> Array:
-    """A zero stays one: it is exact both as a typed number and as the result of a sum."""
-    return np.where(values == 0, 0.0, np.nextafter(values, np.inf))
-
-
-def _noise(given: schema.Uncertainty, size: int, field: str, per: str) -> Noise:
-    mean = shapes.vector(0.0 if given.mean is None else given.mean, size, f"{field}.mean", per)
-    cov = _covariance(given, size, field, per)
-    if given.bound is None:
-        if (given.lower is None) != (given.upper is None):
-            absent = "lower" if given.lower is None else "upper"
-            raise ConfigError(f"{field}.{absent}", "is missing; give both lower and upper, or bound")
-        return Noise(mean, cov, *_limits(given, size, field, per))
-    if given.lower is not None or given.upper is not None:
-        raise ConfigError(f"{field}.bound", "give either bound, or lower and upper, not both")
-    return Noise(mean, cov, *interval(mean, shapes.spread(given.bound, size, f"{field}.bound", per)))
-
-
-def _datasheet(given: schema.Sensor, m: int, field: str) -> Datasheet:
-    limits = np.array([[-np.inf, np.inf]])
-    if given.range is not None:
-        limits = shapes.matrix(given.range, None, 2, f"{field}.range", "[low, high], or one such pair for each channel")
-        if len(limits) not in (1, m):
-            raise ConfigError(f"{field}.range", f"has {len(limits)} pairs; give one, or {m}: one for each channel")
-        if (limits[:, 0] >= limits[:, 1]).any():
-            raise ConfigError(f"{field}.range", "must be [low, high], with low below high")
-    resolution, bias = (
-        np.full(m, default) if value is None else shapes.spread(value, m, f"{field}.{key}", "channel")
-        for key, value, default in (("resolution", given.resolution, np.nan), ("bias", given.bias, 0.0))
-    )
-    return Datasheet(np.broadcast_to(limits, (m, 2)).T.copy(), resolution, bias)
-
-
-def _covariance(given: schema.Uncertainty | schema.Prior, size: int, field: str, per: str) -> Array | None:
-    keys = [key for key in ("std", "cov", "cov_max") if getattr(given, key, None) is not None]
-    if len(keys) > 1:
-        raise ConfigError(f"{field}.{keys[1]}", f"give either {keys[0]} or {keys[1]}, not both")
-    if not keys:
-        return None
-    if given.std is not None:
-        return np.diag(shapes.spread(given.std, size, f"{field}.std", per) ** 2)
-    return shapes.covariance(getattr(given, keys[0]), size, f"{field}.{keys[0]}", per)
-
-
-def _limits(given: schema.Uncertainty | schema.Prior, size: int, field: str, per: str) -> tuple[Array, Array]:
-    lower = shapes.vector(given.lower, size, f"{field}.lower", per, null=-np.inf)
-    upper = shapes.vector(given.upper, size, f"{field}.upper", per, null=np.inf)
-    if (lower > upper).any():
-        raise ConfigError(f"{field}.lower", f"lies above {field}.upper; swap them")
-    return -_up(-lower), _up(upper)
-
-
-def _prior(given: schema.Prior, size: int) -> Noise:
-    cov = _covariance(given, size, "prior", "state")
-    if given.mean is not None and cov is None:
-        raise ConfigError("prior.std", "is missing; say with std, cov or cov_max how well prior.mean is known")
-    if given.mean is None and cov is not None:
-        raise ConfigError("prior.mean", "is missing; give the state that the prior's spread lies around")
-    mean = shapes.vector(0.0 if given.mean is None else given.mean, size, "prior.mean", "state")
-    return Noise(mean, cov, *_limits(given, size, "prior", "state"))
-
-
-def _prior_with_constant(given: schema.Prior, n: int, w: Noise) -> Noise:
-    """The prior may cover the constant too. Where it says nothing of it, the disturbance's own numbers do."""
-    size = n + len(w.mean)
-    covers_constant = any(isinstance(value, list) and len(value) == size for _, value in given)
-    prior = _prior(given, size if covers_constant else n)
-    known = len(prior.mean)
-    mean, cov = np.append(np.zeros(n), w.mean), np.diag(np.full(size, np.inf))
-    lower, upper = np.append(np.full(n, -np.inf), w.lower), np.append(np.full(n, np.inf), w.upper)
-    if w.cov is not None:
-        cov[n:, n:] = w.cov
-    if prior.cov is not None:
-        mean[:known], cov[:known, :known] = prior.mean, prior.cov
-    lower[:known], upper[:known] = np.maximum(lower[:known], prior.lower), np.minimum(upper[:known], prior.upper)
-    if (lower > upper).any():
-        raise ConfigError("prior.lower", "the prior of the constant lies outside of the disturbance's bounds")
-    return Noise(mean, None if prior.cov is None and w.cov is None else cov, lower, upper)
-
-
-def _require_no_disturbance(given: schema.Disturbance) -> None:
-    for key, value in given:
+def _require_no_disturbance(setup: schema.Setup) -> None:
+    for key, value in setup.disturbance:
         if np.any(np.hstack(value) if isinstance(value, list) and value else value):
-            raise ConfigError(
-                f"disturbance.{key}", "a constant has no disturbance; leave it out, or use the 'level' model"
-            )
+            message = "a constant has no disturbance; leave it out, or use the 'level' model"
+            if setup.model.type == "equations":
+                message = "the equations have none; name them in model.disturbances, or leave this out"
+            raise ConfigError(f"disturbance.{key}", message)

@@ -27,6 +27,11 @@ Matrix = Annotated[float | _Row | Annotated[list[_Row], Field(fail_fast=True)], 
 Names = Annotated[
     list[Annotated[str, Field(min_length=1, max_length=128)]], Field(fail_fast=True), BeforeValidator(plain_lists)
 ]
+Period = Positive | str
+_Few = Field(max_length=MAX_STATES)
+_Name = Annotated[str, Field(min_length=1, max_length=64)]
+
+KINEMATIC = ("constant", "level", "velocity", "acceleration")
 
 
 class Section(BaseModel):
@@ -46,11 +51,13 @@ class Section(BaseModel):
     def filled(self) -> dict[str, Any]:
         """Plain JSON with the defaults filled in. A null stays only where it differs from leaving the key out."""
         fields = type(self).model_fields
-        return {
-            key: value.filled() if isinstance(value, Section) else plain_lists(value)
-            for key, value in self
-            if value is not None or fields[key].default is not None
-        }
+        return {key: _plain(value) for key, value in self if value is not None or fields[key].default is not None}
+
+
+def _plain(value: Any) -> Any:
+    if isinstance(value, dict):
+        return {key: _plain(item) for key, item in value.items()}
+    return value.filled() if isinstance(value, Section) else plain_lists(value)
 
 
 def suggest(word: str, known: list[str]) -> str:
@@ -68,7 +75,7 @@ class KinematicModel(Section):
     type: Literal["constant", "level", "velocity", "acceleration"] = "level"
     channels: Size = 1
     names: Names | None = Field(None, description="One for each channel, or for each state")
-    period: Positive | None = Field(None, description="360 for a heading in degrees")
+    period: Period | None = Field(None, description="360 for a heading in degrees, or 2*pi")
 
 
 class MatrixModel(Section):
@@ -76,7 +83,7 @@ class MatrixModel(Section):
 
     type: Literal["linear", "continuous"]
     A: Matrix
-    C: Matrix
+    C: Matrix | None = Field(None, description="Not needed with `sensors`")
     B: Matrix | None = None
     G: Matrix | None = Field(None, description="Default: the identity")
     names: Names | None = None
@@ -98,7 +105,17 @@ class AutoregressionModel(Section):
     names: Names | None = None
 
 
-Model = KinematicModel | MatrixModel | RegressionModel | AutoregressionModel
+class EquationsModel(Section):
+    """x' = f(x, w, u, dt), once whenever t advances."""
+
+    type: Literal["equations"]
+    next: Annotated[dict[_Name, str], _Few] = Field(min_length=1, description="An expression for each state, in order")
+    inputs: Annotated[Names, _Few] = Field([], description="The names of a sample's u")
+    disturbances: Annotated[Names, _Few] = Field([], description="The names of w, which is constant over a step")
+    period: Annotated[dict[_Name, Period], _Few] = Field({}, description="By state")
+
+
+Model = KinematicModel | MatrixModel | RegressionModel | AutoregressionModel | EquationsModel
 
 
 class Uncertainty(Section):
@@ -118,6 +135,16 @@ class Sensor(Uncertainty):
     range: Matrix | None = Field(None, description="[low, high]. A reading outside is a fault, and is never followed")
     resolution: Numbers | None = Field(None, description="The step of the readings")
     bias: Numbers | None = Field(None, description="The limit, ±, of an unknown constant offset")
+
+
+class NamedSensor(Sensor):
+    """One of several sensors, with what it measures."""
+
+    measures: Annotated[
+        str | Annotated[list[str], Field(min_length=1, fail_fast=True), _Few], BeforeValidator(plain_lists)
+    ] = Field(description="An expression of the states, or one for each channel")
+    given: Annotated[Names, _Few] = Field([], description="Names of numbers that each sample brings")
+    period: Period | Annotated[list[Period | None], Field(fail_fast=True), BeforeValidator(plain_lists)] | None = None
 
 
 class Disturbance(Uncertainty):
@@ -143,11 +170,17 @@ class Setup(Section):
     id: str | None = Field(None, json_schema_extra={"pattern": r"^[A-Za-z0-9_.-]{1,64}$"})
     model: Model = Field(KinematicModel(), discriminator="type")
     sensor: Sensor = Sensor()
+    sensors: Annotated[dict[_Name, NamedSensor], Field(min_length=1), _Few] | None = Field(
+        None, description="In place of `sensor`"
+    )
     disturbance: Disturbance = Disturbance()
     prior: Prior = Prior()
     confidence: float = Field(0.99, gt=0, lt=1, description="Level of statistical bounds")
     dt: float = Field(1.0, gt=0, le=1e12, description="Seconds between samples that carry no t")
     time_error: float | None = Field(None, ge=0, le=1e12, description="Seconds that each t may be off the true instant")
+    max_delay: float | None = Field(
+        None, ge=0, le=1e12, description="Seconds that a sample may be older than the newest"
+    )
     clock: Literal["sample", "server"] = "sample"
     max_gap: float = Field(TEN_YEARS, gt=0, description="Longest step of t that is accepted, in seconds")
     on_clock_jump: Literal["refuse", "reset"] = "refuse"
@@ -167,7 +200,9 @@ class Setup(Section):
     @field_validator("model", mode="before")
     @classmethod
     def _level_by_default(cls, value: Any) -> Any:
-        return {"type": "level", **value} if isinstance(value, dict) and "A" not in value else value
+        if not isinstance(value, dict) or "A" in value:
+            return value
+        return {"type": "equations" if "next" in value else "level", **value}
 
 
 def is_id(text: str) -> bool:

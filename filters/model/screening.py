@@ -22,7 +22,7 @@ class Screen:
 
     @staticmethod
     def is_needed(problem: Problem) -> bool:
-        return problem.setup.sensor.range is not None or problem.setup.model.type == "autoregression"
+        return bool(np.isfinite(problem.datasheet.range).any()) or problem.kind == "autoregression"
 
     def mark(self, out: Array) -> None:
         faulty = self._outside.any(axis=1)

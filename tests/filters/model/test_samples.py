@@ -12,7 +12,7 @@ from hypothesis import strategies as st
 
 from filters import SampleError, SnapshotError, create_filter, restore_filter
 from filters.model.clock import Clock
-from filters.model.problem import interval
+from filters.model.noise import interval
 from filters.model.schema import Setup
 
 KALMAN = {"sensor": {"std": 1}, "disturbance": {"std": 1}, "filter": {"type": "kalman"}}
