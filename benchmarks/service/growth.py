@@ -9,25 +9,13 @@ from benchmarks.service.tools import (
     BANK,
     Wire,
     allow_many_sockets,
-    cpu_seconds,
+    cpu_per_sample,
     echo_server,
     frame,
     fresh_server,
     megabytes,
     sample,
 )
-
-
-def cpu_per_sample(server, wires, seqs):
-    """Every socket sends a sample, and then every socket reads its reply."""
-    start = cpu_seconds(server)
-    for _ in range(2000 // len(wires)):
-        prepared = frame(sample(next(seqs)))
-        for wire in wires:
-            wire.send(prepared)
-        for wire in wires:
-            wire.receive()
-    return (cpu_seconds(server) - start) / 2000 * 1e6
 
 
 def sessions():
@@ -38,7 +26,7 @@ def sessions():
         for server, wires in sides:
             wires += [Wire(server, server.create(BANK) if server is ours else "echo") for _ in range(999)]
         rounds = [
-            [[cpu_per_sample(server, wires[:count], seqs) for server, wires in sides] for count in (100, 1000)]
+            [[cpu_per_sample(server, wires[:count], seqs, 2000) for server, wires in sides] for count in (100, 1000)]
             for _ in range(7)
         ]
         rows = dict(zip(("CPU µs a sample, 100 sessions", "and 1,000"), np.median(rounds, axis=0), strict=True))

@@ -3,65 +3,32 @@
 Name some of sockets, stored and neighbours to run only those.
 """
 
-import collections
 import itertools
-import json
 import multiprocessing
-import selectors
 import sys
 import time
 
 import numpy as np
 
-from benchmarks.service.tools import BANK, Wire, allow_many_sockets, cpu_seconds, frame, fresh_server, megabytes, sample
+from benchmarks.service.tools import BANK, Wire, allow_many_sockets, frame, fresh_server, megabytes, paced, sample
 
 
 def sockets():
-    """100 and then 1,000 sessions, each on its own socket at 10 samples a second; then five million samples more."""
+    """1,000 sessions, each on its own socket at 10 samples a second; then five million samples more."""
     allow_many_sockets()
     with fresh_server() as server:
-        wires, steps = [], []
-        for count in (100, 1000):
-            wires += [Wire(server, server.create(BANK)) for _ in range(count - len(wires))]
-            steps += [0] * (count - len(steps))
-            _paced(server, wires, steps, seconds=30)
+        wires, seqs = [Wire(server, server.create(BANK)) for _ in range(1000)], itertools.count()
+        paced(server, wires, seqs, rate=10, seconds=30)
         levels = []
         for _ in range(10):
-            for index, wire in enumerate(wires):
-                wire.round_trip(frame([sample(steps[index] + k) for k in range(500)]))
-                steps[index] += 500
+            prepared = frame([sample(next(seqs)) for _ in range(500)])
+            for wire in wires:
+                wire.round_trip(prepared)
             levels.append(round(megabytes(server)))
         print(f"memory after each half million of five million samples, MB: {levels}")
         server.kill()
         listed = server.start().http.get("/v1/sessions?limit=1000").json()["sessions"]
-        print(f"after kill -9: {sum(steps):,} answered, {sum(it['step'] for it in listed):,} stored")
-
-
-def _paced(server, wires, steps, seconds):
-    """Each socket sends on its own schedule, as a sensor does, whether or not its replies have come."""
-    total, rate = len(wires) * 10 * seconds, len(wires) * 10
-    sent, waits, due = 0, [], [collections.deque() for _ in wires]
-    start, cpu = time.perf_counter(), cpu_seconds(server)
-    with selectors.DefaultSelector() as selector:
-        for index, wire in enumerate(wires):
-            selector.register(wire.socket, selectors.EVENT_READ, index)
-        while len(waits) < total and time.perf_counter() < start + 3 * seconds:
-            while sent < min((time.perf_counter() - start) * rate, total):
-                index = sent % len(wires)
-                wires[index].send(frame(sample(steps[index] + len(due[index]))))
-                due[index].append(start + sent / rate)
-                sent += 1
-            for key, _ in selector.select(0):
-                for reply in wires[key.data].receive_waiting():
-                    steps[key.data] += 1
-                    assert json.loads(reply)["step"] == steps[key.data]
-                    waits.append((time.perf_counter() - due[key.data].popleft()) * 1e3)
-            time.sleep(0.001)
-    print(
-        f"{len(wires):,} sockets: {len(waits):,} of {total:,} samples answered in {time.perf_counter() - start:.1f} s; "
-        f"median {np.median(waits):.0f} ms, p99 {np.percentile(waits, 99):.0f} ms; "
-        f"{(cpu_seconds(server) - cpu) / total * 1e6:.0f} µs of CPU each; {megabytes(server):.0f} MB"
-    )
+        print(f"after kill -9: {next(seqs) * len(wires):,} answered, {sum(it['step'] for it in listed):,} stored")
 
 
 def stored():

@@ -6,6 +6,7 @@ import json
 import os
 import random
 import resource
+import selectors
 import socket
 import struct
 import sys
@@ -30,7 +31,8 @@ def echo_server():
 
 
 def allow_many_sockets():
-    resource.setrlimit(resource.RLIMIT_NOFILE, (4096, resource.getrlimit(resource.RLIMIT_NOFILE)[1]))
+    most = min(resource.getrlimit(resource.RLIMIT_NOFILE)[1] % (1 << 63), 1 << 16)
+    resource.setrlimit(resource.RLIMIT_NOFILE, (most, most))
 
 
 def cpu_seconds(server):
@@ -105,3 +107,39 @@ class Wire:
         self.send(prepared)
         self.receive()
         return time.perf_counter() - start
+
+
+def cpu_per_sample(server, wires, seqs, samples, at_once=None):
+    """In µs. So many sockets send a sample, one after the other, and then each reads its reply."""
+    groups = [wires[at : at + (at_once or len(wires))] for at in range(0, len(wires), at_once or len(wires))]
+    start, passes = cpu_seconds(server), samples // len(wires)
+    for _ in range(passes):
+        prepared = frame(sample(next(seqs)))
+        for group in groups:
+            for wire in group:
+                wire.send(prepared)
+            for wire in group:
+                wire.receive()
+    return (cpu_seconds(server) - start) / (passes * len(wires)) * 1e6
+
+
+def paced(server, wires, seqs, rate, seconds):
+    """Each socket sends on its own schedule, as a sensor does, whether or not its replies have come.
+
+    Gives the seconds from when each sample was due until its reply, and the server's CPU seconds for a sample.
+    """
+    frames = [frame(sample(next(seqs))) for _ in range(rate * seconds)]
+    total, gap = len(wires) * len(frames), 1 / (len(wires) * rate)
+    sent, waits, due = 0, [], [collections.deque() for _ in wires]
+    with selectors.DefaultSelector() as selector:
+        for index, wire in enumerate(wires):
+            selector.register(wire.socket, selectors.EVENT_READ, index)
+        start, cpu = time.perf_counter(), cpu_seconds(server)
+        while len(waits) < total:
+            assert time.perf_counter() < start + 10 * seconds + 30, "replies are missing"
+            for k in range(sent, sent := min(int((time.perf_counter() - start) / gap) + 1, total)):
+                wires[k % len(wires)].send(frames[k // len(wires)])
+                due[k % len(wires)].append(start + k * gap)
+            for key, _ in selector.select(0.001):
+                waits += [time.perf_counter() - due[key.data].popleft() for _ in wires[key.data].receive_waiting()]
+    return waits, (cpu_seconds(server) - cpu) / total

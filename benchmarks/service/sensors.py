@@ -1,0 +1,88 @@
+"""Many slow sensors, each with a socket and a session `{}` of its own, with SQLite on, beside a bare echo.
+
+Name some of turns, paced and most to run only those.
+"""
+
+import contextlib
+import itertools
+import sys
+
+import numpy as np
+
+from benchmarks.service.tools import Wire, allow_many_sockets, cpu_per_sample, echo_server, fresh_server, paced
+
+RATE = 10  # samples a second from each sensor
+HELD = 0.1  # seconds: a server holds its sensors while 99 in 100 replies come before the sensor's next sample
+
+
+@contextlib.contextmanager
+def sides():
+    """Corridor and the echo, each with a list for its sockets."""
+    allow_many_sockets()
+    with fresh_server(args=["--max-connections", 20_000]) as ours, echo_server() as echo:
+        yield [(ours, []), (echo, [])]
+
+
+def connect(both, count, seqs):
+    """Brings each side to this many sockets, and its filters past their first samples."""
+    for (server, wires), is_ours in zip(both, (True, False), strict=True):
+        new = [Wire(server, server.create() if is_ours else "echo") for _ in range(count - len(wires))]
+        if new:
+            cpu_per_sample(server, new, seqs, 20 * len(new))
+        wires += new
+
+
+def report(name, ours, echo, ratio, target=None):
+    verdict = "" if target is None else f"target {target}: {'met' if ratio <= target else 'MISSED'}"
+    print(f"{name:56}{ours:9.1f}{echo:9.1f}{ratio:7.2f}   {verdict}", flush=True)
+
+
+def turns(both, seqs):
+    connect(both, 500, seqs)
+    for name, at_once, target in [("that send in turn", 500, 1.5), ("of which only one sends at a time", 1, None)]:
+        rounds = np.array(
+            [[cpu_per_sample(server, wires[:500], seqs, 4000, at_once) for server, wires in both] for _ in range(11)]
+        )
+        ratio = np.median(rounds[:, 0] / rounds[:, 1])
+        report(f"CPU µs a sample, 500 sockets {name}", *np.median(rounds, axis=0), ratio, target)
+
+
+def at_their_pace(both, seqs):
+    connect(both, 1000, seqs)
+    rounds = []
+    for _ in range(5):
+        runs = [paced(server, wires[:1000], seqs, RATE, seconds=3) for server, wires in both]
+        rounds.append([[np.median(waits) * 1e3, np.percentile(waits, 99) * 1e3, cpu * 1e6] for waits, cpu in runs])
+    ours, echo = np.median(rounds, axis=0)
+    for name, mine, peer, target in zip(
+        ("median wait in ms", "99th percentile", "CPU µs a sample"), ours, echo, (3, None, None), strict=True
+    ):
+        report(f"1,000 sockets at {RATE} Hz: {name}", mine, peer, mine / peer, target)
+
+
+def most(both, seqs):
+    held = [0, 0]
+    for count in range(1000, 10_001, 250):
+        holding = [side for side in (0, 1) if held[side] in (count - 250, 0) and (held[side] or count == 1000)]
+        if not holding:
+            break
+        connect(both, count, seqs)
+        for side in holding:
+            server, wires = both[side]
+            tries = (paced(server, wires[:count], seqs, RATE, seconds=3)[0] for _ in range(2))
+            if any(np.percentile(waits, 99) < HELD for waits in tries):
+                held[side] = count
+    print(f"most sensors at {RATE} Hz on one core, by steps of 250 from 1,000: {held[0]:,}; the echo {held[1]:,}")
+
+
+def main(names=("turns", "paced")):
+    print(f"{'many sensors':56}{'ours':>9}{'echo':>9}{'ratio':>7}")
+    seqs = itertools.count()
+    with sides() as both:
+        for name, part in {"turns": turns, "paced": at_their_pace, "most": most}.items():
+            if name in names:
+                part(both, seqs)
+
+
+if __name__ == "__main__":
+    main(sys.argv[1:] or ("turns", "paced", "most"))
