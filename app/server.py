@@ -17,7 +17,7 @@ from app.settings import Settings
 from app.sources import plan, startup
 from app.stores import open_store, where
 from app.stores.base import Store
-from app.web.access import is_loopback
+from app.web.access import is_loopback, safety_headers
 from app.web.application import create_app
 from app.web.channel import Channel
 from app.web.listener import Http, listen
@@ -53,6 +53,7 @@ class _Server(uvicorn.Server):
 def serve(settings: Settings) -> None:
     """Returns after SIGTERM or Ctrl-C. Raises StartError."""
     _check_tokens(settings)
+    safety_headers(settings)  # a fault in them must show before anything is started
     logging.basicConfig(format="%(asctime)s %(levelname)s %(name)s: %(message)s", level=logging.WARNING)
     log.setLevel(settings.log_level.upper())
     # The event loop gives up the GIL at every system call, and must get it back soon from a filtering thread.

@@ -48,6 +48,7 @@ class Settings:
 
     allowed_hosts: str = _setting("", "Access", "More names to accept in the Host header, with commas; * for any.")
     allowed_origins: str = _setting("", "Access", "Other sites whose pages may call this server, with commas.")
+    frame_ancestors: str = _setting("", "Access", "Sites whose pages may embed the dashboard, with commas.")
     allow_no_token: bool = _setting(False, "Access", "Listen beyond loopback although no token is set.")
 
     max_frame_bytes: int = _setting(1 << 20, "Limits", "Size of a frame or a request body.", min=1)

@@ -10,7 +10,7 @@ import time
 from starlette.datastructures import Headers
 from starlette.types import ASGIApp, Message, Receive, Scope, Send
 
-from app.errors import Forbidden, ServiceError, Unauthorized
+from app.errors import Forbidden, ServiceError, StartError, Unauthorized
 from app.settings import Settings
 from app.web import problems, sockets
 
@@ -18,18 +18,29 @@ log = logging.getLogger("corridor.access")
 
 _PUBLIC = re.compile(r"/(|docs|openapi\.json|asyncapi\.json|healthz|readyz|favicon\.ico|static/.*)")
 _HOST = re.compile(r"(\[[0-9a-f:.]+\]|[a-z0-9._-]+)(:\d{1,5})?")
-_SAFETY_HEADERS = [
-    (
-        b"content-security-policy",
-        b"default-src 'self'; img-src 'self' data:; frame-ancestors 'none'; base-uri 'none'; form-action 'self'",
-    ),
-    (b"x-content-type-options", b"nosniff"),
-    (b"referrer-policy", b"same-origin"),
-]
+_SITE = re.compile(r"\*|(https?://)?(\*\.)?[a-z0-9.-]+(:(\d{1,5}|\*))?")  # a host-source of CSP, less its path
 
 
 def listed(setting: str) -> list[str]:
     return [item.strip().lower().rstrip("/") for item in setting.split(",") if item.strip()]
+
+
+def safety_headers(settings: Settings) -> list[tuple[bytes, bytes]]:
+    """Raises StartError."""
+    for site in (sites := listed(settings.frame_ancestors)):
+        if not _SITE.fullmatch(site):
+            raise StartError(
+                f"--frame-ancestors takes sites such as https://grafana.example, with commas; not {site!a}"
+            )
+    ancestors = " ".join(sites) or "'none'"
+    policy = (
+        f"default-src 'self'; img-src 'self' data:; frame-ancestors {ancestors}; base-uri 'none'; form-action 'self'"
+    )
+    return [
+        (b"content-security-policy", policy.encode()),
+        (b"x-content-type-options", b"nosniff"),
+        (b"referrer-policy", b"same-origin"),
+    ]
 
 
 def is_loopback(host: str) -> bool:
@@ -49,6 +60,7 @@ class Guard:
         self._app, self._settings = app, settings
         self._hosts = {settings.host.lower(), *listed(settings.allowed_hosts)}
         self._origins = set(listed(settings.allowed_origins))
+        self._safety_headers = safety_headers(settings)
         self._next_log = 0.0
 
     async def __call__(self, scope: Scope, receive: Receive, send: Send) -> None:
@@ -57,11 +69,11 @@ class Guard:
 
         async def send_safely(message: Message) -> None:
             if message["type"] == "http.response.start":
-                message["headers"] = [*message.get("headers", ()), *_SAFETY_HEADERS]
+                message["headers"] = [*message.get("headers", ()), *self._safety_headers]
             await send(message)
 
         is_socket, headers = scope["type"] == "websocket", Headers(scope=scope)
-        problem = self._check_place(headers) or self._check_token(scope, headers)
+        problem = self._check_place(scope, headers) or self._check_token(scope, headers)
         if problem is None:
             return await self._app(scope, receive, send if is_socket else send_safely)
         if time.monotonic() > self._next_log:  # a scanner must not fill the log
@@ -71,11 +83,12 @@ class Guard:
             return await sockets.refuse(scope, receive, send, problem)
         return await problems.respond(problem)(scope, receive, send_safely)
 
-    def _check_place(self, headers: Headers) -> ServiceError | None:
+    def _check_place(self, scope: Scope, headers: Headers) -> ServiceError | None:
         host = headers.get("host", "").lower()
         if not self._knows(host):
             return Forbidden(f"the Host {host[:100]!a} is not allowed; add it to --allowed-hosts", code="bad_host")
-        origin = headers.get("origin")
+        # A page names its origin for its own scripts too, and must be able to load them to say that it is refused.
+        origin = None if scope["path"].startswith("/static/") else headers.get("origin")
         own = (f"http://{host}", f"https://{host}")
         if origin is None or origin.lower() in own or not self._origins.isdisjoint((origin.lower(), "*")):
             return None

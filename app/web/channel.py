@@ -38,6 +38,7 @@ class Channel(WebSocketsSansIOProtocol):
         self._inbox: deque[bytes] = deque()
         self._news: asyncio.Future[None] | None = None
         self._open = True  # to more messages
+        self._breached = False  # of the protocol or a limit, which the client has yet to be told
 
     async def take(self) -> list[bytes]:
         """The next message, and some that wait behind it. None are left once the client has gone, or after `stop`."""
@@ -55,6 +56,8 @@ class Channel(WebSocketsSansIOProtocol):
         if self.read_paused and not inbox:
             self.read_paused = False
             self.transport.resume_reading()
+        if self._breached and not taken:
+            super().handle_parser_exception()
         return taken
 
     async def give(self, texts: list[bytes]) -> None:
@@ -76,6 +79,8 @@ class Channel(WebSocketsSansIOProtocol):
     def data_received(self, data: bytes) -> None:
         if not self.handshake_initiated:  # uvicorn hands over the HTTP request, whole and alone
             return super().data_received(data)
+        if self._breached:
+            return None
         if self._inbox and not (self.read_paused or self.close_sent):
             self.read_paused = True
             self.transport.pause_reading()
@@ -90,6 +95,14 @@ class Channel(WebSocketsSansIOProtocol):
         """uvicorn has collected the fragments of a message."""
         message, self.frames = b"".join(self.frames), []
         self._deliver(message, self.curr_msg_data_type == "text")
+
+    def handle_parser_exception(self) -> None:
+        """The messages before a breach are answered first. `take` closes the socket once it has none left."""
+        if self.close_sent or not self.handshake_complete:
+            return super().handle_parser_exception()
+        self._breached = True
+        self.stop_keepalive()
+        return self.stop()
 
     def pause_writing(self) -> None:
         super().pause_writing()
@@ -125,7 +138,7 @@ class Channel(WebSocketsSansIOProtocol):
         return at
 
     def _pass_on(self, data: bytes | bytearray) -> None:
-        if not self.transport.is_closing():
+        if not (self._breached or self.transport.is_closing()):
             super().data_received(bytes(data))
             self._open &= not self.transport.is_closing()
 

@@ -6,6 +6,7 @@ const FRAME_SAMPLES = 500;
 const FRAME_LENGTH = 256 * 1024;
 const REQUEST_MS = 120000; // a cold server compiles a filter while it creates the first session of that kind
 const SILENCE_MS = 30000; // browsers cannot ping, so a socket that stays silent this long is replaced
+const PROBE_MS = 1000;
 const STEADY_MS = 2000; // a socket that lasted this long was accepted, although it may have carried nothing
 
 export class CorridorError extends Error {
@@ -105,7 +106,7 @@ class Socket {
     this.#forget = onStop(() => this.close());
     let opened = false;
     // Node's own WebSocket sends no close event after a failed handshake.
-    socket.onerror = (event) => opened || this.close(new Transient(event.message || "no connection"));
+    socket.onerror = (event) => opened || this.close(new Transient(event.message || "no connection", "handshake"));
     socket.onclose = (event) => this.close(closeError(event.code, event.reason));
     socket.onopen = () => {
       opened = true;
@@ -203,12 +204,14 @@ class Server {
     const wait = async (error) => {
       if (!(error instanceof Transient)) throw error;
       if (this.closed || signal?.aborted) throw closedError();
-      this.#report(false, error.message);
+      const refusal = await this.#originRefusal(error);
+      this.#report(false, refusal ?? error.message);
       since ??= performance.now();
       // A wrong address should fail soon, and a restart should be waited out.
       const patience = this.#reached ? this.retryFor : this.connectTimeout;
       const left = since + 1000 * patience - performance.now();
       const text = `gave up on ${this.url} after ${patience} s (${error.message})`;
+      if (left <= 0 && refusal) throw new AuthError("bad_origin", refusal);
       if (left <= 0) throw new UnavailableError("unavailable", `${text}; check that \`corridor serve\` runs there`);
       await new Promise((resolve) => {
         const wake = () => (clearTimeout(timer), forget(), resolve());
@@ -276,6 +279,28 @@ class Server {
       if (error instanceof SyntaxError) throw new CorridorError("protocol", `${this.url} is not a Corridor server`);
       throw error instanceof CorridorError ? error : new Transient(error.cause?.message || error.message);
     }
+  }
+
+  /** A browser hides why a request failed, so a refused origin looks like an outage until the server is asked. */
+  async #originRefusal({ code }) {
+    const page = globalThis.location?.origin;
+    const ask = (init) => fetch(`${this.url}/healthz`, { ...init, signal: AbortSignal.timeout(PROBE_MS) });
+    if (!page || !(code === "handshake" || !this.#reached)) return null;
+    try {
+      // Behind a proxy that changes the Host, the server's own pages are strangers. Only a POST names their origin.
+      if (page === new URL(this.url).origin) {
+        const problem = code === "handshake" ? await (await ask({ method: "POST" })).json() : {};
+        return problem.code === "bad_origin" ? problem.detail : null;
+      }
+      await ask({ method: "HEAD", mode: "no-cors" });
+    } catch {
+      return null;
+    }
+    const cure = `start it with --allowed-origins ${page}`;
+    return ask({ method: "HEAD" }).then(
+      () => null,
+      () => `${this.url} answers, but not to pages from ${page}; ${cure}, and check any proxy before it`,
+    );
   }
 
   #report(online, cause) {

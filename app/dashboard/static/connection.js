@@ -18,9 +18,10 @@ function connect() {
     token: sessionStorage.getItem(KEY),
     connectTimeout: Infinity,
     retryFor: Infinity,
-    onStatus: (online) => {
+    onStatus: (online, cause) => {
       if (made !== client) return;
-      setText(offline, online ? "" : "The server cannot be reached, so what you see may be old. Reconnecting…");
+      const state = cause?.includes("--allowed-origins") ? `refuses this page (${cause})` : "cannot be reached";
+      setText(offline, online ? "" : `The server ${state}, so what you see may be old. Reconnecting…`);
     },
   });
   return made;
@@ -65,7 +66,8 @@ export async function withToken(work) {
     try {
       return await work();
     } catch (error) {
-      if (!(error instanceof AuthError) || !(await (asking ??= askOnce(error)))) throw error;
+      const wantsToken = error instanceof AuthError && error.code !== "bad_origin";
+      if (!wantsToken || !(await (asking ??= askOnce(error)))) throw error;
     }
   }
 }
