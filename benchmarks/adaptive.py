@@ -1,71 +1,9 @@
 """How wide the bounds of each adaptive method are, and how often they hold the truth."""
 
-import numpy as np
-from scipy.signal import lfilter
-
 from benchmarks.papers.report import table
-from filters import create_filter
+from tests.filters.adaptive.coverage import CASES, STEPS, constant, measure
 
-STEPS, DT = 200, 0.1
 MOVING_METHODS = ("confidence", "residual", "residual-minimax")
-
-
-def gaussian(std, bias=0.0, correlation=0.0):
-    """Errors for a bound of 1."""
-
-    def draw(rng):
-        white = rng.normal(0, std, STEPS + 100)
-        return (bias + lfilter([np.sqrt(1 - correlation**2)], [1, -correlation], white)[-STEPS:]).clip(-1, 1)
-
-    return draw
-
-
-def uniform(rng):
-    return rng.uniform(-1, 1, STEPS)
-
-
-def constant(rng):
-    return {"model": {"type": "constant"}, "prior": {"lower": -2, "upper": 2}}, np.full((STEPS, 1), rng.uniform(-2, 2))
-
-
-def moving(held_for):
-    """A velocity model whose acceleration is drawn afresh every so many samples."""
-
-    def draw(rng):
-        push = rng.uniform(-1, 1, STEPS).repeat(held_for)[:STEPS]
-        rate = DT * push.cumsum()
-        position = (DT * rate - DT**2 / 2 * push).cumsum()
-        return {"model": {"type": "velocity"}, "dt": DT, "disturbance": {"bound": 1}}, np.column_stack([position, rate])
-
-    return draw
-
-
-CASES = {
-    "constant, σ = 1/10": (constant, gaussian(0.1)),
-    "constant, σ = 1/3": (constant, gaussian(1 / 3)),
-    "constant, uniform errors": (constant, uniform),
-    "constant, σ = 1/10, bias 1/10": (constant, gaussian(0.1, bias=0.1)),
-    "constant, σ = 1/10, correlation 0.8": (constant, gaussian(0.1, correlation=0.8)),
-    "velocity, σ = 1/10": (moving(1), gaussian(0.1)),
-    "velocity, σ = 1/3": (moving(1), gaussian(1 / 3)),
-    "velocity, σ = 1/10, manoeuvres": (moving(20), gaussian(0.1)),
-}
-
-
-def measure(method, signal, errors, runs, seed=0):
-    """The first state's mean width at step 100 over the guaranteed one, and whether each bound held at each step."""
-    rng, widths, held = np.random.default_rng(seed), [], []
-    for _ in range(runs):
-        setup, truth = signal(rng)
-        f = create_filter(
-            {**setup, "sensor": {"bound": 1}, "filter": {"type": "adaptive-guaranteed", "method": method}}
-        )
-        found = f.update_many(truth[:, 0] + errors(rng))
-        plain = found.guaranteed
-        assert ((plain["lower"] <= truth) & (truth <= plain["upper"])).all(), "a guaranteed bound has missed"
-        widths.append([(found.upper - found.lower)[99, 0], (plain["upper"] - plain["lower"])[99, 0]])
-        held.append((found.lower <= truth) & (truth <= found.upper))
-    return np.divide(*np.mean(widths, axis=0)), np.array(held)
 
 
 def main():

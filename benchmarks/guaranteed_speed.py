@@ -11,9 +11,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from benchmarks.bounded_systems import chain, dense, masses, published, random_system
-from benchmarks.history_lp import HistoryLP
 from filters import create_filter
+from tests.filters.guaranteed.bounded_systems import chain, dense, random_system, reference_systems
+from tests.filters.guaranteed.history_lp import HistoryLP
 
 WINDOW = 20
 
@@ -76,14 +76,13 @@ def time_highs(system, ys, condensed):
 
 
 def measure(systems=None, steps=320, rounds=3):
-    """A Timing for each system: by default the published ones, or some like them where those are absent, and HARD.
+    """A Timing for each system: by default the reference systems and HARD.
 
     The two take turns and each has its best round counted, HiGHS in the faster of its two forms. To bound a continuous
     system it must let the disturbance change within an interval, and it does that as seldom as can be: once.
     """
-    alike = {"velocity": chain(2, 1.0), "acceleration": chain(3, 1.0), "two-masses": masses(2, 0.5)}
     timings = []
-    for name, system in (systems or (published() or {name: s.sampled() for name, s in alike.items()}) | HARD).items():
+    for name, system in (systems or reference_systems() | HARD).items():
         _, ys = system.simulate(100 + rounds * steps, np.random.default_rng(0))
         whole, single, times = create_filter(system.config()), create_filter(system.config()), []
         whole.update_many(ys[:100])

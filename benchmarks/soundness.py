@@ -8,8 +8,8 @@ import sys
 
 import numpy as np
 
-from benchmarks.hostile_runs import hostile_run, misses
 from filters import create_filter
+from tests.filters.guaranteed.hostile_runs import hostile_run, misses
 
 
 def main(steps=1_000_000, first_seed=0):

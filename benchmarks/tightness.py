@@ -9,13 +9,8 @@ import sys
 
 import numpy as np
 
-from benchmarks.bounded_systems import chain, dense, masses, published, random_system, rotation
-from benchmarks.history_lp import exact_hull
-from filters import create_filter
-
-# The programme of a continuous system lets the disturbance change this often in an interval. Its hull is then a
-# little narrower than the exact one, so the ratio errs on the high side.
-PIECES = 8
+from tests.filters.guaranteed.bounded_systems import chain, dense, masses, random_system, reference_systems, rotation
+from tests.filters.guaranteed.widths import outlier_ratio, target, width_ratio
 
 OTHERS = {
     "rotation, weak": rotation(0.3, 0.002),
@@ -34,34 +29,10 @@ OTHERS = {
 }
 
 
-def target(system):
-    return 1.001 if len(system.A) <= 2 and not system.dt else 1.05
-
-
-def width_ratio(system, scored):
-    """The mean over the states, and over the steps that are `scored`."""
-    _, ys = system.simulate(max(scored) + 1, np.random.default_rng(1))
-    result = create_filter(system.config()).update_many(ys)
-    exact = np.array([exact_hull(system.sampled(PIECES), ys[: k + 1]) for k in scored])
-    return np.mean((result.upper - result.lower)[list(scored)] / (exact[:, 1] - exact[:, 0]))
-
-
-def outlier_ratio(system, steps):
-    """Widths with one outlier in ten allowed over those with none, from step 100 on.
-
-    No sample is faulty, which is the worst case: a sample that is proved faulty clears its neighbours.
-    """
-    _, ys = system.simulate(steps, np.random.default_rng(1))
-    plain, tolerant = (
-        create_filter(system.config(outliers=outliers)).update_many(ys) for outliers in (None, {"max": 1, "window": 10})
-    )
-    return np.mean((tolerant.upper - tolerant.lower)[100:] / (plain.upper - plain.lower)[100:])
-
-
 def main():
     print(f"{'system':38}{'states':>7}{'width':>9}{'target':>8}{'1 outlier in 10':>17}")
     missed = 0
-    for name, system in (published() | OTHERS).items():
+    for name, system in (reference_systems() | OTHERS).items():
         large = len(system.A) > 6  # its programme takes many seconds
         ratio = width_ratio(system, [100, 130] if large else range(100, 301, 40))
         outliers = "" if large else f"{outlier_ratio(system, 300):.2f}"

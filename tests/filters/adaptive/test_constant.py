@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 from scipy import optimize
 
-from benchmarks.papers import constant_signal as paper
 from filters import create_filter
+from tests.filters.adaptive import constant_signal as paper
 
 
 def make(sensor=None, model=None, setup=None, **options):

@@ -7,9 +7,9 @@ import numpy as np
 import pytest
 from filterpy.kalman import KalmanFilter
 
-from benchmarks import adaptive
-from benchmarks.papers import linear_systems as paper
 from filters import create_filter
+from tests.filters.adaptive import coverage
+from tests.filters.adaptive import spacecraft as paper
 
 A, C = np.array([[0.9, 0.2], [-0.1, 0.8]]), np.array([[1.0, 0.5]])
 SETUP = {
@@ -80,7 +80,7 @@ def test_the_spacecraft_sets_are_narrower_and_mostly_right():
 
 
 def test_the_kalman_cut_is_narrow_and_holds_at_its_level():
-    width, held = adaptive.measure("confidence", *adaptive.CASES["velocity, σ = 1/10"], runs=100)
+    width, held = coverage.measure("confidence", *coverage.CASES["velocity, σ = 1/10"], runs=100)
     assert width < 0.2
     assert held.mean() > 0.98
 

@@ -3,11 +3,11 @@ import itertools
 import numpy as np
 import pytest
 
-from benchmarks.bounded_systems import chain, masses
-from benchmarks.history_lp import HistoryLP
-from benchmarks.tightness import outlier_ratio
 from filters import create_filter
+from tests.filters.guaranteed.bounded_systems import chain, masses
 from tests.filters.guaranteed.configs import guaranteed
+from tests.filters.guaranteed.history_lp import HistoryLP
+from tests.filters.guaranteed.widths import outlier_ratio
 
 
 def union_hull(system, ys, most, window):

@@ -5,11 +5,11 @@ import pytest
 from scipy.integrate import trapezoid
 from scipy.linalg import expm
 
-from benchmarks.bounded_systems import dense, random_system
-from benchmarks.history_lp import exact_hull
-from benchmarks.hostile_runs import hostile_run, misses
 from filters import create_filter, restore_filter
+from tests.filters.guaranteed.bounded_systems import dense, random_system
 from tests.filters.guaranteed.configs import guaranteed
+from tests.filters.guaranteed.history_lp import exact_hull
+from tests.filters.guaranteed.hostile_runs import hostile_run, misses
 
 
 @pytest.mark.parametrize("first", range(0, 120, 20))

@@ -5,11 +5,19 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from benchmarks.bounded_systems import System, chain, dense, masses, published, random_system, rotation
-from benchmarks.history_lp import exact_hull
-from benchmarks.tightness import target, width_ratio
 from filters import create_filter
+from tests.filters.guaranteed.bounded_systems import (
+    System,
+    chain,
+    dense,
+    masses,
+    random_system,
+    reference_systems,
+    rotation,
+)
 from tests.filters.guaranteed.configs import guaranteed
+from tests.filters.guaranteed.history_lp import exact_hull
+from tests.filters.guaranteed.widths import target, width_ratio
 
 SYSTEMS = {
     "rotation": rotation(0.3, 0.002),
@@ -32,8 +40,8 @@ def test_many_continuous_disturbances_leave_room_for_the_past():
     assert 1 <= width_ratio(random_system(109), [20, 28]) <= 1.05
 
 
-def test_the_published_systems(shared):
-    for name, system in published().items():
+def test_the_reference_systems():
+    for name, system in reference_systems().items():
         assert 1 - 1e-6 <= width_ratio(system, [100, 130]) <= target(system), name
 
 

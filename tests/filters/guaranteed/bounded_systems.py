@@ -8,8 +8,6 @@ from pathlib import Path
 import numpy as np
 from scipy.linalg import expm
 
-PUBLISHED = Path(__file__).parents[2] / "shared" / "systems.json"
-
 
 @dataclass(frozen=True)
 class System:
@@ -55,9 +53,8 @@ class System:
         return states, states @ self.C.T + rng.uniform(-1, 1, (steps, len(self.C))) * self.v
 
 
-def published():
-    """The systems of the folder beside the checkout, if that is there."""
-    entries = json.loads(PUBLISHED.read_text())["systems"] if PUBLISHED.exists() else {}
+def reference_systems():
+    entries = json.loads(Path(__file__).with_name("reference_systems.json").read_text())["systems"]
     return {name: System(**{key: np.array(value, float) for key, value in e.items()}) for name, e in entries.items()}
 
 
