@@ -19,7 +19,7 @@ from filters.rows import DT, PREDICTED, RESET, STATUS, Array, T
 from filters.snapshot import Snapshot, Stretch
 
 # The step, the states of the intake and the method, and the recent rows.
-Checkpoint = tuple[int, dict[str, list[float]], list[bytes], tuple[Stretch, ...]]
+Checkpoint = tuple[int, dict[str, list[float]], list[Any], tuple[Stretch, ...]]
 
 _CHUNK = 1024
 
@@ -93,13 +93,12 @@ class Engine:
 
     def checkpoint(self) -> Checkpoint:
         """A copy of all that changes, cheap enough to take before every frame."""
-        return self.step, self.intake.save(), list(map(np.ndarray.tobytes, self._arrays)), self._rewinder.stretches
+        return self.step, self.intake.save(), self.method.checkpoint(), self._rewinder.stretches
 
     def rewind(self, checkpoint: Checkpoint) -> None:
         self.step, intake, state, self._rewinder.stretches = checkpoint
         self.intake.load(intake)
-        for array, saved in zip(self._arrays, state, strict=True):
-            array[...] = np.frombuffer(saved, array.dtype).reshape(array.shape)
+        self.method.rewind(state)
 
     def snapshot(self) -> bytes:
         state = self.step, self.intake.save(), self.method.save(), self._rewinder.stretches
@@ -118,7 +117,7 @@ class Engine:
         return engine
 
     def _start(self, method: Method) -> None:
-        self.method, self._arrays = method, method.arrays()
+        self.method = method
         self._rewinder = Rewinder(self.problem)
 
     def _advance(self, rows: Array, out: Array, details: list[dict[str, Any]] | None = None) -> None:

@@ -14,6 +14,8 @@ from filters.model.schema import Section
 from filters.rows import Array
 from filters.snapshot import SavedMethod, misfit, saved_arrays
 
+Checkpoint = list[Any]
+
 
 class Method(ABC):
     """A deterministic recursion over the rows of `filters.rows`."""
@@ -40,18 +42,31 @@ class Method(ABC):
     def details(self) -> dict[str, Any]:
         """More about the latest step, from `state` alone, as plain numbers and lists."""
 
+    def stored(self) -> dict[str, NDArray[Any]]:
+        """What a snapshot holds. A method that keeps more than `state` overrides this, `checkpoint` and `rewind`."""
+        return self.state
+
     def arrays(self) -> list[NDArray[Any]]:
-        """Its state and that of its parts."""
-        return [*self.state.values(), *(array for part in self.parts.values() for array in part.arrays())]
+        """All that it and its parts store."""
+        return [*self.stored().values(), *(array for part in self.parts.values() for array in part.arrays())]
+
+    def checkpoint(self) -> Checkpoint:
+        """A copy of all that changes, cheap enough to take before every frame."""
+        return [*map(np.ndarray.tobytes, self.state.values()), *(part.checkpoint() for part in self.parts.values())]
+
+    def rewind(self, checkpoint: Checkpoint) -> None:
+        for array, saved in zip(self.state.values(), checkpoint, strict=False):
+            array[...] = np.frombuffer(saved, array.dtype).reshape(array.shape)
+        for part, saved in zip(self.parts.values(), checkpoint[len(self.state) :], strict=True):
+            part.rewind(saved)
 
     def load(self, twin: "Method") -> None:
         """Go on from where another method is, which was built alike."""
-        for array, source in zip(self.arrays(), twin.arrays(), strict=True):
-            array[...] = source
+        self.rewind(twin.checkpoint())
 
     def save(self) -> SavedMethod:
         parts = {name: part.save() for name, part in self.parts.items()}
-        return SavedMethod(self.name, self.version, saved_arrays(self.state), parts)
+        return SavedMethod(self.name, self.version, saved_arrays(self.stored()), parts)
 
     def restore(self, saved: SavedMethod) -> None:
         """Go on from what this release saved, or an earlier one. Raises SnapshotError."""
@@ -62,7 +77,7 @@ class Method(ABC):
             return
         if saved.name not in ("", self.name) or saved.parts.keys() != self.parts.keys():
             raise misfit(saved.name)
-        saved.copy_into(self.state)
+        saved.copy_into(self.stored())
         for name, part in self.parts.items():
             part.restore(saved.parts[name])
 

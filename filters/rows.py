@@ -24,6 +24,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 Array = NDArray[np.float64]
+Indices = NDArray[np.int64]
 
 T = 0
 DT = 1  # seconds since the previous sample; 0 at the first one, before which no prediction runs

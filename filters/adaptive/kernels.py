@@ -2,6 +2,7 @@
 
 import math
 
+from filters.guaranteed.steps import bounds_at
 from filters.numerics.jit import bare_kernel, bare_routine
 from filters.rows import ANOMALY, ESTIMATE, GUARANTEED, HEURISTIC, RESET, STATUS, WORTH, Array, Y
 
@@ -58,6 +59,7 @@ def enclose(own: Array, other: Array, n: int, period: float) -> None:
 def sequence(rows: Array, plain: Array, moments: Array, means: Array, alpha: float, period: float, own: Array) -> None:
     """`means` holds the least and the greatest mean that the errors may have."""
     m = len(moments)
+    lower, upper = bounds_at(m)
     for k in range(len(rows)):
         for i in range(m):
             seen, y = moments[i], rows[k, Y + i]
@@ -67,8 +69,8 @@ def sequence(rows: Array, plain: Array, moments: Array, means: Array, alpha: flo
                 _observe(seen, y + _turns(seen[MEAN] - y, period) if seen[COUNT] else y)
             radius = _radius(seen, alpha)
             own[k, ESTIMATE + i] = seen[MEAN] - (means[0, i] + means[1, i]) / 2
-            own[k, ESTIMATE + m + i] = seen[MEAN] - means[1, i] - radius
-            own[k, ESTIMATE + 2 * m + i] = seen[MEAN] - means[0, i] + radius
+            own[k, lower + i] = seen[MEAN] - means[1, i] - radius
+            own[k, upper + i] = seen[MEAN] - means[0, i] + radius
 
 
 @bare_routine
@@ -102,13 +104,14 @@ def _radius(seen: Array, alpha: float) -> float:
 @bare_kernel
 def halve(rows: Array, plain: Array, cells: Array, means: Array, window: int, period: float, own: Array) -> None:
     m = len(cells)
+    lower, upper = bounds_at(m)
     for k in range(len(rows)):
         for i in range(m):
             cell, y = cells[i], rows[k, Y + i]
             if plain[k, STATUS] == RESET:
                 cell[COUNT], cell[LOW] = 0.0, -math.inf
             turns = _turns(_middle(cell) - plain[k, ESTIMATE + i], period)
-            low, high = plain[k, ESTIMATE + m + i] + turns, plain[k, ESTIMATE + 2 * m + i] + turns
+            low, high = plain[k, lower + i] + turns, plain[k, upper + i] + turns
             if plain[k, ANOMALY] == 0 and y == y:
                 _stay_within(cell, low, high)
                 y += _turns(_middle(cell) - y, period)
@@ -117,7 +120,7 @@ def halve(rows: Array, plain: Array, cells: Array, means: Array, window: int, pe
                 _choose(cell, y - means[i], window)
                 _stay_within(cell, low, high)
             own[k, ESTIMATE + i] = math.nan
-            own[k, ESTIMATE + m + i], own[k, ESTIMATE + 2 * m + i] = cell[LOW] - turns, cell[HIGH] - turns
+            own[k, lower + i], own[k, upper + i] = cell[LOW] - turns, cell[HIGH] - turns
 
 
 @bare_routine

@@ -1,1 +1,10 @@
-"""Bounds that hold the true state whenever the errors respect theirs. docs/guarantee.md gives the argument."""
+"""Set-membership estimation: bounds that hold the true state whenever the errors respect theirs.
+
+    method      conflicts, and the fresh set that follows one
+    tracker     one set for a whole model, as its independent `blocks`
+    steps       writes each sample as a `record`, with `reach` for continuous time
+    sets        take records: `intervals`, `polygons`, and `lp` for more states
+    first_box   bounds for states that have no prior
+
+docs/set-membership.md gives the argument.
+"""

@@ -2,7 +2,21 @@
 
 import numpy as np
 
-from filters.guaranteed.record import BLIND, CONFLICT, HEAD, LOWER, MODEL, MOVES, TAKEN, UPPER, sections
+from filters.guaranteed.record import (
+    BLIND,
+    CONFLICT,
+    DRIVE,
+    HEAD,
+    HIGH,
+    LOW,
+    LOWER,
+    MODEL,
+    MOVES,
+    REMAINDER,
+    TAKEN,
+    UPPER,
+    sections,
+)
 from filters.numerics.jit import bare_kernel, bare_routine
 from filters.numerics.rounding import FLOOR, HUGE, INF, PAD, UNIT, down, greatest, typed, up
 from filters.rows import Array
@@ -15,10 +29,10 @@ def advance_box(step: Array, box: Array) -> None:
     for i in range(n):
         low, high = box[0, i], box[1, i]
         if step[HEAD, MOVES]:
-            spread = step[MODEL + i, n + 1]
+            spread = step[MODEL + i, REMAINDER]
             for g in range(first, last):
                 spread = up(spread + abs(step[g, i]))
-            low, high = down(step[MODEL + i, n] - spread), up(step[MODEL + i, n] + spread)
+            low, high = down(step[MODEL + i, DRIVE] - spread), up(step[MODEL + i, DRIVE] + spread)
             for j in range(n):
                 a, error = step[MODEL + i, j], step[MODEL + n + i, j]
                 if a != 0 or error != 0:
@@ -33,7 +47,7 @@ def narrow_box(step: Array) -> int:
     n, first, last, _ = sections(step)
     outcome = TAKEN
     for row in range(first, last):
-        if step[row, n] == -INF and step[row, n + 1] == INF:
+        if step[row, LOW] == -INF and step[row, HIGH] == INF:
             continue
         empty_row = True
         for j in range(n):
@@ -46,7 +60,7 @@ def narrow_box(step: Array) -> int:
             step[LOWER, j], step[UPPER, j] = max(step[LOWER, j], low), min(step[UPPER, j], high)
             if step[LOWER, j] > step[UPPER, j]:
                 return CONFLICT
-        if empty_row and (step[row, n] > 0 or step[row, n + 1] < 0):
+        if empty_row and (step[row, LOW] > 0 or step[row, HIGH] < 0):
             return CONFLICT
     return outcome
 
@@ -55,7 +69,7 @@ def narrow_box(step: Array) -> int:
 def _solve_for(step: Array, row: int, j: int) -> tuple[float, float]:
     """What one channel says of state j, with the other states anywhere in the hull."""
     n = step.shape[1] - 2
-    low, high = step[row, n], step[row, n + 1]
+    low, high = step[row, LOW], step[row, HIGH]
     for k in range(n):
         c = step[row, k]
         if k != j and c != 0:
@@ -81,25 +95,25 @@ def middle(low: float, high: float) -> tuple[float, float]:
 
 @bare_routine
 def recentre(step: Array, i: int, frame: Array, new_centre: float) -> tuple[float, float]:
-    """Shift and slop of state i, when it is counted from `new_centre` and the old states from their centres.
+    """Shift and remainder of state i, when it is counted from `new_centre` and the old states from their centres.
 
-    `frame` holds the old centres over the old radii. The slop also pays for the rounding of any later product of a
+    `frame` holds the old centres over the old radii. The remainder also pays for the rounding of any later product of a
     vector with this row of A, the shift or the generators.
     """
     n, _, first, last = sections(step)
-    shift, rounded, slop, size = -new_centre, 0.0, step[MODEL + i, n + 1], 0.0
+    shift, rounded, remainder, size = -new_centre, 0.0, step[MODEL + i, REMAINDER], 0.0
     for turn in range(i, i + n):  # the diagonal first: it cancels a large offset
         j = turn if turn < n else turn - n
         a = step[MODEL + i, j]
         term = a * frame[0, j]
         shift += term
         rounded += abs(shift) + (abs(term) if a != 1 else 0.0)
-        slop += step[MODEL + n + i, j] * (abs(frame[0, j]) + frame[1, j])
+        remainder += step[MODEL + n + i, j] * (abs(frame[0, j]) + frame[1, j])
         size += abs(a) * frame[1, j]
-    shift += step[MODEL + i, n]
+    shift += step[MODEL + i, DRIVE]
     for g in range(first, last):
         size += abs(step[g, i])
-    return shift, (slop + UNIT * (rounded + (n + 8) * (size + abs(shift)))) * PAD + FLOOR
+    return shift, (remainder + UNIT * (rounded + (n + 8) * (size + abs(shift)))) * PAD + FLOOR
 
 
 @bare_routine
@@ -112,14 +126,14 @@ def centred_strip(step: Array, row: int, frame: Array) -> tuple[float, float]:
         offset += term
         rounded += abs(offset) + 2 * abs(term) + 4 * abs(step[row, j]) * frame[1, j]
     error = rounded * UNIT * PAD + FLOOR
-    return down(down(step[row, n] - offset) - error), up(up(step[row, n + 1] - offset) + error)
+    return down(down(step[row, LOW] - offset) - error), up(up(step[row, HIGH] - offset) + error)
 
 
 @bare_routine
 def _unwrap(step: Array, period: float) -> None:
     """Move the strip of a heading by whole turns onto the hull. If two turns fit, keep the narrower of the two."""
     row = MODEL + 2
-    low, high = step[row, 1], step[row, 2]
+    low, high = step[row, LOW], step[row, HIGH]
     if low == -INF or not is_bounded(step[LOWER, 0], step[UPPER, 0]):
         return
     nearest = np.rint((step[LOWER, 0] + step[UPPER, 0] - low - high) / (2 * period))
@@ -130,11 +144,11 @@ def _unwrap(step: Array, period: float) -> None:
         moved_low, moved_high = down(down(low + turns) - error), up(up(high + turns) + error)
         if moved_low <= step[UPPER, 0] and moved_high >= step[LOWER, 0]:
             fits += 1
-            step[row, 1], step[row, 2] = moved_low, moved_high
+            step[row, LOW], step[row, HIGH] = moved_low, moved_high
     if fits > 1 or not abs(nearest) < 2.0**50:
         if high - low < step[UPPER, 0] - step[LOWER, 0]:
             step[LOWER, 0], step[UPPER, 0] = low, high
-        step[row, 1], step[row, 2] = -INF, INF
+        step[row, LOW], step[row, HIGH] = -INF, INF
 
 
 @bare_kernel

@@ -1,40 +1,77 @@
 """The guaranteed filter: a set, and after a conflict a fresh one beside it until that has earned the guarantee."""
 
+from functools import cached_property
 from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
-from filters.guaranteed.outliers import Allowance
-from filters.guaranteed.steps import label
-from filters.guaranteed.tracker import Model, Tracker
-from filters.method import Method
+from filters.guaranteed import version_1
+from filters.guaranteed.allowance import Allowance
+from filters.guaranteed.blocks import Tables
+from filters.guaranteed.sets import plain
+from filters.guaranteed.steps import bounds_at, label
+from filters.guaranteed.tracker import Tracker
+from filters.method import Checkpoint, Method
 from filters.model.problem import Problem, resolve
 from filters.model.schema import Prior
 from filters.rows import ANOMALY, ESTIMATE, HEURISTIC, RESET, STATUS, WORTH, Array, Y
+from filters.snapshot import SavedMethod, misfit
 
-# The entries of the state `progress`: conflicts so far, whether the last is still open, and the fresh set's samples.
+# The entries of `progress`: conflicts so far, whether the last is still open, and the fresh set's samples.
 _CONFLICTS, _OPEN, _CLEAN = range(3)
+_PROGRESS = [("conflicts", float), ("open", float), ("clean", float)]
 
 
 class Guaranteed(Method):
     name = "guaranteed"
+    version = 2
     has_conflicts = True
 
     def __init__(self, problem: Problem, disturbance: Array, allowance: Allowance | None, recover_after: int) -> None:
-        model = Model(problem, disturbance)
-        self._problem, self._recover_after = problem, recover_after
-        self._set, self._fresh = Tracker(model, allowance), Tracker(model, allowance)
+        self._problem, self._allowance, self._recover_after = problem, allowance, recover_after
+        self._tables = Tables(problem, disturbance)
+        self._set = Tracker(self._tables, allowance)
         self._set.restart(np.array([problem.prior.lower, problem.prior.upper]))
         blank = without_prior(problem).prior
         self._no_prior = np.array([blank.lower, blank.upper])
         self._direct = _direct_channels(problem)
-        self._progress, self._readings = np.zeros(3), np.full(problem.n, np.nan)
-        self.state = {
-            "set": self._set.memory,
-            "fresh": self._fresh.memory,
-            "progress": self._progress,
-            "readings": self._readings,
-        }
+        self._readings = np.full(problem.n, np.nan)
+        self.state = {"progress": np.zeros((), _PROGRESS), "readings": self._readings}
+        self._progress = plain(self.state["progress"])
+
+    @cached_property
+    def _fresh(self) -> Tracker:
+        return Tracker(self._tables, self._allowance)
+
+    def _trackers(self) -> dict[str, Tracker]:
+        return {"set": self._set, "fresh": self._fresh} if self._progress.item(_OPEN) else {"set": self._set}
+
+    def stored(self) -> dict[str, NDArray[Any]]:
+        return self.state | {key: it for name, one in self._trackers().items() for key, it in one.state(name).items()}
+
+    def checkpoint(self) -> Checkpoint:
+        return [self._progress.tobytes(), self._readings.tobytes(), *map(Tracker.checkpoint, self._trackers().values())]
+
+    def rewind(self, checkpoint: Checkpoint) -> None:
+        self._progress[:], self._readings[:] = map(np.frombuffer, checkpoint[:2])
+        for tracker, saved in zip(self._trackers().values(), checkpoint[2:], strict=True):
+            tracker.rewind(saved)
+
+    def restore(self, saved: SavedMethod) -> None:
+        if (saved.name, saved.version) == (self.name, self.version):
+            self._progress[_OPEN] = saved.read("progress.open")
+            for name, tracker in self._trackers().items():
+                tracker.prepare(name, saved)
+        super().restore(saved)
+
+    def migrate(self, saved: SavedMethod) -> None:
+        progress, readings = saved.read("progress", "<f8"), saved.read("readings", "<f8")
+        if (len(progress), len(readings)) != (3, self._problem.n):
+            raise misfit("progress")
+        self._progress[:], self._readings[:] = progress, readings
+        for name, tracker in self._trackers().items():
+            version_1.read_set(saved.read(name, "<f8"), self._allowance.faults if self._allowance else 0, tracker)
 
     def run(self, rows: Array, out: Array) -> None:
         done, size = 0, 16  # a conflict wastes the rest of its batch, so batches only grow while there is none
@@ -56,8 +93,8 @@ class Guaranteed(Method):
         if period := self._problem.period:
             row = np.concatenate([np.zeros(ESTIMATE), 0.5 * box[0] + 0.5 * box[1], box[0], box[1]])[None]
             wrap(row, n, period)
-            box = row[0, ESTIMATE + n :].reshape(2, n)
-        corners = self._set.blocks[0].set.vertices()
+            box = row[0, bounds_at(n)[0] :].reshape(2, n)
+        corners = self._set.partition.blocks[0].set.vertices()
         if corners is None:
             corners = box if n == 1 else np.column_stack([box[[0, 1, 1, 0], 0], box[[0, 0, 1, 1], 1]])
         return {"vertices": corners.tolist()}
@@ -81,8 +118,8 @@ class Guaranteed(Method):
         consistent = self._fresh.run(row, out)
         self._progress[_CLEAN] += not np.isnan(row[0, Y : Y + self._problem.m]).all()
         if consistent and self._progress[_CLEAN] >= self._recover_after:
-            self._set.memory[:] = self._fresh.memory
-            self._fresh.memory[:] = self._progress[_OPEN:] = 0.0
+            self._set, self._progress[_OPEN:] = self._fresh, 0.0
+            del self._fresh
             self._label(row, out)
             out[0, STATUS] = RESET
             return

@@ -6,8 +6,8 @@ import numpy as np
 from pydantic import Field, ValidationInfo, field_validator
 
 from filters.errors import ConfigError
+from filters.guaranteed.allowance import Allowance
 from filters.guaranteed.method import Guaranteed
-from filters.guaranteed.outliers import Allowance
 from filters.guaranteed.point import KalmanPoint
 from filters.method import Method, Options
 from filters.model.problem import Problem

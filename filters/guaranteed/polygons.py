@@ -13,6 +13,7 @@ from filters.numerics.rounding import UNIT, down, up
 from filters.rows import Array
 
 X, Y, OFFSET, ANGLE = range(4)
+_SHIFT, _REMAINDER, _GENERATORS = range(2, 5)  # the rows of `motion` after the two columns of A
 MOST_EDGES = 256  # kept from one step to the next
 
 _LOSS = 1e-6  # an edge goes if that moves the boundary by less than this share of its distance from the middle
@@ -30,7 +31,7 @@ def _angle(x: float, y: float) -> float:
 
 @bare_routine
 def _between(edges: Array, i: int, k: int, x: float, y: float) -> float:
-    """An upper limit on (x, y)·z from two edges. Their weights may be any that are not negative."""
+    """The certificate: an upper limit on (x, y)·z from two edges. Their weights may be any that are not negative."""
     ix, iy, kx, ky = edges[i, X], edges[i, Y], edges[k, X], edges[k, Y]
     a = (x * ky - y * kx) / max(ix * ky - iy * kx, 1e-18)
     if ix * kx + iy * ky > 0:  # nearly parallel edges make that quotient noise
@@ -112,17 +113,17 @@ def _prune(edges: Array, count: int, loss: float, inside: tuple[float, float]) -
 
 @bare_routine
 def _reframe(step: Array, frame: Array, motion: Array) -> bool:
-    """Centre the frame on the step's hull. `motion` gets the columns of A, the shift, the slop and the generators."""
+    """Centre the frame on the step's hull. `motion` gets the step in the frame's units."""
     _, _, first, last = sections(step)
     size = 0.0
     for i in range(2):
         centre, radius = middle(step[LOWER, i], step[UPPER, i])
-        shift, slop = recentre(step, i, frame, centre)
+        shift, remainder = recentre(step, i, frame, centre)
         motion[0, i], motion[1, i] = step[MODEL + i, 0] * frame[1, 0], step[MODEL + i, 1] * frame[1, 1]
-        motion[2, i], motion[3, i] = shift, slop
+        motion[_SHIFT, i], motion[_REMAINDER, i] = shift, remainder
         for g in range(first, last):
-            motion[4 + g - first, i] = step[g, i]
-        for row in range(4 + last - first):
+            motion[_GENERATORS + g - first, i] = step[g, i]
+        for row in range(_GENERATORS + last - first):
             motion[row, i] /= radius
             size += abs(motion[row, i])
     for i in range(2):
@@ -138,10 +139,10 @@ def _pulled(motion: Array, x: float, y: float) -> tuple[float, float]:
 @bare_routine
 def _pushed(motion: Array, generators: int, x: float, y: float, before: float) -> float:
     """The offset of a new edge, from that of the old polygon along the normal pulled back through A."""
-    spread = abs(x) * motion[3, 0] + abs(y) * motion[3, 1]
-    for g in range(4, 4 + generators):
+    spread = abs(x) * motion[_REMAINDER, 0] + abs(y) * motion[_REMAINDER, 1]
+    for g in range(_GENERATORS, _GENERATORS + generators):
         spread += abs(x * motion[g, 0] + y * motion[g, 1])
-    shifted = before + (x * motion[2, 0] + y * motion[2, 1])
+    shifted = before + (x * motion[_SHIFT, 0] + y * motion[_SHIFT, 1])
     return float(shifted + (spread + UNIT * (3 * abs(shifted) + (generators + 6) * spread) + _TINY))
 
 
@@ -172,7 +173,8 @@ def _predict(old: Array, count: int, motion: Array, generators: int, new: Array)
     for k in range(4 + 2 * generators):
         x, y = _axis(k)
         if k >= 4:
-            x, y = -y * motion[2 + k // 2, 1], y * motion[2 + k // 2, 0]
+            g = _GENERATORS + (k - 4) // 2
+            x, y = -y * motion[g, 1], y * motion[g, 0]
         if abs(x) + abs(y) > _TINY:
             scale = 1 / math.sqrt(x * x + y * y)
             x, y = x * scale, y * scale

@@ -1,23 +1,26 @@
 """One step of one block, as the sets take it. Every uncertainty of the model has been made explicit:
 
-    x' = (A ± A_error) x + drive + Σ generator · [-1, 1] ± slop,        low ≤ C x' ≤ high
+    x' = (A ± A_error) x + drive + Σ generator · [-1, 1] ± remainder,        low ≤ C x' ≤ high
 
-With n states and m channels a record has n + 2 columns, and these rows:
+With n states and m channels a record is a table of n + 2 columns. A vector or a matrix fills the first n.
 
-    HEAD          MOVES, CHANNELS, GENERATORS
-    LOWER, UPPER  the hull after the step, filled in by the set, and then whether the sample is faulty (LOWER)
-                  and how many samples without a record came just before it (UPPER)
-    n from MODEL  A, drive, slop
+    HEAD          the cells MOVES, CHANNELS and GENERATORS
+    MARKS         the cells FAULTY and SKIPPED
+    LOWER, UPPER  the hull after the step, which the set fills in
+    n from MODEL  A, and the columns DRIVE and REMAINDER
     n             A_error
-    m             C, low, high; low and high are infinite for a missing channel
+    m             C, and the columns LOW and HIGH, which are infinite for a missing channel
     the rest      generators
 """
 
 from filters.numerics.jit import bare_routine
 from filters.rows import Array
 
-HEAD, LOWER, UPPER, MODEL = range(4)
-MOVES, CHANNELS, GENERATORS = range(3)
+HEAD, MARKS, LOWER, UPPER, MODEL = range(5)
+MOVES, CHANNELS, GENERATORS = range(3)  # whether the state moves at all, and two counts
+FAULTY, SKIPPED = range(2)  # whether the set has proved the sample faulty; how many just before it have no record
+DRIVE, REMAINDER = -2, -1
+LOW, HIGH = -2, -1
 
 # How a step ended. BLIND: it measured a state without bounds, and some state still has none.
 TAKEN, BLIND, CONFLICT = range(3)

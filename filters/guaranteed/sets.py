@@ -1,44 +1,39 @@
 """What the three kinds of set have in common, and the two that are exact."""
 
-import math
 from abc import ABC, abstractmethod
-from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from filters.guaranteed import polygons
 from filters.guaranteed.intervals import run_boxes
 from filters.rows import Array
 
-Shapes = Sequence[tuple[int, ...]]
+Layout = list[tuple[Any, ...]]  # of a NumPy record: the name, the type and the shape of each field
+Memory = NDArray[np.void]  # such records
 
 
-def size_of(shapes: Shapes) -> int:
-    return sum(map(math.prod, shapes))
-
-
-def carve(memory: Array, shapes: Shapes) -> list[Array]:
-    """Views of consecutive parts of a flat array."""
-    views = []
-    for shape in shapes:
-        views.append(memory[: math.prod(shape)].reshape(shape))
-        memory = memory[math.prod(shape) :]
-    return views
+def plain(records: Memory) -> Array:
+    """Their numbers as one flat view, which is how kernels take them."""
+    return records.reshape(-1).view(np.float64)
 
 
 class StateSet(ABC):
-    """Encloses the states of one block. All that changes lies in the flat array given to `attach`."""
+    """Encloses the states of one block. All that changes lies in the record given to `attach`.
 
-    shapes: Shapes  # of the parts of that array; the first is the hull
+    A set that stands alone gets `np.zeros((), its.layout)`, then a box by `restart`, then steps by `run`.
+    """
 
-    def attach(self, memory: Array) -> None:
-        self._memory = memory
-        self._parts = carve(memory, self.shapes)
-        self.box = self._parts[0]
+    layout: Layout  # its field `box` is the hull: the lows over the highs
+
+    def attach(self, memory: Memory) -> None:
+        self.memory = memory
+        self.box: Array = memory["box"]
 
     def restart(self, box: Array) -> None:
         """Know nothing but this box. The next step must not move."""
-        self._memory[:] = 0.0
+        plain(self.memory)[:] = 0.0
         self.box[:] = box
 
     @abstractmethod
@@ -55,7 +50,7 @@ class StateSet(ABC):
 
 class Box(StateSet):
     def __init__(self, n: int, period: float | None) -> None:
-        self.shapes = [(2, n)]
+        self.layout = [("box", float, (2, n))]
         self._period = period or 0.0
 
     def run(self, steps: Array) -> tuple[int, int]:
@@ -64,18 +59,27 @@ class Box(StateSet):
 
 class Polygon(StateSet):
     def __init__(self, m: int, generators: int) -> None:
-        self.shapes = [(2, 2), (2, 2), (polygons.MOST_EDGES, 4), (1,)]
+        self.layout = [
+            ("box", float, (2, 2)),
+            ("frame", [("centre", float, (2,)), ("radius", float, (2,))]),
+            ("edges", [(name, float) for name in ("x", "y", "offset", "angle")], (polygons.MOST_EDGES,)),
+            ("count", float, (1,)),
+        ]
         self._spare = np.empty((polygons.MOST_EDGES + 2 * (m + generators) + 4, 4))
         self._motion = np.empty((4 + generators, 2))
 
+    def attach(self, memory: Memory) -> None:
+        super().attach(memory)
+        self._frame, self._edges = plain(memory["frame"]).reshape(2, 2), plain(memory["edges"]).reshape(-1, 4)
+        self._count = memory["count"]
+
     def run(self, steps: Array) -> tuple[int, int]:
-        box, frame, edges, size = self._parts
-        return polygons.run_polygons(steps, box, frame, edges, size, self._spare, self._motion)
+        return polygons.run_polygons(steps, self.box, self._frame, self._edges, self._count, self._spare, self._motion)
 
     def vertices(self) -> Array | None:
-        box, frame, edges, size = self._parts
-        x, y, offset, _ = edges[: int(size[0])].T
-        next_x, next_y, next_offset, _ = np.roll(edges[: int(size[0])], -1, axis=0).T
+        box, frame, edges = self.box, self._frame, self._edges[: int(self._count[0])]
+        x, y, offset, _ = edges.T
+        next_x, next_y, next_offset, _ = np.roll(edges, -1, axis=0).T
         turn = x * next_y - y * next_x
         corner = turn > 1e-12
         points = np.array([offset * next_y - next_offset * y, next_offset * x - offset * next_x]).T[corner]

@@ -1,9 +1,22 @@
 """Turns the rows of a filter into the records of one block, and their hulls back into rows out."""
 
 import numpy as np
-from numpy.typing import NDArray
 
-from filters.guaranteed.record import CHANNELS, GENERATORS, HEAD, LOWER, MODEL, MOVES, UPPER
+from filters.guaranteed.record import (
+    CHANNELS,
+    DRIVE,
+    FAULTY,
+    GENERATORS,
+    HEAD,
+    HIGH,
+    LOW,
+    LOWER,
+    MARKS,
+    MODEL,
+    MOVES,
+    REMAINDER,
+    UPPER,
+)
 from filters.numerics.jit import bare_kernel, bare_routine
 from filters.numerics.rounding import INF, PAD, UNDERFLOW, UNIT, down, typed, up
 from filters.rows import (
@@ -18,13 +31,13 @@ from filters.rows import (
     WARMUP,
     WORTH,
     Array,
+    Indices,
     Y,
 )
 
-Indices = NDArray[np.int64]
-
 # The entries of `layout`: the whole model's sizes, and where each part of a row starts.
 N, M, P, Q, AT_LOWER, AT_UPPER, AT_U, AT_C, AT_A, AT_B, AT_G = range(11)
+_CHANNEL, _GAIN, _OFFSET = range(3)  # the columns of `direct`
 
 
 @bare_routine
@@ -50,10 +63,10 @@ def _write_strips(
     for c in range(len(channels)):
         channel, row = channels[c], MODEL + 2 * n + c
         y = rows[k, Y + channel]
-        step[row, n], step[row, n + 1] = -INF, INF
+        step[row, LOW], step[row, HIGH] = -INF, INF
         if y == y:
-            step[row, n] = down(down(y) - rows[k, layout[AT_UPPER] + channel])
-            step[row, n + 1] = up(up(y) - rows[k, layout[AT_LOWER] + channel])
+            step[row, LOW] = down(down(y) - rows[k, layout[AT_UPPER] + channel])
+            step[row, HIGH] = up(up(y) - rows[k, layout[AT_LOWER] + channel])
             for j in range(n):
                 step[row, j] = _entry(rows, k, usual, layout[AT_C] + channel * layout[N] + states[j])
 
@@ -65,8 +78,8 @@ def _write_drive(rows: Array, k: int, usual: Array, layout: Indices, state: int,
     drive, size, terms = 0.0, 0.0, 0
     for j in range(p + q):
         column = layout[AT_B] + state * p + j if j < p else layout[AT_G] + state * q + j - p
-        factor = rows[k, layout[AT_U] + j] if j < p else noise[0, j - p]
-        term, term_size = _term(_entry(rows, k, usual, column), factor)
+        value = rows[k, layout[AT_U] + j] if j < p else noise[0, j - p]
+        term, term_size = _term(_entry(rows, k, usual, column), value)
         drive, size, terms = drive + term, size + term_size, terms + (term_size > 0)
     return (drive, (terms + 3) * UNIT * PAD * size) if size < INF else (0.0, INF)
 
@@ -105,22 +118,28 @@ def write_steps(
             for j in range(n):
                 a = _entry(rows, k, usual, layout[AT_A] + states[i] * layout[N] + states[j])
                 step[MODEL + i, j], step[MODEL + n + i, j] = a, 0.0 if exact else typed(a)
-            drive, slop = _write_drive(rows, k, usual, layout, states[i], noise)
+            drive, remainder = _write_drive(rows, k, usual, layout, states[i], noise)
             for g in range(len(inputs)):
                 gain = _entry(rows, k, usual, layout[AT_G] + states[i] * layout[Q] + inputs[g])
                 step[first + g, i], size = _term(gain, noise[1, inputs[g]])
-                slop += 3 * UNIT * size
-            step[MODEL + i, n], step[MODEL + i, n + 1] = drive, slop * PAD
+                remainder += 3 * UNIT * size
+            step[MODEL + i, DRIVE], step[MODEL + i, REMAINDER] = drive, remainder * PAD
+
+
+@bare_routine
+def bounds_at(n: int) -> tuple[int, int]:
+    """The columns at which the lower and the upper bounds start in a row out."""
+    return ESTIMATE + n, ESTIMATE + 2 * n
 
 
 @bare_kernel
 def publish(steps: Array, states: Indices, n: int, first: bool, out: Array) -> None:
     """Copy a block's hulls into the rows out. The `first` block starts their anomaly, and the others add to it."""
+    lower, upper = bounds_at(n)
     for k in range(len(steps)):
         for i in range(len(states)):
-            out[k, ESTIMATE + n + states[i]] = steps[k, LOWER, i]
-            out[k, ESTIMATE + 2 * n + states[i]] = steps[k, UPPER, i]
-        out[k, ANOMALY] = max(steps[k, LOWER, len(states)], 0.0 if first else out[k, ANOMALY])
+            out[k, lower + states[i]], out[k, upper + states[i]] = steps[k, LOWER, i], steps[k, UPPER, i]
+        out[k, ANOMALY] = max(steps[k, MARKS, FAULTY], 0.0 if first else out[k, ANOMALY])
 
 
 @bare_kernel
@@ -130,21 +149,22 @@ def label(rows: Array, m: int, direct: Array, readings: Array, conflicts: float,
     `direct` has a row for each state: the channel that measures it alone or -1, its gain, and its error's middle.
     """
     n = len(readings)
+    lower, upper = bounds_at(n)
     for k in range(len(rows)):
         status, measured = OK, False
         for channel in range(m):
             measured |= rows[k, Y + channel] == rows[k, Y + channel]
         for i in range(n):
-            low, high = out[k, ESTIMATE + n + i], out[k, ESTIMATE + 2 * n + i]
-            if direct[i, 0] >= 0 and out[k, ANOMALY] == 0:
-                reading = (rows[k, Y + int(direct[i, 0])] - direct[i, 2]) / direct[i, 1]
+            low, high = out[k, lower + i], out[k, upper + i]
+            if direct[i, _CHANNEL] >= 0 and out[k, ANOMALY] == 0:
+                reading = (rows[k, Y + int(direct[i, _CHANNEL])] - direct[i, _OFFSET]) / direct[i, _GAIN]
                 readings[i] = reading if abs(reading) < INF else readings[i]
             estimate = 0.5 * low + 0.5 * high
             if not abs(estimate) < INF:
                 estimate, status = readings[i], WARMUP
             out[k, ESTIMATE + i] = low if estimate < low else high if estimate > high else estimate
             # One float further out, so that the bounds also hold as the shortest decimals that they are sent as.
-            out[k, ESTIMATE + n + i], out[k, ESTIMATE + 2 * n + i] = down(low), up(high)
+            out[k, lower + i], out[k, upper + i] = down(low), up(high)
         out[k, STATUS] = PREDICTED if not measured else SPIKE if out[k, ANOMALY] else status
         out[k, ANOMALY] = out[k, ANOMALY] if measured else np.nan
         out[k, WORTH], out[k, CONFLICTS] = GUARANTEED, conflicts

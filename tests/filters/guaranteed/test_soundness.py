@@ -96,11 +96,11 @@ def test_restoring_just_after_a_first_sample_that_shrank_the_prior():
 def test_what_is_left_in_the_solvers_scratch_has_no_effect(system):
     _, ys = system.simulate(90, np.random.default_rng(0))
     f = create_filter(system.config())
-    window, uppers = f._engine.method._set.blocks[0].set, []
+    horizon, uppers = f._engine.method._set.partition.blocks[0].set, []
     for y in ys:
-        for scratch in (window._work, window._inverse, window._sums, window._table, window._columns):
+        for scratch in (horizon._work, horizon._inverse, horizon._sums, horizon._table, horizon._columns):
             scratch[:] = np.nan
-        window._table_stamp = -1.0
+        horizon._table_stamp = -1.0
         uppers.append(f.update(y).upper)
     np.testing.assert_array_equal(uppers, create_filter(system.config()).update_many(ys).upper)
 

@@ -11,14 +11,26 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from filters.guaranteed.balls import Ball, between, within
-from filters.guaranteed.outliers import Allowance, Suspects
-from filters.guaranteed.record import CHANNELS, GENERATORS, HEAD, LOWER, MODEL, MOVES, UPPER, record_shape, sections
-from filters.guaranteed.sets import carve
+from filters.guaranteed.allowance import Allowance, Suspects
+from filters.guaranteed.reach.balls import Ball, between, within
+from filters.guaranteed.record import (
+    CHANNELS,
+    GENERATORS,
+    HEAD,
+    HIGH,
+    LOW,
+    LOWER,
+    MARKS,
+    MODEL,
+    MOVES,
+    REMAINDER,
+    SKIPPED,
+    UPPER,
+    record_shape,
+    sections,
+)
 from filters.numerics.rounding import HUGE, INF, PAD, UNDERFLOW, UNIT
-from filters.rows import Array
-
-Indices = NDArray[np.intp]
+from filters.rows import Array, Indices
 
 _MOST_CASES = 200
 
@@ -31,36 +43,33 @@ class Equations(NamedTuple):
     owners: Indices
 
 
-class Start:
+class FirstBox:
     def __init__(self, n: int, m: int, generators: int, allowance: Allowance | None, needed: bool) -> None:
         self._n, self._allowance = n, allowance
         self._faults = allowance.faults if allowance else 0
-        capacity = (self._faults + 2) * n + 8 if needed else 0
-        self.shapes = [(1,), (capacity, *record_shape(n, m, min(generators, max(2 * n, 17))))]
+        self.capacity = (self._faults + 2) * n + 8 if needed else 0
+        self.shape = record_shape(n, m, min(generators, max(2 * n, 17)))
+        self.kept = b""  # all that changes. Mostly there is nothing, and a checkpoint need not copy bytes
 
-    def attach(self, memory: Array) -> None:
-        self._memory = memory
-        self.waiting, self._steps = carve(memory, self.shapes)  # how many steps are kept, and those
-
-    def clear(self) -> None:
-        self._memory[:] = 0.0
+    @property
+    def steps(self) -> Array:
+        """A copy of the records that are kept."""
+        return np.frombuffer(self.kept).reshape(-1, *self.shape).copy()
 
     def wants(self, box: Array) -> bool:
         """Whether to keep a first step from this box: the bounds that it has may be gone a step later."""
-        return bool(len(self._steps) and 0 < np.count_nonzero(np.abs(box).max(axis=0) < HUGE) < self._n)
+        return bool(self.capacity and 0 < np.count_nonzero(np.abs(box).max(axis=0) < HUGE) < self._n)
 
     def note(self, step: Array, blind: bool) -> tuple[Array, Array] | None:
         """Keep a step that the set has taken. Gives a box and the steps to take again from it, if there is news."""
-        count = int(self.waiting[0]) + 1
         with np.errstate(all="ignore"):
-            _copy_step(step, self._steps[count - 1])
-            self.waiting[0], steps = count, self._steps[:count]
-            done = not _unknown(step).any()
+            self.kept += _shortened(step, self.shape[0]).tobytes()
+            steps, done = self.steps, not _unknown(step).any()
             found = next(self._restarts(steps), None) if blind or done else None
             if found or done:
-                self.clear()
-            elif count == len(self._steps):
-                self._make_room()
+                self.kept = b""
+            elif len(steps) == self.capacity:
+                self.kept = self._thinned(steps).tobytes()
         return found
 
     def _restarts(self, steps: Array) -> Iterator[tuple[Array, Array]]:
@@ -69,14 +78,14 @@ class Start:
         late = max(int(np.argmin(unknowns)), len(steps) - (self._faults + 1) * self._n - 1)
         for first in sorted({0, late}):
             box, unknown = steps[first, LOWER : UPPER + 1, : self._n].copy(), _unknown(steps[first])
-            found = self._worst(_equations(steps[first:]), np.cumsum(1 + steps[first:, UPPER, self._n]))
+            found = self._over_faults(_equations(steps[first:]), np.cumsum(1 + steps[first:, MARKS, SKIPPED]))
             if (np.abs(found) < HUGE).all(axis=0).any():
                 box[:, unknown] = np.maximum(box[0, unknown], found[0]), np.minimum(box[1, unknown], found[1])
                 again = steps[first:].copy()
                 _stand_still(again[0])
                 yield box, again
 
-    def _worst(self, equations: Equations, numbers: Array) -> Array:
+    def _over_faults(self, equations: Equations, numbers: Array) -> Array:
         """The hull of the solutions over every allowed choice of faulty samples."""
         samples, width = numbers[equations.owners], equations.matrix.middle.shape[1]
         hull = np.repeat([[INF], [-INF]], width, axis=1)
@@ -90,13 +99,13 @@ class Start:
                 return hull
         return np.repeat([[-INF], [INF]], width, axis=1)
 
-    def _make_room(self) -> None:
+    def _thinned(self, kept: Array) -> Array:
         """Give up the measurements that add nothing to the rank, and fold their steps into the following ones."""
-        n, steps = self._n, list(self._steps.copy())
-        equations = _equations(self._steps)
-        lows = self._steps[1:, MODEL + 2 * n : MODEL + 2 * n + int(steps[0][HEAD, CHANNELS]), n]
+        n, steps = self._n, list(kept)
+        equations = _equations(kept)
+        lows = kept[1:, MODEL + 2 * n : MODEL + 2 * n + int(steps[0][HEAD, CHANNELS]), LOW]
         if not len(equations.owners) and (lows > -INF).any(axis=0).all():  # no channel sees the unknown states
-            return self.clear()
+            return kept[:0]
         rows, needed = np.arange(len(equations.owners)), np.zeros(len(steps), bool)
         for _ in range(self._faults + 1):
             needed[equations.owners[rows[_independent(_scaled(equations, rows)[0])]]] = True
@@ -104,14 +113,13 @@ class Start:
         needed[0] = needed[-n - 1 :] = True
         keep = needed.tolist()
         for _ in range(4):
-            spans = [INF if keep[k] else steps[k][UPPER, n] + steps[k + 1][UPPER, n] for k in range(len(steps))]
+            skipped = [step[MARKS, SKIPPED] for step in steps]
+            spans = [INF if keep[k] else skipped[k] + skipped[k + 1] for k in range(len(steps))]
             k = int(np.argmin(spans))
             _fold(steps.pop(k), steps[k])
             del keep[k]
-        self.clear()
-        if np.abs(np.array(steps)[1:, MODEL : MODEL + 2 * n]).max() < HUGE:
-            self.waiting[0], self._steps[: len(steps)] = len(steps), steps
-        return None
+        kept = np.array(steps)
+        return kept if np.abs(kept[1:, MODEL : MODEL + 2 * n]).max() < HUGE else kept[:0]
 
 
 def _unknown(step: Array) -> NDArray[np.bool_]:
@@ -123,14 +131,14 @@ def _first_generator(step: Array) -> int:
     return sections(step)[2]
 
 
-def _copy_step(step: Array, target: Array) -> None:
-    """Generators that do not fit go into the slop."""
-    n = step.shape[1] - 2
-    target[:] = step[: len(target)]
+def _shortened(step: Array, height: int) -> Array:
+    """Generators that do not fit go into the remainder."""
+    n, target = step.shape[1] - 2, step[:height].copy()
     if _first_generator(step) + step[HEAD, GENERATORS] > len(target):
-        slop = target[MODEL : MODEL + n, n + 1]
-        slop[:] = (slop + np.abs(step[len(target) :, :n]).sum(axis=0)) * PAD
+        remainder = target[MODEL : MODEL + n, REMAINDER]
+        remainder[:] = (remainder + np.abs(step[len(target) :, :n]).sum(axis=0)) * PAD
         target[HEAD, GENERATORS] = len(target) - _first_generator(step)
+    return target
 
 
 def _stand_still(step: Array) -> None:
@@ -145,16 +153,16 @@ def _motion(step: Array, with_generators: bool = True) -> Ball:
     middle, radius = np.eye(n + 1), np.zeros((n + 1, n + 1))
     middle[:n], radius[:n, :n] = step[MODEL : MODEL + n, : n + 1], step[MODEL + n : MODEL + 2 * n, :n]
     spread = np.abs(step[_first_generator(step) :, :n]).sum(axis=0) if with_generators else 0.0
-    radius[:n, n] = (step[MODEL : MODEL + n, n + 1] + spread) * PAD
+    radius[:n, n] = (step[MODEL : MODEL + n, REMAINDER] + spread) * PAD
     return Ball(middle, radius)
 
 
 def _fold(earlier: Array, later: Array) -> None:
     n = later.shape[1] - 2
-    later[UPPER, n] += earlier[UPPER, n] + 1
+    later[MARKS, SKIPPED] += earlier[MARKS, SKIPPED] + 1
     if earlier[HEAD, MOVES]:
         middle, radius = _motion(later, with_generators=False).times(_motion(earlier))
-        later[MODEL : MODEL + n, : n + 1], later[MODEL : MODEL + n, n + 1] = middle[:n], radius[:n, n]
+        later[MODEL : MODEL + n, : n + 1], later[MODEL : MODEL + n, REMAINDER] = middle[:n], radius[:n, n]
         later[MODEL + n : MODEL + 2 * n, :n], later[HEAD, MOVES] = radius[:n, :n], 1.0
 
 
@@ -170,9 +178,9 @@ def _equations(steps: Array) -> Equations:
     for step in steps[1:]:
         states.append(_motion(step).times(states[-1]) if step[HEAD, MOVES] else states[-1])
     strips = steps[:, MODEL + 2 * n : _first_generator(steps[0])]
-    owners, channels = np.nonzero(np.isfinite(strips[:, :, n:]).all(axis=2))
+    owners, channels = np.nonzero(np.isfinite(strips[:, :, LOW:]).all(axis=2))
     strips = strips[owners, channels]
-    values = between(strips[:, n], strips[:, n + 1])
+    values = between(strips[:, LOW], strips[:, HIGH])
     typed = within(strips[:, :n], 1).radius
     rows = Ball(np.column_stack([strips[:, :n], -values.middle]), np.column_stack([typed, values.radius]))
     then = Ball(*np.array(states).swapaxes(0, 1)).part(owners)
@@ -215,7 +223,7 @@ def _enclose(equations: Equations, rows: Indices) -> tuple[Array, Indices]:
         columns, chosen = touches[rows].any(axis=0), _independent(matrix)
         if len(chosen) == columns.sum():
             square = equations.matrix.part(np.ix_(rows[chosen], columns))
-            box[:, columns] = _solve(square, equations.values.part(rows[chosen]), sizes[columns])
+            box[:, columns] = _contract(square, equations.values.part(rows[chosen]), sizes[columns])
             return box, rows[chosen]
         basis = np.linalg.qr(matrix[chosen].T)[0]
         left_open = columns & ((basis**2).sum(axis=1) < 1 - 1e-9)
@@ -223,7 +231,7 @@ def _enclose(equations: Equations, rows: Indices) -> tuple[Array, Indices]:
     return box, rows
 
 
-def _solve(matrix: Ball, values: Ball, sizes: Array) -> Array:
+def _contract(matrix: Ball, values: Ball, sizes: Array) -> Array:
     """For any L, x = L values + (I - L matrix) x. If that map contracts, it bounds x."""
     nothing, zero = np.repeat([[-INF], [INF]], len(sizes), axis=1), np.zeros_like(matrix.middle)
     lengths = np.abs(matrix.middle / sizes).max(axis=1)

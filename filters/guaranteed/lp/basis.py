@@ -12,7 +12,9 @@ from filters.numerics.rounding import INF
 from filters.numerics.vectors import WIDTH, counting, if_less, load, repeated, store, summed
 from filters.rows import Array
 
-Basis = NDArray[np.int32]  # the active rows over the free columns; each list ends in its length
+Basis = NDArray[np.int32]  # two lists
+ACTIVE, FREE = range(2)  # that of the rows, and that of the columns
+LENGTH = -1  # the place after a list's entries
 
 
 @bare_routine
@@ -28,7 +30,7 @@ def subtract_rows(target: Array, length: int, matrix: Array, which: Basis, weigh
     while j + 3 * WIDTH < length:
         v0, v1 = load(target, j), load(target, j + WIDTH)
         v2, v3 = load(target, j + 2 * WIDTH), load(target, j + 3 * WIDTH)
-        for a in range(which[-1]):
+        for a in range(which[LENGTH]):
             row, weight = matrix[np.uint32(which[a])], weights[a]
             v0, v1 = v0 - load(row, j) * weight, v1 - load(row, j + WIDTH) * weight
             v2, v3 = v2 - load(row, j + 2 * WIDTH) * weight, v3 - load(row, j + 3 * WIDTH) * weight
@@ -39,7 +41,7 @@ def subtract_rows(target: Array, length: int, matrix: Array, which: Basis, weigh
         j += 4 * WIDTH
     while j < length:
         v0 = load(target, j)
-        for a in range(which[-1]):
+        for a in range(which[LENGTH]):
             v0 -= load(matrix[np.uint32(which[a])], j) * weights[a]
         store(target, j, v0)
         j += WIDTH
@@ -57,15 +59,15 @@ def dot(left: Array, right: Array, length: int) -> float:
 @bare_routine
 def express(table: Array, k: int, basis: Basis, inverse: Array, vector: Array, shares: Array) -> None:
     """Write a linear form as `shares` of the active rows plus what stays in `vector`, off the free columns."""
-    size = basis[0, -1]
+    size = basis[ACTIVE, LENGTH]
     for a in range(0, size, WIDTH):
         share = repeated(0.0)
         for b in range(size):
-            share += load(inverse[b], a) * vector[np.uint32(basis[1, b])]
+            share += load(inverse[b], a) * vector[np.uint32(basis[FREE, b])]
         store(shares, a, share)
-    subtract_rows(vector, k, table, basis[0], shares)
+    subtract_rows(vector, k, table, basis[ACTIVE], shares)
     for b in range(size):
-        vector[basis[1, b]] = 0.0
+        vector[basis[FREE, b]] = 0.0
 
 
 @bare_routine
@@ -83,14 +85,14 @@ def _exchange(matrix: Array, height: int, width: int, p: int, e: int, spare: Arr
 
 
 @bare_routine
-def factor(table: Array, limits: Array, basis: Basis, inverse: Array, sizes: Array, spare: Array) -> None:
+def invert(table: Array, limits: Array, basis: Basis, inverse: Array, sizes: Array, spare: Array) -> None:
     """Invert the part of an earlier basis that still makes one."""
-    height, width, size = 0, basis[1, -1] + 0, 0
-    for a in range(basis[0, -1]):
-        if limits[1, basis[0, a]] < INF:
-            basis[0, height], row, largest = basis[0, a], table[basis[0, a]], 0.0
+    height, width, size = 0, basis[FREE, LENGTH] + 0, 0
+    for a in range(basis[ACTIVE, LENGTH]):
+        if limits[1, basis[ACTIVE, a]] < INF:
+            basis[ACTIVE, height], row, largest = basis[ACTIVE, a], table[basis[ACTIVE, a]], 0.0
             for b in range(width):
-                inverse[height, b] = entry = row[np.uint32(basis[1, b])]
+                inverse[height, b] = entry = row[np.uint32(basis[FREE, b])]
                 largest = max(largest, abs(entry))
             sizes[height], height = largest, height + 1
     while size < min(height, width):
@@ -99,17 +101,17 @@ def factor(table: Array, limits: Array, basis: Basis, inverse: Array, sizes: Arr
             if abs(inverse[size, b]) > largest:
                 best, largest = b, abs(inverse[size, b])
         if largest > 1e-9 * sizes[size]:
-            basis[1, size], basis[1, best] = basis[1, best], basis[1, size]
+            basis[FREE, size], basis[FREE, best] = basis[FREE, best], basis[FREE, size]
             for a in range(height if best > size else 0):
                 inverse[a, size], inverse[a, best] = inverse[a, best], inverse[a, size]
             _exchange(inverse, height, width, size, size, spare)
             size += 1
         else:
             height -= 1
-            basis[0, size], sizes[size] = basis[0, height], sizes[height]
+            basis[ACTIVE, size], sizes[size] = basis[ACTIVE, height], sizes[height]
             for b in range(width):
                 inverse[size, b] = inverse[height, b]
-    basis[0, -1], basis[1, -1] = size, size
+    basis[ACTIVE, LENGTH], basis[FREE, LENGTH] = size, size
 
 
 @bare_routine
@@ -121,23 +123,23 @@ def pivot(
     A row or column that joins the basis is given by its index, and one that leaves it by -1 - its place. `shares`
     and `slope` express what is `leaving` in the active rows and in an entering column.
     """
-    size = basis[0, -1] + 0
+    size = basis[ACTIVE, LENGTH] + 0
     p, e = (size if leaving >= 0 else -1 - leaving), (size if entering >= 0 else -1 - entering)
     height, width = max(size, p + 1), max(size, e + 1)
     if entering >= 0:
         for a in range(size):
-            spare[a] = columns[entering, basis[0, a]]
+            spare[a] = columns[entering, basis[ACTIVE, a]]
         for b in range(size):
             inverse[b, e] = -dot(inverse[b], spare, size)
     if leaving >= 0:
         for a in range(0, width, WIDTH):
             store(inverse[p], a, if_less(counting(a), size, load(shares, a), slope))
     _exchange(inverse, height, width, p, e, spare)
-    basis[0, e], basis[1, p] = leaving, entering
+    basis[ACTIVE, e], basis[FREE, p] = leaving, entering
     if leaving < 0 and entering < 0:  # the last row and column fill the gaps
-        basis[0, e], basis[1, p] = basis[0, size - 1], basis[1, size - 1]
+        basis[ACTIVE, e], basis[FREE, p] = basis[ACTIVE, size - 1], basis[FREE, size - 1]
         for a in range(width):
             inverse[p, a] = inverse[size - 1, a]
         for b in range(height):
             inverse[b, e] = inverse[b, size - 1]
-    basis[0, -1] = basis[1, -1] = size - 1 + (leaving >= 0) + (entering >= 0)
+    basis[ACTIVE, LENGTH] = basis[FREE, LENGTH] = size - 1 + (leaving >= 0) + (entering >= 0)

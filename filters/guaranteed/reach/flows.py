@@ -6,13 +6,14 @@ import math
 import numpy as np
 from numpy.typing import NDArray
 
-from filters.guaranteed.record import GENERATORS, HEAD, MODEL, MOVES, sections
-from filters.guaranteed.series import LONGEST, Series
+from filters.guaranteed.reach.series import LONGEST, Series
+from filters.guaranteed.record import DRIVE, GENERATORS, HEAD, MODEL, MOVES, REMAINDER, sections
 from filters.numerics.jit import bare_kernel, bare_routine
 from filters.numerics.rounding import INF, PAD, UNDERFLOW, UNIT
 from filters.rows import DT, DT_ERROR, Array
 
 _RATE, _TIME_UNIT, _NEEDED, _WANTED, _MOST_WANTED = range(5)  # the entries of `tuning`
+_INTERVAL, _ERROR, _COUNT = range(3)  # those of `held`: what `flow` is for, and its number of generators
 
 
 class Flow:
@@ -22,7 +23,7 @@ class Flow:
         self.generators = int(series.counts[-1])
         self._tuning = np.array([series.rate, series.unit, *_pieces(A, H, C, accuracy, series.rate)])
         self._flow, self._drive = np.zeros(series.tables.shape[2:]), np.zeros((2, 1, n))
-        self._held = np.zeros(3)  # the interval and its error that `_flow` is for, and its number of generators
+        self._held = np.zeros(3)
 
     def integrate(self, rows: Array, steps: Array) -> None:
         series, held, done = self._series, self._held, 0
@@ -32,7 +33,7 @@ class Flow:
             )
             if done == len(rows):
                 return
-            self._flow[:], held[2] = _doubled(series, held[0], held[1])
+            self._flow[:], held[_COUNT] = _doubled(series, held[_INTERVAL], held[_ERROR])
 
 
 @functools.lru_cache(maxsize=64)
@@ -51,7 +52,7 @@ def _pieces(A: Array, H: Array, C: Array, accuracy: Array, rate: float) -> tuple
     """Pieces a second that the curves need, and that a disturbance wants; and the most for the latter in an interval.
 
     Each term of exp(A s) H has a pace at which it moves some channel by as much as its error. A polygon takes pieces
-    cheaply. In a window they crowd out earlier steps, so none are spent on the first term, which is constant.
+    cheaply. In a horizon they crowd out earlier steps, so none are spent on the first term, which is constant.
     """
     paces = []
     with np.errstate(all="ignore"):
@@ -101,32 +102,32 @@ def _write(step: Array, count: int, flow: Array, drive: Array) -> None:
     n, _, first, _ = sections(step)
     drive.fill(0.0)
     for j in range(n):
-        _add(drive, flow, n + j, 1, step[MODEL + j, n], step[MODEL + j, n + 1])
+        _add(drive, flow, n + j, 1, step[MODEL + j, DRIVE], step[MODEL + j, REMAINDER])
     for i in range(n):
-        slop, size = drive[1, 0, i] + flow[1, 2 * n, i], abs(drive[0, 0, i])
+        remainder, size = drive[1, 0, i] + flow[1, 2 * n, i], abs(drive[0, 0, i])
         for j in range(n):
             step[MODEL + i, j], step[MODEL + n + i, j] = flow[0, j, i], flow[1, j, i]
             size += abs(flow[0, j, i]) + flow[1, j, i]
         for g in range(count):
             step[first + g, i] = flow[0, 2 * n + 1 + g, i]
-            slop, size = slop + flow[1, 2 * n + 1 + g, i], size + abs(step[first + g, i])
-        step[MODEL + i, n], step[MODEL + i, n + 1] = drive[0, 0, i], slop * PAD
+            remainder, size = remainder + flow[1, 2 * n + 1 + g, i], size + abs(step[first + g, i])
+        step[MODEL + i, DRIVE], step[MODEL + i, REMAINDER] = drive[0, 0, i], remainder * PAD
         for row in range(first + count, len(step)):
             step[row, i] = 0.0
-        if not size + slop < INF:
+        if not size + remainder < INF:
             _forget(step, i, INF)
     step[HEAD, GENERATORS] = count
 
 
 @bare_routine
-def _forget(step: Array, i: int, slop: float) -> None:
-    """Leave nothing in the record that drives state i, but this slop."""
+def _forget(step: Array, i: int, remainder: float) -> None:
+    """Leave nothing in the record that drives state i, but this remainder."""
     n, _, first, _ = sections(step)
-    for j in range(n + 1):
+    for j in range(n):
         step[MODEL + i, j] = step[MODEL + n + i, j] = 0.0
     for row in range(first, len(step)):
         step[row, i] = 0.0
-    step[MODEL + i, n + 1] = slop
+    step[MODEL + i, DRIVE], step[MODEL + i, REMAINDER] = 0.0, remainder
 
 
 @bare_kernel
@@ -152,10 +153,10 @@ def _integrate(
             continue
         # A power of two above the error stays the same for long, so that the last flow can be used again.
         error = math.ldexp(1.0, math.frexp(rows[k, DT_ERROR] + UNDERFLOW)[1])
-        if dt != held[0] or error != held[1]:
-            held[0], held[1] = dt, error
+        if dt != held[_INTERVAL] or error != held[_ERROR]:
+            held[_INTERVAL], held[_ERROR] = dt, error
             if tuning[_RATE] * (dt + error) > LONGEST:
                 return k
-            held[2] = _evaluate(dt, error, tables, counts, tuning, flow)
-        _write(step, int(held[2]), flow, drive)
+            held[_COUNT] = _evaluate(dt, error, tables, counts, tuning, flow)
+        _write(step, int(held[_COUNT]), flow, drive)
     return len(rows)

@@ -3,8 +3,8 @@
 On each piece of the interval, exp(A s) H is a Bézier curve plus a remainder. The Bernstein weights are not negative
 and have equal integrals, so the control points generate a zonotope that holds the effect of every signal.
 
-A flow is a ball with a vector in each row: the n columns of exp(A dt), the n columns of its integral, the slop, and
-the generators. Over a short interval it is a polynomial in dt. Doubling reaches the longer ones.
+A flow is a ball with a vector in each row: the n columns of exp(A dt), the n columns of its integral, the remainder,
+and the generators. Over a short interval it is a polynomial in dt. Doubling reaches the longer ones.
 """
 
 import math
@@ -12,7 +12,7 @@ import math
 import numpy as np
 from numpy.typing import NDArray
 
-from filters.guaranteed.balls import Ball, within
+from filters.guaranteed.reach.balls import Ball, within
 from filters.numerics.rounding import PAD, UNDERFLOW, UNIT
 from filters.rows import Array
 

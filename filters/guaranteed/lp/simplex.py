@@ -5,10 +5,9 @@ variable is boxed, so any basis is dual feasible, and that of the previous sampl
 table transposed. A point holds x, and from len(columns) on the values of the rows.
 """
 
-from dataclasses import dataclass
-
-from filters.guaranteed.basis import Basis, add_row, dot, express, factor, pivot, subtract_rows
-from filters.guaranteed.past import BLUR, EMPTY, PATIENCE, PIVOTS, SCALE, SIGN, SOURCE, UNIT_SIZE
+from filters.guaranteed.lp.basis import ACTIVE, FREE, LENGTH, Basis, add_row, dot, express, invert, pivot, subtract_rows
+from filters.guaranteed.lp.queries import EMPTY, PATIENCE, PIVOTS, SCALE, SIGN, SOURCE
+from filters.guaranteed.lp.zonotope import BLUR, UNIT_SIZE
 from filters.numerics.jit import bare_kernel, bare_routine
 from filters.numerics.vectors import (
     WIDTH,
@@ -26,7 +25,7 @@ from filters.rows import Array
 
 _NEVER = 2.0**1000  # stands for infinity, which cannot be tagged
 _FEASIBLE = 1e-7  # a violation that is let pass, as a share of the row's or the column's size
-# Shares of a lane's scale: what may be lost to reduced costs that count as none, and what a row must add to the
+# Shares of a query's scale: what may be lost to reduced costs that count as none, and what a row must add to the
 # bound to stay in the basis.
 _FLAT, _MINOR = 0.005, 2e-5
 
@@ -34,7 +33,7 @@ _FLAT, _MINOR = 0.005, 2e-5
 # first number for each later row, and a column's by the second.
 _ROWS_WAIT, _COLUMNS_WAIT = 0.1, 10.0
 
-# A lane that has run out of patience lets its free columns overshoot, by this much more at each pivot and up to the
+# A query that has run out of patience lets its free columns overshoot, by this much more at each pivot and up to the
 # second number. Their reduced costs are zero, so that loses little. It also leans to large slopes over slight savings.
 _TIRING, _MOST_OVERSHOOT = 0.03, 0.4
 
@@ -46,17 +45,6 @@ _RATIO, _GAIN = range(11, 13)  # by column, and from the next whole vector on by
 _SPARE, _MOVE, WORK_ROWS = range(13, 16)
 
 
-@dataclass
-class Batch:
-    """Programmes that are solved together, a lane each. `limits` has one entry for all lanes, or one for each."""
-
-    lanes: Array
-    limits: Array
-    bases: Basis
-    multipliers: Array
-    points: Array  # and one more, for the solver's start
-
-
 @bare_routine
 def _set(columns: Array, m: int, point: Array, j: int, value: float) -> None:
     if value != point[j]:
@@ -65,15 +53,15 @@ def _set(columns: Array, m: int, point: Array, j: int, value: float) -> None:
 
 
 @bare_routine
-def _settle(columns: Array, m: int, basis: Basis, inverse: Array, work: Array, point: Array) -> None:
+def _meet_targets(columns: Array, m: int, basis: Basis, inverse: Array, work: Array, point: Array) -> None:
     """Move the free columns so that each active row is on its target."""
-    size, values = basis[0, -1] + 0, point[len(columns) :]
+    size, values = basis[ACTIVE, LENGTH] + 0, point[len(columns) :]
     for a in range(size):
-        work[_SPARE, a] = values[basis[0, a]] - work[_TARGET, a]
+        work[_SPARE, a] = values[basis[ACTIVE, a]] - work[_TARGET, a]
     for b in range(size):
         work[_MOVE, b] = dot(inverse[b], work[_SPARE], size)
-        point[basis[1, b]] -= work[_MOVE, b]
-    subtract_rows(values, m, columns, basis[1], work[_MOVE])
+        point[basis[FREE, b]] -= work[_MOVE, b]
+    subtract_rows(values, m, columns, basis[FREE], work[_MOVE])
 
 
 @bare_routine
@@ -87,7 +75,7 @@ def _place_of_least(values: Array, length: int) -> int:
 
 
 @bare_routine
-def _worst(m: int, basis: Basis, work: Array, point: Array, width: int, overshoot: float) -> tuple[int, float]:
+def _most_violated(m: int, basis: Basis, work: Array, point: Array, width: int, overshoot: float) -> tuple[int, float]:
     """The row to mend next, or -1 - the place of a free column; and its excess, signed, which is 0 if all is well."""
     for i in range(0, max(m, 1), WIDTH):
         values = load(point, width + i)
@@ -99,8 +87,8 @@ def _worst(m: int, basis: Basis, work: Array, point: Array, width: int, overshoo
     found = _place_of_least(work[_RATIO], m)
     worst, value = max(-work[_RATIO, found], 0.0), point[width + found]
     excess = value - min(max(value, work[_LOW, found]), work[_HIGH, found]) if worst > 0 else 0.0
-    for b in range(basis[0, -1]):
-        value = point[basis[1, b]]
+    for b in range(basis[ACTIVE, LENGTH]):
+        value = point[basis[FREE, b]]
         if abs(value) - 1 > max(_COLUMNS_WAIT * worst, overshoot):
             worst, found, excess = (abs(value) - 1) / _COLUMNS_WAIT, -1 - b, value - 1 if value > 0 else value + 1
     return found, excess
@@ -150,7 +138,7 @@ def _activate(work: Array, i: int, place: int, upper: bool) -> None:
 
 
 @bare_routine
-def _start(columns: Array, m: int, k: int, basis: Basis, work: Array, point: Array, flat: float) -> None:
+def _choose_sides(columns: Array, m: int, k: int, basis: Basis, work: Array, point: Array, flat: float) -> None:
     """Put each variable on the side that its reduced cost asks for. One with none stays where `point` has it."""
     for j in range(1, k):
         side = work[_COST, j]
@@ -158,24 +146,24 @@ def _start(columns: Array, m: int, k: int, basis: Basis, work: Array, point: Arr
             work[_COST, j], side = 0.0, point[j] if abs(point[j]) > 1 else 0.0
         if side:
             _set(columns, m, point, j, 1.0 if side > 0 else -1.0)
-    for a in range(basis[0, -1]):
-        _activate(work, basis[0, a] + 0, a, work[_DUAL, a] > 0)
+    for a in range(basis[ACTIVE, LENGTH]):
+        _activate(work, basis[ACTIVE, a] + 0, a, work[_DUAL, a] > 0)
 
 
 @bare_routine
 def _improve(
     table: Array, columns: Array, m: int, k: int, basis: Basis, inverse: Array, work: Array, point: Array, flat: float,
-    lane: Array,
+    query: Array,
 ) -> tuple[int, float]:  # fmt: skip
     """Pivot until nothing is violated. Gives a violation that cannot be mended and its sign, which is 0 for none."""
     for turn in range(4 * len(inverse) + 20):
-        _settle(columns, m, basis, inverse, work, point)
-        lane[PIVOTS], overshoot = turn, min(max(_TIRING * (turn - lane[PATIENCE]), _FEASIBLE), _MOST_OVERSHOOT)
-        leaving, excess = _worst(m, basis, work, point, len(columns), overshoot)
-        sign, size = 1.0 if excess > 0 else -1.0, basis[0, -1] + 0
+        _meet_targets(columns, m, basis, inverse, work, point)
+        query[PIVOTS], overshoot = turn, min(max(_TIRING * (turn - query[PATIENCE]), _FEASIBLE), _MOST_OVERSHOOT)
+        leaving, excess = _most_violated(m, basis, work, point, len(columns), overshoot)
+        sign, size = 1.0 if excess > 0 else -1.0, basis[ACTIVE, LENGTH] + 0
         if not excess or size >= len(inverse) - 1:
             break
-        column = basis[1, -1 - leaving] if leaving < 0 else 0
+        column = basis[FREE, -1 - leaving] if leaving < 0 else 0
         for j in range(0, k, WIDTH):
             store(work[_SLOPE], j, if_less(leaving, 0, 0.0, load(table[max(leaving, 0)], j)))
         work[_SLOPE, column] = 1.0
@@ -204,20 +192,20 @@ def _step_duals(k: int, basis: Basis, work: Array, entering: int) -> float:
         length: float = work[_COST, entering] / work[_SLOPE, entering]
     else:
         place = -1 - entering
-        length, work[_URGENCY, basis[0, place]] = (
+        length, work[_URGENCY, basis[ACTIVE, place]] = (
             work[_DUAL, place] / work[_SHARE, place],
-            work[_USUAL, basis[0, place]],
+            work[_USUAL, basis[ACTIVE, place]],
         )
     add_row(work[_COST], k, work[_SLOPE], -length)
-    add_row(work[_DUAL], basis[0, -1] + 0, work[_SHARE], -length)
+    add_row(work[_DUAL], basis[ACTIVE, LENGTH] + 0, work[_SHARE], -length)
     work[_COST, max(entering, 0)] = 0.0
     return length
 
 
 @bare_routine
-def _read_rows(rows: Array, m: int, limits: Array, work: Array) -> None:
+def _read_strips(strips: Array, m: int, limits: Array, work: Array) -> None:
     for i in range(0, m, WIDTH):
-        blur, unit = load(rows[BLUR], i), load(rows[UNIT_SIZE], i)
+        blur, unit = load(strips[BLUR], i), load(strips[UNIT_SIZE], i)
         urgency = repeated(1.0) / (unit * ((repeated(m) - counting(i)) * _ROWS_WAIT + 1.0))
         store(work[_LOW], i, load(limits[0], i) - blur)
         store(work[_HIGH], i, load(limits[1], i) + blur)
@@ -228,41 +216,41 @@ def _read_rows(rows: Array, m: int, limits: Array, work: Array) -> None:
 
 @bare_kernel
 def solve(
-    table: Array, columns: Array, rows: Array, m: int, k: int, witness: Array, lanes: Array, limits: Array,
+    table: Array, columns: Array, strips: Array, m: int, k: int, warm_start: Array, queries: Array, limits: Array,
     bases: Basis, multipliers: Array, points: Array, inverse: Array, work: Array,
 ) -> int:  # fmt: skip
-    """Find each lane's multipliers and its point. Counts the EMPTY lanes, whose multipliers show that there is none."""
+    """Find each query's multipliers and point. Counts the EMPTY ones, whose multipliers show that there is none."""
     empty, origin = 0, points[-1]
     for j in range(0, len(origin), WIDTH):
         store(origin, j, 0.0)
     for j in range(k):
-        _set(columns, m, origin, j, witness[j] if j else 1.0)
-    for lane in range(len(lanes)):
-        own, basis, point, mu = limits[lane % len(limits)], bases[lane], points[lane], multipliers[lane]
-        goal, flat = table[int(lanes[lane, SOURCE])], _FLAT * lanes[lane, SCALE] / k
-        _read_rows(rows, m, own, work)
-        factor(table, own, basis, inverse, work[_MOVE], work[_SPARE])
+        _set(columns, m, origin, j, warm_start[j] if j else 1.0)
+    for query in range(len(queries)):
+        own, basis, point, mu = limits[query % len(limits)], bases[query], points[query], multipliers[query]
+        goal, flat = table[int(queries[query, SOURCE])], _FLAT * queries[query, SCALE] / k
+        _read_strips(strips, m, own, work)
+        invert(table, own, basis, inverse, work[_MOVE], work[_SPARE])
         for j in range(0, len(columns) + m, WIDTH):
             store(point, j, load(origin, j))
         for j in range(0, k, WIDTH):
-            store(work[_COST], j, if_less(counting(j), k, load(goal, j) * lanes[lane, SIGN], 0.0))
+            store(work[_COST], j, if_less(counting(j), k, load(goal, j) * queries[query, SIGN], 0.0))
         express(table, k, basis, inverse, work[_COST], work[_DUAL])
-        _start(columns, m, k, basis, work, point, flat)
-        stuck, sign = _improve(table, columns, m, k, basis, inverse, work, point, flat, lanes[lane])
-        lanes[lane, EMPTY], empty = sign != 0, empty + (sign != 0)
-        _report(rows, m, basis, work, stuck, sign, _MINOR * lanes[lane, SCALE], mu)
+        _choose_sides(columns, m, k, basis, work, point, flat)
+        stuck, sign = _improve(table, columns, m, k, basis, inverse, work, point, flat, queries[query])
+        queries[query, EMPTY], empty = sign != 0, empty + (sign != 0)
+        _report(strips, m, basis, work, stuck, sign, _MINOR * queries[query, SCALE], mu)
     return empty
 
 
 @bare_routine
-def _report(rows: Array, m: int, basis: Basis, work: Array, stuck: int, sign: float, minor: float, mu: Array) -> None:
+def _report(strips: Array, m: int, basis: Basis, work: Array, stuck: int, sign: float, minor: float, mu: Array) -> None:
     """Write out the multipliers, and leave in the basis only the rows that the bound rests on."""
     for i in range(m):
         mu[i] = sign if i == stuck else 0.0
     kept = 0
-    for a in range(basis[0, -1]):
-        i = basis[0, a]
+    for a in range(basis[ACTIVE, LENGTH]):
+        i = basis[ACTIVE, a]
         mu[i] = -sign * work[_SHARE, a] if sign else work[_DUAL, a]
-        basis[0, kept] = i
-        kept += abs(work[_DUAL, a]) * rows[UNIT_SIZE, i] > minor
-    basis[0, -1] = kept
+        basis[ACTIVE, kept] = i
+        kept += abs(work[_DUAL, a]) * strips[UNIT_SIZE, i] > minor
+    basis[ACTIVE, LENGTH] = kept
