@@ -12,8 +12,8 @@ from numpy.typing import ArrayLike
 from filters.config import parse_config
 from filters.errors import SampleError
 from filters.gaussian.blocks import first_effect, split
-from filters.gaussian.method import GaussianMethod
 from filters.gaussian.options import BankOptions, KalmanOptions
+from filters.method import Method
 from filters.model.intake import Intake
 from filters.model.problem import Problem, resolve
 from filters.model.screening import Screen
@@ -163,7 +163,7 @@ def _pieces(rows: Array) -> list[Array]:
     return pieces
 
 
-def _run(method: GaussianMethod, problem: Problem, rows: Array) -> Array:
+def _run(method: Method, problem: Problem, rows: Array) -> Array:
     out = np.empty((len(rows), ESTIMATE + 4 * problem.n))
     method.run(rows, out)
     return out

@@ -5,14 +5,15 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from filters.gaussian.belief import EXCESS, FLATS, MEAN, D, U
-from filters.model import schema
+from filters.gaussian.ud import DIFFUSE, EXCESS, MEAN, D, U
 from filters.model.problem import Problem
 from filters.rows import Array
 
 
 @dataclass(frozen=True)
-class Block:
+class Subsystem:
+    """The model of one block."""
+
     A: Array
     B: Array
     G: Array
@@ -23,15 +24,16 @@ class Block:
     v_cov: Array | None
     x_mean: Array
     x_cov: Array  # inf on the diagonal for an unknown state
+    bias: Array  # for each channel
+    resolution: Array  # NaN if it is not given
 
-    def part(self, index: int, count: int) -> "Block":
+    def part(self, index: int, count: int) -> "Subsystem":
         """Every `count`th state, channel and disturbance: one axis of a kinematic model."""
         own = slice(index, None, count)
         w_cov, v_cov = (None if cov is None else cov[own, own] for cov in (self.w_cov, self.v_cov))
-        matrices = self.A[own, own], self.B[own], self.G[own, own], self.C[own, own]
-        return Block(
-            *matrices, self.w_mean[own], w_cov, self.v_mean[own], v_cov, self.x_mean[own], self.x_cov[own, own]
-        )
+        A, B, G, C = self.A[own, own], self.B[own], self.G[own, own], self.C[own, own]
+        noises = self.w_mean[own], w_cov, self.v_mean[own], v_cov, self.x_mean[own], self.x_cov[own, own]
+        return Subsystem(A, B, G, C, *noises, bias=self.bias[own], resolution=self.resolution[own])
 
     @property
     def correlated(self) -> bool:
@@ -54,14 +56,15 @@ class Block:
         return root
 
 
-def split(problem: Problem, together: bool) -> list[Block]:
+def split(problem: Problem, together: bool) -> list[Subsystem]:
     """The channels of a kinematic model are filtered apart, unless a covariance or `together` ties them."""
     system, sensor, prior = problem.system, problem.sensor, problem.prior
     x_cov = np.diag(np.full(problem.n, np.inf)) if prior.cov is None else prior.cov
     w_mean, w_cov = _disturbance(problem)
-    whole = Block(system.A, system.B, system.G, system.C, w_mean, w_cov, sensor.mean, sensor.cov, prior.mean, x_cov)
+    noises, sheet = (w_mean, w_cov, sensor.mean, sensor.cov, prior.mean, x_cov), problem.datasheet
+    whole = Subsystem(system.A, system.B, system.G, system.C, *noises, sheet.bias, sheet.resolution)
     tied = any(cov is not None and _couples(cov, problem.m) for cov in (w_cov, sensor.cov, x_cov))
-    if together or tied or not isinstance(problem.setup.model, schema.KinematicModel):
+    if together or tied or not problem.kinematic:
         return [whole]
     return [whole.part(index, problem.m) for index in range(problem.m)]
 
@@ -94,24 +97,34 @@ def decompose(cov: Array) -> tuple[Array, Array]:
     return unit, variances
 
 
-def first_belief(mean: Array, cov: Array, limit: Array | None) -> Array:
-    """The table of `belief`. `limit` is the covariance that the reported errors are to allow for."""
+def first_belief(mean: Array, cov: Array, limit: Array | None, biases: int = 0) -> Array:
+    """The table of `ud`. `limit` is the covariance that the reported errors are to allow for."""
     n = len(mean)
     unknown = np.isinf(np.diag(cov))
-    belief = np.zeros((U + (2 if limit is None else 3) * n, n))
+    belief = np.zeros((U + (2 if limit is None and not biases else 3) * n + biases, n))
     unit, belief[D] = decompose(np.where(np.isinf(cov), 0.0, cov))
     belief[MEAN], belief[U : U + n] = np.where(unknown, 0.0, mean), unit.T
-    belief[FLATS, 0], belief[U + n : U + n + unknown.sum()] = unknown.sum(), np.eye(n)[unknown]
+    belief[DIFFUSE, 0], belief[U + n : U + n + unknown.sum()] = unknown.sum(), np.eye(n)[unknown]
     if limit is not None and not unknown.all():
         excess = np.where(np.isinf(cov), 0.0, limit) - np.where(np.isinf(cov), 0.0, cov)
         scale = np.sqrt(np.abs(np.diag(excess)) + np.where(unknown, 0.0, np.diag(cov)))  # so that units do not matter
         scale[scale == 0] = 1.0
         belief[EXCESS], axes = np.linalg.eigh(excess / np.outer(scale, scale))
-        belief[U + 2 * n :] = axes.T * scale
+        belief[U + 2 * n : U + 3 * n] = axes.T * scale
     return belief
 
 
-def steady_covariance(block: Block, dt: float | None) -> Array:
+def covariance_of(belief: Array) -> Array:
+    """Of its real error, with NaN in the row and the column of a state that is not known."""
+    n = belief.shape[1]
+    vectors = np.concatenate([belief[U : U + n], belief[U + 2 * n : U + 3 * n]])
+    cov: Array = vectors.T * np.concatenate([belief[D], belief[EXCESS]])[: len(vectors)] @ vectors
+    unknown = belief[U + n : U + n + int(belief[DIFFUSE, 0])].any(axis=0)
+    cov[unknown], cov[:, unknown] = np.nan, np.nan
+    return (cov + cov.T) / 2
+
+
+def steady_covariance(block: Subsystem, dt: float | None) -> Array:
     """Of the corrected estimate, in the long run. Zero where there is none. `dt` is None in discrete time."""
     n = len(block.A)
     if block.w_cov is None or block.v_cov is None or block.undisturbed or not block.C.any():
@@ -131,7 +144,7 @@ def steady_covariance(block: Block, dt: float | None) -> Array:
     return steady if np.isfinite(steady).all() and (np.diag(steady) >= 0).all() else np.zeros((n, n))
 
 
-def first_effect(block: Block, source: int) -> tuple[int, int, float]:
+def first_effect(block: Subsystem, source: int) -> tuple[int, int, float]:
     """The channel in which a disturbance shows soonest, and the power of dt and the factor of its variance there."""
     direction = block.G[:, source]
     with np.errstate(all="ignore"):

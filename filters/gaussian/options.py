@@ -6,7 +6,9 @@ import numpy as np
 from pydantic import BeforeValidator, Field
 
 from filters.errors import ConfigError
-from filters.gaussian.method import GaussianMethod
+from filters.gaussian.blocks import split
+from filters.gaussian.learned.method import LearningMethod
+from filters.gaussian.method import BankMethod, KalmanMethod
 from filters.gaussian.plan import Faults
 from filters.gaussian.records import HYPOTHESES
 from filters.method import Options
@@ -21,10 +23,13 @@ class KalmanOptions(Options):
 
     type: Literal["kalman"]
 
-    def build(self, problem: Problem, learn_disturbance: bool = False) -> GaussianMethod:
+    def build(self, problem: Problem, learn_disturbance: bool = False) -> KalmanMethod | LearningMethod:
         """With `learn_disturbance`, a discrete model learns how much of its disturbance's bounds is really used."""
         faults = BankOptions(type="fault-tolerant").faults()
-        return GaussianMethod(problem, faults, robust=False, within_bounds=learn_disturbance)
+        whole = split(problem, together=True)[0]
+        if _learns(problem) or (learn_disturbance and problem.disturbance.cov is None and not whole.undisturbed):
+            return LearningMethod(problem, faults, robust=False, within_bounds=learn_disturbance)
+        return KalmanMethod(problem, faults)
 
 
 class BankOptions(Options):
@@ -44,8 +49,10 @@ class BankOptions(Options):
         6, description="Rejected samples that must agree before the filter re-acquires; null for never"
     )
 
-    def build(self, problem: Problem) -> GaussianMethod:
-        return GaussianMethod(problem, self.faults(), robust=True)
+    def build(self, problem: Problem) -> BankMethod | LearningMethod:
+        if _learns(problem):
+            return LearningMethod(problem, self.faults(), robust=True)
+        return BankMethod(problem, self.faults())
 
     def faults(self) -> Faults:
         scales = self._checked_scales()
@@ -80,3 +87,8 @@ class BankOptions(Options):
     def _one_each(self) -> str:
         shown = ", ".join("null" if scale is None else f"{scale:g}" for scale in self.scales)
         return f"give one for each of the scales [{shown}], or set filter.scales"
+
+
+def _learns(problem: Problem) -> bool:
+    whole = split(problem, together=True)[0]
+    return whole.v_cov is None or bool(np.isnan(whole.v_cov).any()) or whole.w_cov is None

@@ -1,87 +1,88 @@
-"""The named numbers that the kernel works on. All but PLAN are part of the stored format.
+"""The named numbers that the Gaussian kernels work on. All but the plans are part of the stored format.
 
-A model falls into *blocks* that share nothing, such as the axes of a position. A block runs one *member* filter,
-or a ladder of them while it learns its disturbance. Each has a slot in the block's table of beliefs, and after
-them come the slots below.
+A model falls into *blocks* that share nothing, such as the axes of a position. Each is filtered by itself.
 """
 
-from typing import Any
+from filters.numerics.records import Record, vector
+from filters.rows import Array
 
-import numpy as np
+HYPOTHESES = 5  # about the size of a sample's error, at most
+GRID = 50  # values of the healthy probability that the published bank weighs
 
-from filters.numerics.jit import bare_routine
-
-Record = Any  # one element of an array with a dtype below
-Records = Any
-
-HYPOTHESES = 5
-MEMBERS = 10
-RECENT = 16
-GRID = 50
-TRUSTED = 2  # residuals that are taken unjudged, since nothing is known of the noise before them
-
-CANDIDATE = 0  # follows the rejected samples, to see if they agree; before that it may hold the prior
-FOLLOWER = 1  # takes its noise from the members, but has the prior or rejects nothing
-TRIAL = 2  # with BLEND: room to try the hypotheses on a whole vector
-BLEND = 3
-
-GIVEN, MARKOV, GRIDDED, COUNTED = range(4)  # where the probabilities of the hypotheses come from
-
-SMALLEST = 1e-300  # the range of a variance
-LARGEST = 1e300
+GIVEN, MARKOV, GRIDDED, COUNTED = range(4)  # where the prior probabilities of the hypotheses come from
 
 
-def _record(integers: str, floats: str, **vectors: int) -> np.dtype[Any]:
-    fields: list[Any] = [(name, "<i8") for name in integers.split()] + [(name, "<f8") for name in floats.split()]
-    return np.dtype((np.record, fields + [(name, "<f8", (size,)) for name, size in vectors.items()]))
+class Plan(Record):
+    """What stays fixed, for each block alike."""
+
+    n: int  # states
+    m: int  # channels
+    p: int  # inputs
+    q: int  # disturbances
+    noises: int  # columns of the root of a step's Q
+    # Where the parts of a transition start, and the rows of C in a model. See `step`.
+    noise_row: int
+    offset_row: int
+    c_row: int
+    # Where the parts of a row in start.
+    std_column: int
+    u_column: int
+    c_column: int
+    a_column: int
+    continuous: int
+    static: int  # a step changes nothing
+    correlated: int  # the channels' errors are
+    lags: int  # the order of an autoregression, or 0
+    values: int  # how many of the first states are each read by a channel of their own
+    period: float  # of those; 0 for none
+    norm: float  # of A; 0 if the series of exp(A dt) ends by itself
+    quantile: float  # of the normal law, for the bounds
+    # The hypotheses about a sample's error.
+    hypotheses: int
+    scales: Array = vector(HYPOTHESES)  # squared; inf discards the sample
+    wild: float  # the squared scale of a discarded error
+    joint: int  # all channels are judged as one
+    prior_from: int
+    prior: Array = vector(HYPOTHESES)
+    transitions: Array = vector(HYPOTHESES, HYPOTHESES)
+    recover_after: int  # 0 for never
 
 
-PLAN = _record(
-    # Sizes of one block; where the parts of a model's table start; where those of a row in start.
-    "n m p values noises noise_row c_row shift_row std_column u_column c_column a_column "
-    "continuous static correlated joint lags robust members learns learns_disturbance within_bounds scalable "
-    "follows keeps_prior hypotheses chances_from recover_after",
-    "period norm wild",
-    scales=HYPOTHESES,  # squared; inf discards the sample
-    chances=HYPOTHESES,
-    transitions=HYPOTHESES * HYPOTHESES,
-    ratios=MEMBERS,
-    quantile=4,  # Student's, as a series in 1 / degrees of freedom
-)
-
-BLOCK = _record(
-    "started following weighing typical age pursuing idle suspects intervals",
-    "step_dt waited interval boost credit checks log_likelihood total_log_likelihood",
-    weights=MEMBERS,
-    grid=GRID,
-)
-
-CHANNEL = _record(
-    "present own judged learning seen filled surprises",
-    # As configured; of the latest sample; what has been learned.
-    "bias configured y variance taint innovation anomaly dof trend last change resolution quantum repeats jitter",
-    chances=HYPOTHESES,
-    posterior=HYPOTHESES,
-    counts=HYPOTHESES,
-    learned=MEMBERS,
-    residual=MEMBERS,
-    expected=MEMBERS,
-    recent=RECENT,
-    moves=3,
-)
-
-# A disturbance that is learned shows first in `channel`, with a variance of reach · dt^power at a density of 1.
-SOURCE = _record("channel power", "reach share")
+class Block(Record):
+    started: int
+    log_likelihood: float  # of the latest sample
+    total_log_likelihood: float
+    suspects: int  # values in a row that were unfit as regressors
 
 
-@bare_routine
-def clamped(variance: float) -> float:
-    """NaN counts as too large."""
-    return max(variance, SMALLEST) if variance < LARGEST else LARGEST
+class BankBlock(Block):
+    grid: Array = vector(GRID)  # the posterior of the healthy probability
+    age: int  # samples that the belief rests on
+    pursuing: int  # the candidate follows rejected samples
+    credit: float  # those that it has explained
+    checks: float  # those that it has foretold
+    idle: int  # accepted samples since the last of them
 
 
-@bare_routine
-def variance_of(channel: Record, member: int) -> float:
-    """The variance of this sample's error, as one member sees it."""
-    variance: float = channel.variance if channel.own else channel.learned[member]
-    return clamped(variance + channel.taint)
+class Reading(Record):
+    """One channel, and its part of the latest sample."""
+
+    mean: float  # of its error, as configured
+    configured: float  # the variance of that error; NaN if it is learned
+    bias: float  # the limit of an unknown offset
+    present: int
+    judged: int  # there was a prediction to hold it against
+    y: float
+    variance: float  # R; NaN if it is learned
+    taint: float  # the variance that doubtful regressors add
+    innovation: float
+    anomaly: float
+    # Against the belief as the channels before this one left it, and with errors decorrelated.
+    residual: float
+    residual_variance: float
+
+
+class Channel(Reading):
+    prior: Array = vector(HYPOTHESES)
+    posterior: Array = vector(HYPOTHESES)
+    counts: Array = vector(HYPOTHESES)  # the sum of recent posteriors

@@ -2,9 +2,9 @@
 
 import math
 
-from filters.gaussian.belief import MEAN, dot
-from filters.gaussian.motion import factor
-from filters.gaussian.records import CANDIDATE, FOLLOWER, Record, Records, clamped, variance_of
+from filters.gaussian.learned.belief import MEAN, dot
+from filters.gaussian.learned.motion import factor
+from filters.gaussian.learned.records import CANDIDATE, FOLLOWER, Record, Records, clamped, variance_of
 from filters.numerics.jit import bare_routine
 from filters.rows import Array
 

@@ -6,8 +6,8 @@ G cov(w) Gᵀ, and the rows of C. A block's *step* is laid out alike, for one re
 
 import math
 
-from filters.gaussian.belief import FLATS, MEAN, D, U, carry_start, multiply, triangulate
-from filters.gaussian.records import Record, Records
+from filters.gaussian.learned.belief import FLATS, MEAN, D, U, carry_start, multiply, triangulate
+from filters.gaussian.learned.records import Record, Records
 from filters.numerics.jit import bare_routine
 from filters.rows import Array
 

@@ -8,7 +8,7 @@ with `prior.cov_max`, n *echoes*: what is left of the first error along each axi
 
 import math
 
-from filters.gaussian.records import LARGEST, clamped
+from filters.gaussian.learned.records import LARGEST, clamped
 from filters.numerics.jit import bare_routine
 from filters.rows import Array
 

@@ -2,8 +2,8 @@
 
 import math
 
-from filters.gaussian.belief import absorb, copy, forget
-from filters.gaussian.records import CANDIDATE, Record, Records, variance_of
+from filters.gaussian.learned.belief import absorb, copy, forget
+from filters.gaussian.learned.records import CANDIDATE, Record, Records, variance_of
 from filters.numerics.jit import bare_routine
 from filters.rows import Array
 

@@ -2,11 +2,11 @@
 
 import math
 
-from filters.gaussian import bank, learning, reading, recovery
-from filters.gaussian.belief import FLATS, MEAN, D, absorb, copy, dot, flat_in_view, forget, fuse, project
-from filters.gaussian.motion import discretise, predict
-from filters.gaussian.records import CANDIDATE, FOLLOWER, TRUSTED, Record, Records, clamped, variance_of
-from filters.gaussian.report import report
+from filters.gaussian.learned import bank, learning, reading, recovery
+from filters.gaussian.learned.belief import FLATS, MEAN, D, absorb, copy, dot, flat_in_view, forget, fuse, project
+from filters.gaussian.learned.motion import discretise, predict
+from filters.gaussian.learned.records import CANDIDATE, FOLLOWER, TRUSTED, Record, Records, clamped, variance_of
+from filters.gaussian.learned.report import report
 from filters.numerics.jit import bare_kernel, bare_routine
 from filters.rows import (
     ANOMALY,

@@ -7,8 +7,8 @@ are weighted by how well they predict. The ratios are per typical interval, so n
 
 import math
 
-from filters.gaussian.belief import copy, widen
-from filters.gaussian.records import FOLLOWER, LARGEST, RECENT, Record, Records, clamped
+from filters.gaussian.learned.belief import copy, widen
+from filters.gaussian.learned.records import FOLLOWER, LARGEST, RECENT, Record, Records, clamped
 from filters.numerics.jit import bare_routine
 from filters.rows import Array
 

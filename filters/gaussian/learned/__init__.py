@@ -1,0 +1,1 @@
+"""The Gaussian filters where noise is learned."""
