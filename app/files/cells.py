@@ -13,7 +13,13 @@ from app.files.values import is_missing, is_number
 Kind = Literal["number", "time", "word", "missing"]
 
 SPACES, WHOLE = " ", ""  # beside the separators that are one character
-_MONITOR_STAMP = re.compile(r"(\d\d:\d\d:\d\d\.\d{3}) -> ")  # as Arduino's serial monitor puts before each line
+# As terminals put before each line: '12:00:00.123 -> ' or '[2024-01-31 12:00:00.123] '.
+_SYSLOG = re.compile(r"([A-Z][a-z]{2} [ \d]?\d \d\d:\d\d:\d\d(?:\.\d+)?) +(?!\d{4}\b\s+\S)")  # also as ts writes it
+_STAMP = re.compile(
+    r"(\d[-\d/. T]{0,11}\d:\d\d:\d\d(?:[.,]\d+)?) -> |\[ *([^\[\]]{4,40})\](?::| ->)?[ \t]? *(?=[^\s,;|])"
+)
+_TYPED = re.compile(r"\b(?:np\.(?:float|u?int)\d+|Decimal|array)\(([^()]*)\)")
+_PRINTED_ROW = re.compile(r"\(([^()]*)\)|\[([^\[\]]*)\],?|b'([^'\\]*)(?:\\r)?(?:\\n)?'")
 _BETWEEN_SPACES = re.compile(r'"([^"]*)"|([^ \t]+)')
 _PADDED_SIGN = re.compile(
     r"(?<![^\sA-Z])([-+]) +(?=[\d.,]+ ?(?:[km]?g|lb|oz|ct|N|t)\s*$)"
@@ -28,13 +34,31 @@ class Row(NamedTuple):
     record: dict[str, Any] | None = None  # of a line of JSON or of name:value pairs
 
 
+def without_types(text: str) -> str:
+    """np.float64(21.5), as Python prints it in a list, becomes 21.5."""
+    return _TYPED.sub(r"\1", text)
+
+
+def stamp_of(text: str) -> tuple[str, str] | None:
+    """A terminal's time stamp, and the line that the device sent."""
+    match = _STAMP.match(text) if text[:1] == "[" or " -> " in text else text[3:4] == " " and _SYSLOG.match(text)
+    stamp = match[match.lastindex or 0].strip() if match else ""
+    return (stamp, text[match.end() :]) if match and kind(stamp) in ("time", "number") else None
+
+
 def split(text: str, separator: str) -> list[str]:
-    if " -> " in text and (stamp := _MONITOR_STAMP.match(text)):
-        return [stamp[1], *split(text[stamp.end() :], separator)]
+    if stamped := stamp_of(text):
+        parts = stamped[0].split()
+        apart = separator == SPACES and len(parts) == 2 and all(kind(part) == "time" for part in parts)
+        return [*(parts if apart else stamped[:1]), *_split(stamped[1], separator)]
+    return _split(text, separator)
+
+
+def _split(text: str, separator: str) -> list[str]:
     if " # " in text and '"' not in text and text[0].isdigit():
         text = text.partition(" # ")[0]
-    if text[:1] == "(" and text[-1] == ")" and text.count("(") == 1:  # a printed tuple
-        text = text[1:-1].rstrip(",")
+    if text.startswith(("(", "[", "b'")) and (row := _PRINTED_ROW.fullmatch(without_types(text).rstrip())):
+        text = "".join(row.groups("")).replace("'", '"').rstrip(",")  # a printed tuple, list or bytes
     if separator == WHOLE:
         return [text.strip().strip('"').strip()]
     if separator == SPACES:

@@ -70,8 +70,11 @@ class Survey:
         values = (parse_number(text, decimal_marks(text)[-1 if "," in text else 0]) for text in texts)
         return [value for value in values if value is not None]
 
-    def time_columns(self, taken: list[Column]) -> list[Column]:
-        """One column, a date and a clock, or a year, a month and so on. Empty if the file has no times."""
+    def time_choices(self, taken: list[Column]) -> list[list[Column]]:
+        """The ways in which the rows tell the time, the likeliest first.
+
+        Each is one column, a date and a clock, or a year, a month and so on.
+        """
         free = [column for column in self.columns if column not in taken]
         written = [column for column in free if self._is_written_time(column)]
         counted = [column for column in free if self.kinds[column] == "number" and self._counts_time(column)]
@@ -82,7 +85,7 @@ class Survey:
         # Times in an unknown spelling are to be asked about, not passed over.
         odd = [column for column in free if is_time_name(column.name) and self.kinds[column] == "word"]
         odd = [column for column in odd if any(map(str.isdigit, "".join(self.cells(column))))]
-        return max(choices, key=self._time_score, default=odd[:1])
+        return sorted(choices, key=self._time_score, reverse=True) or [[column] for column in odd[:1]]
 
     def _is_written_time(self, column: Column) -> bool:
         return self.kinds[column] == "time" or self.is_compact_date(column)

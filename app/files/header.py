@@ -4,7 +4,7 @@ import itertools
 import re
 from dataclasses import dataclass
 
-from app.files.cells import SPACES, WHOLE, Row, comment, kind, split
+from app.files.cells import SPACES, WHOLE, Row, comment, kind, split, stamp_of
 from app.files.errors import ReadError
 from app.files.names import Column, is_time_name, key
 from app.files.shape import VALUES, Shape
@@ -50,17 +50,42 @@ def find_header(head: list[Line], shape: Shape, asked: list[str]) -> Header:
 def _first_data(head: list[Line], shape: Shape, wanted: set[str]) -> int:
     """The first row that fits, unless it belongs to a small table of settings above the real one."""
     rows = [Row(number, text, split(text, shape.separator)) for number, text in head if comment(text) is None]
-    fitting = [row.line for row in rows if shape.fits(row.cells)] or [shape.rows[0].line]
+    fitting = [row.line for row in rows if shape.fits(row.cells) and not glued_names(row.cells, shape)]
+    fitting = fitting or [shape.rows[0].line]
     seen = {row.text for row in rows if row.line < fitting[0]}
-    for before, row in itertools.pairwise(rows):
+    for before, row, after in zip(rows, rows[1:], rows[2:], strict=False):
         if not fitting[0] < row.line < fitting[len(fitting) // 2] or row.text in seen:
             continue
-        names = [cell for cell in row.cells if kind(cell) == "word"]
+        # A device that restarts when its port is opened writes its header onto what was left in the buffer.
+        if glued_names(row.cells, shape) and _starts_again(before, after) and after.line in fitting:
+            return after.line
+        names = [cell for cell in glued_names(row.cells, shape) or row.cells if kind(cell) == "word"]
         announced = any(is_time_name(name) or key(name) in wanted for name in names)
         set_apart = len(names) > 1 and not any(before.cells)
         if len(names) == len(shape.kinds) and (announced or set_apart) and sum(n < row.line for n in fitting) <= 20:
             return next(number for number in fitting if number > row.line)
     return fitting[0]
+
+
+def glued_names(cells: list[str], shape: Shape) -> list[str] | None:
+    """The names in a line such as '9900,2.Time,Level', which begins as a row of data and ends as the header."""
+    width = len(shape.kinds)
+    if width < 2 or len(cells) < width or "word" in shape.kinds or "time" in map(kind, cells[-width:]):
+        return None
+    torn, (first, *others) = cells[:-width], cells[-width:]
+    names = [first.lstrip("-+.:0123456789"), *others]
+    is_torn = all(cell[:1].isdigit() or kind(cell) == "number" for cell in torn)
+    begins_as_data = is_torn if torn else names[0] != first and is_time_name(names[0])
+    if not any(map(is_time_name, names)) and shape.fits(cells):  # a whole row, with remarks
+        return None
+    return names if begins_as_data and all(kind(name) == "word" for name in names) else None
+
+
+def _starts_again(before: Row, after: Row) -> bool:
+    try:
+        return 0 <= 2 * float(after.cells[0]) < float(before.cells[0])
+    except ValueError:
+        return False
 
 
 def _cells(text: str, shape: Shape, wanted: set[str]) -> list[str]:
@@ -70,6 +95,10 @@ def _cells(text: str, shape: Shape, wanted: set[str]) -> list[str]:
     if shape.separator == WHOLE:
         return split(re.sub(r"^Data:\s+", "", text), WHOLE)
     cells = split(text, shape.separator)
+    if stamp_of(text):
+        return cells
+    if names := glued_names(cells, shape):
+        return names
     if shape.separator != SPACES:
         # Above commas, spaced words are a title, unless a name that was asked for is among them.
         expected = shape.separator == "\t" or not wanted.isdisjoint(map(key, cells[0].split()))
@@ -131,8 +160,8 @@ def _named(row: Row) -> bool:
 
 def _numbered_header(row: Row, shape: Shape) -> bool:
     """Whether a line with numbers can be names: 'time,1,2' can, a remark or a damaged row of data cannot."""
-    if shape.kinds[0] == "time" and " -> " in row.text:
-        return all(kind(cell) == "word" for cell in row.cells[1:])
+    if stamped := stamp_of(row.text):
+        return all(kind(cell) == "word" for cell in split(stamped[1], shape.separator))
     return is_time_name(row.cells[0]) or kind(row.cells[0]) == "word" == kind(row.cells[-1]) != shape.kinds[-1]
 
 

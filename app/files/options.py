@@ -1,7 +1,10 @@
 """What a user may say about a file. Each field is a flag of the commands."""
 
-from collections.abc import Sequence
-from dataclasses import dataclass
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
+from typing import Any, Self
+
+_NAMING = ("columns", "time", "regressors", "inputs", "std", "bound", "references")
 
 
 @dataclass(frozen=True)
@@ -15,6 +18,7 @@ class ReadOptions:
     inputs: Sequence[str] = ()
     std: Sequence[str] = ()
     bound: Sequence[str] = ()
+    references: Sequence[str] = ()
     time_unit: str | None = None
     time_format: str | None = None
     date_order: str | None = None
@@ -23,12 +27,17 @@ class ReadOptions:
     decimal: str | None = None
     encoding: str | None = None
     skip_lines: int = 0
+    sheet: str | None = None
 
     @property
     def names(self) -> list[str]:
         """Every column that is asked for."""
         selectors = [condition.partition("=")[0] for condition in self.where]
-        return [*self.columns, *self.time, *selectors, *self.regressors, *self.inputs, *self.std, *self.bound]
+        return [*selectors, *(name for key in _NAMING for name in getattr(self, key))]
+
+    def renamed(self, names: Mapping[str, str]) -> Self:
+        changes: dict[str, Any] = {key: [names.get(name, name) for name in getattr(self, key)] for key in _NAMING}
+        return replace(self, **changes)
 
 
 @dataclass(frozen=True)

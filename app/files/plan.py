@@ -1,5 +1,6 @@
 """Settles, from the first rows and the flags, how each row becomes a sample."""
 
+import contextlib
 import re
 from collections import Counter
 from collections.abc import Callable, Iterable, Iterator, Sequence
@@ -19,6 +20,7 @@ from app.files.zones import zone_of
 Field = tuple[int, NumberColumn]
 
 _MOST_SERIES = 50
+_WIDEST_ZONE, _FINEST_ZONE = 14 * 3600, 900  # seconds from UTC
 
 
 class Selection:
@@ -54,13 +56,15 @@ class Plan:
         """`rows` starts a pass over all the selected rows that can be known in advance."""
         self._layout, self._survey, self._options = layout, survey, options
         self.notes: list[str] = []
-        self.whole_samples = isinstance(layout, Records) and layout.are_samples and not options.columns
+        self.may_omit_time = layout.may_omit_time
+        self.are_samples = isinstance(layout, Records) and layout.are_samples
+        self.whole_samples = self.are_samples and not options.columns and not options.references
         self.ignores_time = [name.casefold() for name in options.time] == ["none"]
         selectors = list(Selection(layout.columns, options.where).wanted)
         extras = self._extras(needs)
         measured = self._named(options.columns, "--column")
         taken = [*selectors, *measured, *(column for columns in extras.values() for column in columns)]
-        self.time = self._time_columns(taken)
+        self.time, *other_times = self._time_choices(taken) or [[]]
         if self.whole_samples:
             measured = [column for column in layout.columns if re.fullmatch(r"y(\.\d+)?", column.name)]
             measured = [column for column in measured if column.name != "y"] or measured
@@ -68,7 +72,15 @@ class Plan:
         self._require_numbers(self.measured)
         self.y = self._fields(self.measured)
         self.extras = {key: self._fields(columns) for key, columns in extras.items() if columns}
-        self.new_timeline, self.assumes_utc = self._timeline(rows)
+        zone_of(options.timezone, "")  # a wrong flag is refused even where it has no effect
+        times = self._times(self.time, rows) if self.time else None
+        if times and times.assumes_utc:
+            self.time, times = self._with_zone(times, other_times, rows) or (self.time, times)
+        self.new_timeline = times.new_timeline if times else None
+        self.assumes_utc = times is not None and times.assumes_utc
+        self.notes += [times.note] if times and times.note else []
+        unit = times.guessed_unit if times else None
+        self.guessed_unit = None if self.whole_samples and unit == "s" else unit  # the service defines its t
         self.series = survey.series_columns(self.time, [*taken, *self.time, *self.measured])
         for column, values in distinct(rows() if self.series else (), self.series).items():
             if len(values) > 1:
@@ -85,11 +97,12 @@ class Plan:
             "u": self._named(options.inputs, "--input-column") or numbered(columns, "u", needs.inputs),
             "std": self._named(options.std, "--std-column"),
             "bound": self._named(options.bound, "--bound-column"),
+            "reference": self._named(options.references, "--reference"),
         }
-        self._require_numbers([*extras["x"], *extras["u"]])
+        self._require_numbers([*extras["x"], *extras["u"], *extras["reference"]])
         return extras
 
-    def _time_columns(self, taken: list[Column]) -> list[Column]:
+    def _time_choices(self, taken: list[Column]) -> list[list[Column]]:
         names = self._options.time
         if self.ignores_time:
             return []
@@ -99,21 +112,35 @@ class Plan:
             named = self._named(names, "--time")
             base = self._layout.time_base
             if base is None or named != [self._layout.columns[0]]:
-                return self._survey.completed(named)
+                return [self._survey.completed(named)]
         if self._layout.time_base:
-            return [self._layout.columns[0]]
+            return [[self._layout.columns[0]]]
         if self.whole_samples:
-            return [column for column, found in self._survey.kinds.items() if column.name == "t" and found != "missing"]
-        return self._survey.time_columns(taken)
+            return [[it] for it, found in self._survey.kinds.items() if it.name == "t" and found != "missing"]
+        return self._survey.time_choices(taken)
 
-    def _timeline(self, rows: Callable[[], Iterator[Row]]) -> tuple[Callable[[], timeline.Timeline] | None, bool]:
-        zone_of(self._options.timezone, "")  # a wrong flag is refused even where it has no effect
-        if not self.time:
-            return None, False
-        if (base := self._layout.time_base) and self.time == [self._layout.columns[0]]:
-            return lambda: timeline.from_base(base), False
-        numbers = self._number_column(self.time[0], missing=())
-        return timeline.from_columns(self.time, self._survey, numbers, self._options, rows())
+    def _times(self, columns: list[Column], rows: Callable[[], Iterator[Row]]) -> timeline.Times:
+        if (base := self._layout.time_base) and columns == [self._layout.columns[0]]:
+            return timeline.Times(lambda: timeline.from_base(base))
+        numbers = self._number_column(columns[0], missing=())
+        return timeline.from_columns(columns, self._survey, numbers, self._options, rows())
+
+    def _with_zone(
+        self, local: timeline.Times, others: list[list[Column]], rows: Callable[[], Iterator[Row]]
+    ) -> tuple[list[Column], timeline.Times] | None:
+        """Other columns that tell the same moments as a wall clock does, and leave no doubt of the zone."""
+        for columns in others:
+            with contextlib.suppress(ReadError):
+                times = self._times(columns, rows)
+                wall, absolute, shifts = local.new_timeline(), times.new_timeline(), []
+                for row in self._survey.rows[:50]:
+                    with contextlib.suppress(ValueError, ArithmeticError):
+                        shifts.append(absolute(row.cells) - wall(row.cells))
+                # The wall clock may leave its seconds out.
+                same = all(abs(shift) <= _WIDEST_ZONE + 60 and shift % _FINEST_ZONE < 60 for shift in shifts)
+                if same and not times.assumes_utc and any(not 0 <= shift < 60 for shift in shifts):
+                    return columns, times
+        return None
 
     def _require_numbers(self, columns: list[Column]) -> None:
         survey = self._survey

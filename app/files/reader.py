@@ -3,32 +3,34 @@
 import contextlib
 import itertools
 import marshal
-import re
 import tempfile
 import time
 from collections import Counter
 from collections.abc import Callable, Iterable, Iterator
+from dataclasses import replace
 from typing import Any, Self
 
 from app.files.cells import Row
 from app.files.columns import Survey
 from app.files.errors import ReadError, quoted
+from app.files.nmea import Sentences, is_nmea
 from app.files.options import Needs, ReadOptions
 from app.files.plan import Plan, Selection
-from app.files.records import Records, document_lines, find_records, is_document
+from app.files.records import Records, find_records
 from app.files.sampler import Numbered, Sampler
 from app.files.shape import find_shape
-from app.files.source import Feed, Line, Source, split_lines
+from app.files.source import Feed, Line, Source, Upload
 from app.files.table import Table, from_heading
 from app.files.tally import Reason, Tally
-from app.files.values import is_number
+from app.files.text import Text
 from app.files.zones import speaks_of_zone
 
 _HEAD = 1000  # lines, or rows, from which the layout is learned
 _HEAD_CHARACTERS = 1 << 19
-_ABOVE_JSON = re.compile(r"(?:(?:```|//|#).*\n)+")  # a comment, or the fence that it was copied with
 _GLANCE = 0.2  # seconds for which a stream is read between two attempts to learn its layout
 _PATIENCE = 1.5  # seconds after which a stream's only row must do
+_REMINDER = 60.0  # seconds between two warnings that a stream cannot be read
+_CODE_PAGE = "the text is not UTF-8; if it is not Windows-1252 either, give --encoding, such as shift_jis or cp1251"
 
 
 class Reader:
@@ -37,22 +39,35 @@ class Reader:
     Iterating gives each sample, as the service takes it, with the number of its line.
     """
 
-    def __init__(self, path: str, options: ReadOptions | None = None, needs: Needs | None = None) -> None:
+    def __init__(
+        self,
+        origin: str | Upload,
+        options: ReadOptions | None = None,
+        needs: Needs | None = None,
+        warn: Callable[[str], None] | None = None,
+    ) -> None:
+        """`origin` is a path, - for standard input, or bytes. `warn` hears at once what goes wrong in a stream."""
         self._options = options = options or ReadOptions()
         self._needs = needs or Needs()
-        self.source = Source(path, options.encoding)
-        self.tally = Tally()
+        self.source = Source(origin, options.encoding)
+        self.tally = Tally(warn=warn if self.source.live else None)
         self.on_idle: Callable[[], None] = lambda: None  # called before waiting for a stream's next line
         self._head: list[Line] = []
+        self._sentences: Sentences | None = None
         try:
+            self._text = Text(self.source, options)
+            if self.source.is_zip:
+                self._options = replace(options, separator=",")
             if self.source.live:
-                self._feed = Feed(self._lines())
+                self._feed = Feed(self._text.lines())
                 self._learn_live()
             else:
-                self._head = _first_lines(self._lines())
+                self._head = _first_lines(self._text.lines())
                 self._learn(self._find_layout())
-        except BaseException:
+        except BaseException as error:
             self.close()
+            if isinstance(error, ReadError) and self.source.misdecoded:
+                raise ReadError(f"{error}. Also, {_CODE_PAGE}") from None
             raise
 
     def __enter__(self) -> Self:
@@ -69,6 +84,11 @@ class Reader:
         return [column.label for column in self._plan.measured]
 
     @property
+    def has_names(self) -> bool:
+        """Whether the channels' names were chosen by someone, and are no mere numbers or the service's y."""
+        return all(column.name for column in self._plan.measured) and not self._plan.are_samples
+
+    @property
     def time_columns(self) -> list[str]:
         return [column.label for column in self._plan.time]
 
@@ -81,10 +101,14 @@ class Reader:
         """Whether the lines are samples in the service's own form, which may each bring anything."""
         return self._plan.whole_samples
 
+    @property
+    def time_unit(self) -> str | None:
+        """The unit that the times were taken to have, where neither the file nor a flag states one."""
+        return self._plan.guessed_unit
+
     def __iter__(self) -> Iterator[Numbered]:
         self.tally.notes += self._plan.notes
-        lines = self._live_lines() if self.source.live else self._lines()
-        samples = Sampler(self._plan, self._options, self.tally).samples(self._selected(lines, self.tally))
+        samples = self._samples()
         steps = self._first_steps()
         if steps[0] > max(1, steps.total() / 2):
             self.tally.notes.append(
@@ -97,18 +121,15 @@ class Reader:
         self.tally.notes.append("the newest row comes first, so the rows were taken from last to first")
         return _backwards(samples)
 
-    def _lines(self) -> Iterator[Line]:
-        chunks = self.source.text()
-        first = next(chunks, "")
-        if (above := _ABOVE_JSON.match(first)) and is_document(first[above.end() :], self.source.live):
-            first = "\n" * above[0].count("\n") + first[above.end() :].replace("\n```", "\n")
-        chunks = itertools.chain([first], chunks)
-        lines = document_lines(chunks) if is_document(first, self.source.live) else enumerate(split_lines(chunks), 1)
-        lines = itertools.dropwhile(lambda line: line[0] <= self._options.skip_lines, lines)
-        # The user's words for missing become a known one here, so that they are not taken for names or remarks.
-        words = [re.escape(word.strip()) for word in self._options.missing if word.strip() and not is_number(word)]
-        cell = re.compile(rf'(?<![^\s,;|:="])(?:{"|".join(words)})(?![^\s,;|"])', re.IGNORECASE)
-        yield from ((number, cell.sub("NaN", text)) for number, text in lines) if words else lines
+    def _samples(self) -> Iterator[Numbered]:
+        lines = self._translated(self._live_lines() if self.source.live else self._text.lines())
+        yield from Sampler(self._plan, self._options, self.tally).samples(self._selected(lines, self.tally))
+        self.tally.notes += self._text.notes + (self._sentences.notes if self._sentences else [])
+        if self.source.misdecoded and self.tally.lost:
+            self.tally.notes.append(_CODE_PAGE)
+
+    def _translated(self, lines: Iterable[Line]) -> Iterator[Line]:
+        return self._sentences.lines(lines) if self._sentences else iter(lines)
 
     def _live_lines(self) -> Iterator[Line]:
         yield from self._head
@@ -120,8 +141,11 @@ class Reader:
                 yield line
 
     def _find_layout(self) -> Table | Records:
-        records, others = find_records(from_heading(self._head), self._options.names)
-        shape = find_shape(others, self._options)
+        if not self._options.separator and is_nmea(self._head):
+            self._sentences = Sentences(self._head, self.source.live)
+            self._options = self._options.renamed(self._sentences.numbered)
+        records, others = find_records(from_heading(list(self._translated(self._head))), self._options.names)
+        shape = None if self._sentences else find_shape(others, self._options)
         if records and (shape is None or records.support >= shape.support or records.are_samples):
             return records
         if shape and (shape.support >= 0.5 or len(self._head) < 4):  # else a number in a text
@@ -153,20 +177,25 @@ class Reader:
     def _learn_live(self) -> None:
         """Waits through a device's greeting, and no longer than it must for a slow sensor's second line."""
         since: float | None = None
+        warn, warn_at = self.tally.warn, time.monotonic() + 2 * _PATIENCE
         while True:
             self._glance()
             done = self._feed.ended or len(self._head) >= _HEAD
             waited = 0.0 if since is None else time.monotonic() - since
-            layout = None
+            layout, trouble = None, f"no two lines of {self.source.name} are alike"
             try:
                 layout = self._find_layout()
                 since = since or time.monotonic()
                 if done or layout.support >= 2 or (waited > _PATIENCE and (layout.support >= 1 or len(self._head) < 3)):
                     return self._learn(layout)
-            except ReadError:
+            except ReadError as error:
                 # The column or the series that was asked for may be on a line that has yet to come.
                 if done or (layout and layout.support >= 2 and waited > 2 * _PATIENCE and not self._options.where):
                     raise
+                trouble = str(error) if self._head else f"no line of {self.source.name} has ended; check the baud rate"
+            if warn and time.monotonic() > warn_at + 2 * _GLANCE:
+                warn(f"nothing is read yet: {trouble}")
+                warn_at = time.monotonic() + _REMINDER
 
     def _glance(self) -> None:
         end = time.monotonic() + _GLANCE
@@ -174,7 +203,7 @@ class Reader:
             self._head.append(line)
 
     def _known_lines(self) -> Iterator[Line]:
-        return iter(self._head) if self.source.live else self._lines()
+        return self._translated(self._head if self.source.live else self._text.lines())
 
     def _known_rows(self) -> Iterator[Row]:
         return self._selected(self._known_lines(), Tally())

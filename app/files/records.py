@@ -3,12 +3,12 @@
 import json
 import re
 from collections import Counter
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from typing import Any
 
-from app.files.cells import Row, comment, kind
+from app.files.cells import Row, comment, kind, without_types
 from app.files.errors import ReadError
-from app.files.names import Column, key
+from app.files.names import Column, is_time_name, key
 from app.files.source import LONGEST_LINE, Line, Source
 from app.files.tally import Reason, Tally
 
@@ -16,7 +16,17 @@ SAMPLE_KEYS = frozenset(["y", "t", "seq", "u", "x", "std", "bound", "A", "B", "G
 _MOST_KEYS = 1000
 _NAME = re.compile(r"(?:^|(?<=[\s>\]]))([^\W\d][\w./()\[\]°%-]*(?: [(\[][^)\]]*[)\]])?) ?[:=]\s*")
 _BETWEEN_PAIRS = re.compile(r"[;|&]|(?<![:=])\t|,(?!\d)")
-_LEADING_TIME = re.compile(r"(?:\[ *)?(\d[-\d/:.,TZ+ ]*[\dZ])\]?(?: ->|[:,;]|(?=\s))\s*")
+_LEADING_TIME = re.compile(r"(?:\[ *)?(\d[-\d/:.,TZ+ ]*[\dZ])\]?(?: ->|[:,;]|(?=[\s{])|(?<=\]))\s*")
+_NAMED_LIST = re.compile(r"\b([^\W\d]\w{0,40}) ?[:=] ?[(\[]([-+.\w ]+(?:,[-+.\w ]+)+)[)\]]")
+_OBJECT = re.compile(r'\s*\{\s*"')
+# What printf, Arduino and Python write where JSON has no word, or another.
+_NOT_A_NUMBER = re.compile(r"(?<=[:,\[\s])[-+]?(?:nan(?:\(\w*\))?|inf|ovf)(?=\s*[,\]}])", re.IGNORECASE)
+_PRINTED = re.compile(r""""(?:[^"\\]|\\.)*"?|'([^']*)'|\b(?:None|True|False)\b|[()]""")
+_PYTHON_WORDS = {"None": "null", "True": "true", "False": "false", "(": "[", ")": "]"}
+_TELEPLOT = re.compile(r">([^:|,§]+)(?:,[^:|]*)?:([^§|]+)(?:§[^|]*)?(?:\|(.*))?")
+_TELEPLOT_TIME = "time (ms)"
+
+Parser = Callable[[str], list[dict[str, Any]]]
 
 
 class Records:
@@ -24,22 +34,23 @@ class Records:
     separator = ","
     decimal = None
 
-    def __init__(self, records: list[dict[str, Any]], is_json: bool, support: float, asked: list[str]) -> None:
-        self._is_json = is_json
+    def __init__(self, records: list[dict[str, Any]], parse: Parser, support: float, asked: list[str]) -> None:
+        self._parse, is_json = parse, parse is _json
+        self.may_omit_time = parse is _teleplot
         self.support = support
         # Samples as the service takes them go through whole, with their inputs and matrices.
         self.are_samples = is_json and all(record.keys() <= SAMPLE_KEYS for record in records[:1])
         self.are_samples &= any("y" in record for record in records)
         seen = Counter(name for record in records for name in _flat(record))
         # A name seen once among many lines is from a greeting, or from a line that lost its start.
-        wanted, all_count = set(map(key, asked)), is_json or max(seen.values()) < 2
+        wanted, all_count = set(map(key, asked)), parse is not _pairs or max(seen.values()) < 2
         names = [name for name, count in seen.items() if all_count or count > 1 or key(name) in wanted]
         self.columns = [Column(k, name) for k, name in enumerate(names[:_MOST_KEYS])]
 
     def rows(self, source: Source, lines: Iterator[Line], tally: Tally) -> Iterator[Row]:
         names = [column.name for column in self.columns]
         for number, text in lines:
-            records = _json(text, bare=self.are_samples) if self._is_json else _pairs(text)
+            records = _json(text, bare=True) if self.are_samples else self._parse(text)
             for record in records:
                 flat = _flat(record)
                 yield Row(number, text, [flat.get(name, "") for name in names], record if self.are_samples else flat)
@@ -51,14 +62,23 @@ class Records:
 def find_records(head: list[Line], asked: list[str]) -> tuple[Records | None, list[Line]]:
     """The records among the lines, if there are any, and the other lines."""
     best: tuple[Records | None, list[Line]] = None, head
-    for is_json in (True, False):
-        parsed = [(line, _json(line[1]) if is_json else _pairs(line[1])) for line in head]
+    for parse in (_json, _teleplot, _pairs):
+        parsed = [(line, parse(line[1])) for line in head]
         records = [record for _, found in parsed for record in found]
+        if parse is _json and _are_rows([line[1] for line, found in parsed if found], asked):
+            continue
         shapes = Counter(tuple(record) for record in records)
-        support = sum(count if is_json or count > 1 else 0.2 for count in shapes.values())
+        support = sum(count if parse is not _pairs or count > 1 else 0.2 for count in shapes.values())
         if support > (best[0].support if best[0] else 0):
-            best = Records(records, is_json, support, asked), [line for line, found in parsed if not found]
-    return best
+            best = Records(records, parse, support, asked), [line for line, found in parsed if not found]
+    return best[0], [line for line in best[1] if not _OBJECT.match(line[1])]  # damaged JSON is no row of a table
+
+
+def _are_rows(texts: list[str], asked: list[str]) -> bool:
+    """Whether printed lists are the rows of a table, and not each a measurement of several channels."""
+    if not all(text.lstrip().startswith("[") and "{" not in text for text in texts):
+        return False
+    return any(not name.startswith("y") and name != "none" for name in asked) or any("'" in text for text in texts)
 
 
 def is_document(start: str, live: bool) -> bool:
@@ -76,7 +96,7 @@ def document_lines(chunks: Iterator[str]) -> Iterator[Line]:
     text, line, ended = re.sub(r"^(\s*)\[", r"\1", next(chunks)), 1, False
     while not ended:
         chunk = next(chunks, None)
-        text, at, ended = text + (chunk or ""), 0, chunk is None
+        text, at, ended = _NOT_A_NUMBER.sub("NaN", text + (chunk or "")), 0, chunk is None
         while (start := between.match(text, at).end()) < len(text):  # type: ignore[union-attr]
             try:
                 end = decoder.raw_decode(text, start)[1]
@@ -94,10 +114,19 @@ def document_lines(chunks: Iterator[str]) -> Iterator[Line]:
 
 def _json(text: str, bare: bool = False) -> list[dict[str, Any]]:
     text = text.strip().removesuffix(",")
+    if text.endswith("}") and text[0] != "{" and (stamp := _LEADING_TIME.match(text)) and text[stamp.end()] == "{":
+        # A terminal's time stamp, which gives way to the device's own.
+        return [
+            record if any(map(is_time_name, record)) else {"time": stamp[1]} | record
+            for record in _json(text[stamp.end() :])
+        ]
     if not bare and not text.startswith(("{", "[")):
         return []
     try:
-        value = json.loads(text)
+        try:
+            value = json.loads(text)
+        except ValueError:
+            value = json.loads(_PRINTED.sub(_as_json, _NOT_A_NUMBER.sub("NaN", without_types(text))))
     except (ValueError, RecursionError):
         return []
     if isinstance(value, dict):
@@ -107,10 +136,38 @@ def _json(text: str, bare: bool = False) -> list[dict[str, Any]]:
     return [{"y": value}]
 
 
+def _as_json(token: re.Match[str]) -> str:
+    return json.dumps(token[1]) if token[1] is not None else _PYTHON_WORDS.get(token[0], token[0])
+
+
+def _teleplot(text: str) -> list[dict[str, Any]]:
+    """>name:value or >name:ms:value;ms:value, perhaps with §unit and |flags. Under |xy it is >name:x:y:ms."""
+    if not (match := _TELEPLOT.fullmatch(text.strip())):
+        return []
+    name, points, flags = match.groups("")
+    values = [f"{name}.x", f"{name}.y"] if "xy" in flags else [name]
+    timed = [*values, _TELEPLOT_TIME] if "xy" in flags else [_TELEPLOT_TIME, name]
+    records = []
+    for point in filter(None, points.split(";")):
+        parts = [part.strip() for part in point.split(":")]
+        if len(parts) not in (len(values), len(timed)) or any(
+            kind(part) not in ("number", "missing") for part in parts
+        ):
+            return []
+        records.append(dict(zip(values if len(parts) == len(values) else timed, parts, strict=True)))
+    return records
+
+
+def _numbered_pairs(match: re.Match[str]) -> str:
+    return "; ".join(f"{match[1]}.{k}={item.strip()}" for k, item in enumerate(match[2].split(",")))
+
+
 def _pairs(text: str) -> list[dict[str, Any]]:
     if (":" not in text and "=" not in text) or "0x" in text or len(text) > 10_000 or comment(text) is not None:
         return []
-    record, text = {}, text.strip()
+    if _OBJECT.match(text):
+        return []
+    record, text = {}, _NAMED_LIST.sub(_numbered_pairs, text.strip())
     if (stamp := _LEADING_TIME.match(text)) and (kind(stamp[1]) == "time" or text.startswith("[")):
         record["time"], text = stamp[1], text[stamp.end() :]
     elif stamp := re.search(r" (\d{19})$", text):  # InfluxDB's line protocol

@@ -10,6 +10,7 @@ from app.files.options import ReadOptions
 from app.files.plan import Field, Plan, is_piece, several_series
 from app.files.records import SAMPLE_KEYS
 from app.files.tally import Reason, Tally
+from app.files.timeline import Counted
 from app.files.times import parse_time
 from app.files.values import NumberColumn
 
@@ -49,6 +50,10 @@ class Sampler:
                 yield line, {"y": None}
             else:
                 self._tally.add(Reason.BLANK, line)
+        if isinstance(self._timeline, Counted) and (wraps := self._timeline.unwrapper.wraps):
+            self._tally.notes.append(
+                f"the time's counter ran over {wraps:,} time{'s' * (wraps != 1)}, and was counted on"
+            )
         for code, count in self._suspects.items():
             self._tally.notes.append(
                 f"{code:g} was read as a measurement {count:,} time{'s' * (count != 1)}; "
@@ -63,8 +68,9 @@ class Sampler:
             return self._whole(row, row.record)
         if row.record is not None and self._is_about_others(row.record):
             return self._skip(Reason.OTHER, row)
+        untimed = plan.may_omit_time and not any(row.cells[column.index] for column in plan.time)
         try:
-            t = self._timeline(row.cells) if self._timeline else None
+            t = self._timeline(row.cells) if self._timeline and not untimed else None
         except (ValueError, ArithmeticError):
             return self._skip(Reason.TIME, row)
         if len(row.cells) == 1 and row.record is None:  # a garbled line shows nothing of a step
@@ -101,7 +107,7 @@ class Sampler:
         return True
 
     def _is_about_others(self, record: dict[str, Any]) -> bool:
-        if any(column.name in record for column in self._plan.measured):
+        if any(column.name in record for column in self._plan.measured) or (self._plan.are_samples and "y" in record):
             return False
         return not record.keys() <= {column.name for column in self._plan.time} or not record
 
@@ -128,7 +134,7 @@ class Sampler:
             if None in u:
                 self._tally.add(Reason.INPUT, row.line, row.text)
             sample["u"] = self._held = [old if new is None else new for old, new in zip(self._held, u, strict=True)]
-        for key in ("std", "bound"):
+        for key in ("std", "bound", "reference"):
             if any(value is not None for value in found.get(key, ())):
                 sample[key] = found[key][0] if len(found[key]) == 1 else found[key]
 

@@ -4,7 +4,7 @@ import re
 from collections import Counter, defaultdict
 from dataclasses import dataclass
 
-from app.files.cells import SPACES, WHOLE, Kind, Row, comment, kind, split, usual_kind
+from app.files.cells import SPACES, WHOLE, Kind, Row, comment, kind, split, stamp_of, usual_kind
 from app.files.options import ReadOptions
 from app.files.source import Line
 from app.files.values import is_unit
@@ -55,9 +55,7 @@ def _declared(head: list[Line]) -> str | None:
 
 
 def _shape(lines: list[Line], separator: str) -> Shape | None:
-    rows = [
-        Row(number, text, split(text, separator)) for number, text in lines if separator in text or separator == WHOLE
-    ]
+    rows = [Row(number, text, split(text, separator)) for number, text in lines if _has(text, separator)]
     firsts = Counter(row.cells[0] for row in rows)
     alike: dict[tuple[int, bool], list[Row]] = defaultdict(list)
     support: dict[tuple[int, bool], float] = defaultdict(float)
@@ -82,6 +80,11 @@ def _shape(lines: list[Line], separator: str) -> Shape | None:
     required = min([max(k for k, name in enumerate(usual, 1) if name in VALUES or k == 1), *shorter])
     total = sum(weight for (_, labelled), weight in support.items() if labelled == best[1])
     return Shape(separator, usual, required, total, alike[best])
+
+
+def _has(text: str, separator: str) -> bool:
+    """What parts a terminal's stamp from the line does not count."""
+    return separator in (text if separator == SPACES else (stamp_of(text) or [text])[-1])
 
 
 def _plausible(shape: Shape) -> bool:

@@ -8,7 +8,7 @@ from decimal import Decimal
 from typing import NamedTuple
 
 from app.files.cells import Row, comment, kind, split
-from app.files.header import find_header
+from app.files.header import find_header, glued_names
 from app.files.names import SUMMARY, Column, words
 from app.files.shape import VALUES, Shape
 from app.files.source import Line, Source
@@ -27,6 +27,8 @@ class TimeBase(NamedTuple):
 
 
 class Table:
+    may_omit_time = False
+
     def __init__(self, head: list[Line], shape: Shape, asked: list[str]) -> None:
         self._shape = shape
         self._header = find_header(from_heading(head), shape, asked)
@@ -72,6 +74,8 @@ class Table:
         if "word" in kinds:
             if tuple(cells) in self._above or (self._labview and kinds[0] == "word"):
                 return Reason.HEADER
+            if glued_names(cells, shape):
+                return Reason.TORN
             label = cells[kinds.index("word")]
             usual = label in self._labels and sum(row.cells[0] == label for row in shape.rows[:50]) > 1
             leads = not any(cells[: kinds.index("word")])

@@ -6,6 +6,7 @@ import statistics
 from collections.abc import Callable, Iterable, Iterator
 from datetime import UTC, datetime, tzinfo
 from decimal import Decimal
+from typing import NamedTuple
 
 from app.files.cells import Row
 from app.files.columns import Survey
@@ -13,8 +14,9 @@ from app.files.errors import ReadError, quoted
 from app.files.names import Column, words
 from app.files.options import ReadOptions
 from app.files.table import TimeBase
-from app.files.times import DAY, day_number, epoch_divisor, is_time, readings, split_time
+from app.files.times import DAY, day_number, epoch_divisor, is_time, lacks_year, readings, split_time
 from app.files.values import NumberColumn, plain_number, split_unit
+from app.files.wraps import Unwrapper
 from app.files.zones import NAIVE_EPOCH, Local, zone_of
 
 # Raises ValueError for a row without a readable time. It may remember the row before, so each pass takes a new one.
@@ -42,33 +44,41 @@ def from_base(base: TimeBase) -> Timeline:
     return read
 
 
+class Times(NamedTuple):
+    new_timeline: Callable[[], Timeline]
+    assumes_utc: bool = False  # it reads dates as UTC for want of a zone
+    guessed_unit: str | None = None
+    note: str = ""
+
+
 def from_columns(
     columns: list[Column], survey: Survey, numbers: NumberColumn, options: ReadOptions, rows: Iterable[Row]
-) -> tuple[Callable[[], Timeline], bool]:
-    """A maker of timelines, and whether they read dates as UTC for want of a zone.
-
-    `rows` is the whole file, and is read only as far as it takes to settle the date order.
-    """
+) -> Times:
+    """`rows` is the whole file, and is read only as far as it takes to settle the date order."""
     first, text, pattern = columns[0], _joiner(columns, survey), options.time_format
-    unit = ""
-    if len(columns) == 1 and survey.kinds[first] == "number" and not pattern:
-        unit = options.time_unit or ("" if survey.is_compact_date(first) else _unit(first, survey))
+    unit, guessed = "", None
+    counts = len(columns) == 1 and survey.kinds[first] == "number" and not pattern
+    if counts and (options.time_unit or not survey.is_compact_date(first)):
+        unit = options.time_unit or _stated_unit(first, survey) or (guessed := _likely_unit(first, survey))
     if unit in _UNITS:  # the same in every zone
-        return lambda: _counted(first, numbers, unit, UTC), False
+        return Times(lambda: Counted(first, numbers, unit, UTC), False, guessed)
     stated = zone_of(options.timezone, "; ".join(f"{column.name} {column.unit}".strip() for column in columns))
     zone = stated or UTC
     if unit:
-        return lambda: _counted(first, numbers, unit, zone), not stated
+        return Times(lambda: Counted(first, numbers, unit, zone), not stated, guessed)
     if pattern:
-        return lambda: _Formatted(text, pattern, zone), not stated and "%z" not in pattern
+        return Times(lambda: _Formatted(text, pattern, zone), not stated and "%z" not in pattern)
     stamp = next((split_time(cell) for row in survey.rows if is_time(cell := text(row.cells))), None)
     if stamp is None:
         raise ReadError(
             f"{quoted(text(survey.rows[0].cells))} in column {quoted(first.label)} (line {survey.rows[0].line}) is not "
             "a time; give its spelling with --time-format, another column with --time, or --time none"
         )
+    if lacks_year(stamp):
+        note = f"the dates have no year, such as {quoted(stamp.date)}, so they were counted from 1970"
+        return Times(lambda: _Yearless(text), note=note)
     order = options.date_order or _date_order(((row.line, text(row.cells)) for row in rows), first)
-    return lambda: _Written(text, order, zone), not stated and bool(stamp.date) and stamp.offset is None
+    return Times(lambda: _Written(text, order, zone), not stated and bool(stamp.date) and stamp.offset is None)
 
 
 def _joiner(columns: list[Column], survey: Survey) -> Callable[[list[str]], str]:
@@ -97,13 +107,17 @@ def _joiner(columns: list[Column], survey: Survey) -> Callable[[list[str]], str]
     return date_and_clock
 
 
-def _unit(column: Column, survey: Survey) -> str:
-    values = survey.numbers(column)
+def _stated_unit(column: Column, survey: Survey) -> str | None:
     suffix = split_unit(survey.cells(column)[0])[1]
     title = re.sub(r"(?i)since.*|time of day|[hmsdy]+(?:[-:/.][hmsdy]+)+", "", f"{column.name} {column.unit} {suffix}")
     for name, (spellings, _) in _UNITS.items():
         if any(re.fullmatch(spellings, word) for word in words(title).split()):
             return name
+    return None
+
+
+def _likely_unit(column: Column, survey: Survey) -> str:
+    values = survey.numbers(column)
     middle = statistics.median_low(values) if values else 0
     step = statistics.median([abs(b - a) for a, b in itertools.pairwise(values)] or [1])
     if 29221 < middle < 73051:  # as a spreadsheet's count of days, the years 1980 to 2099
@@ -117,22 +131,24 @@ def _unit(column: Column, survey: Survey) -> str:
     return {1: "s", 10**3: "ms", 10**6: "us", 10**9: "ns"}[epoch_divisor(middle)]
 
 
-def _counted(column: Column, numbers: NumberColumn, unit: str, zone: tzinfo) -> Timeline:
-    local = Local(zone)
+class Counted:
+    def __init__(self, column: Column, numbers: NumberColumn, unit: str, zone: tzinfo) -> None:
+        self._index, self._numbers, self._unit = column.index, numbers, unit
+        self._local = Local(zone)
+        self.unwrapper = Unwrapper()
 
-    def read(cells: list[str]) -> float:
-        cell = cells[column.index]
+    def __call__(self, cells: list[str]) -> float:
+        cell, numbers = cells[self._index], self._numbers
         if (value := numbers.read(cell)) is None:
             raise ValueError(cell)
-        if unit == "s":
+        if self._unit == "excel":
+            return self._local.utc(round((value - _SPREADSHEET_1970) * DAY, 3))
+        wrapped = self.unwrapper(value)
+        if self._unit == "s" and not wrapped:
             return value
-        if unit == "excel":
-            return local.utc(round((value - _SPREADSHEET_1970) * DAY, 3))
         # In decimal, so that 1700000000123 ms is the same float as 1700000000.123 s.
         digits = cell if cell.isdecimal() else plain_number(split_unit(cell)[0], numbers.decimal or ".")
-        return float(Decimal(digits) * _UNITS[unit][1])
-
-    return read
+        return float((Decimal(digits) + wrapped) * _UNITS[self._unit][1])
 
 
 def _date_order(texts: Iterator[tuple[int, str]], column: Column) -> str | None:
@@ -187,6 +203,22 @@ class _Written:
         self._midnights += DAY / 2 < self._clock - stamp.seconds < DAY
         self._clock = stamp.seconds
         return stamp.plus(self._midnights * DAY - (stamp.offset or 0))
+
+
+class _Yearless:
+    """February has 28 days, unless a row has the 29th."""
+
+    def __init__(self, text: Callable[[list[str]], str]) -> None:
+        self._text = text
+        self._day = self._added = self._leap = 0
+
+    def __call__(self, cells: list[str]) -> float:
+        stamp = split_time(self._text(cells))
+        day = day_number(f"{stamp.date} 1972", None) - 730  # of a leap year, from 0
+        if self._day - day > 183:
+            self._added, self._leap = self._added + 365 + self._leap, 0
+        self._day, self._leap = day, self._leap or day == 59
+        return stamp.plus((self._added + day - (day > 59 and not self._leap)) * DAY)
 
 
 class _Formatted:

@@ -35,6 +35,7 @@ _CLOCKS = [
 _ISO = re.compile(r"(\d{4}-\d\d-\d\d)[T ]([01]\d|2[0-3]):([0-5]\d):([0-5]\d)(?:\.(\d{1,30}))?(Z)?")
 _NUMERIC_DATE = re.compile(r"(\d{1,4})([-/.年])\s?(\d\d?)[-/.月]\s?(\d{1,4})[.日]?")
 _YEAR_FIRST = re.compile(r"((?:19|20)\d\d)(?:(\d\d)(\d\d)|[-/](\d\d))")
+_YEARLESS = re.compile(r"[A-Za-z]{3} +\d\d?")
 _FILLER = re.compile(
     r"\b(?:(?:mon|tues?|wed(?:nes)?|thu(?:rs?)?|fri|sat(?:ur)?|sun)(?:day)?|at|of|de)\b|(?<=\d)(?:st|nd|rd|th)\b"
 )
@@ -116,7 +117,12 @@ def is_time(text: str) -> bool:
         return False
     if not stamp.date:
         return stamp.seconds is not None
-    return bool(readings(stamp.date) or _NUMERIC_DATE.fullmatch(stamp.date))
+    return bool(readings(stamp.date) or _NUMERIC_DATE.fullmatch(stamp.date) or lacks_year(stamp))
+
+
+def lacks_year(stamp: Stamp) -> bool:
+    """As 'Dec 18 08:00:00' does."""
+    return stamp.seconds is not None and bool(_YEARLESS.fullmatch(stamp.date) and readings(f"{stamp.date} 1972"))
 
 
 def day_number(text: str, order: str | None) -> int:

@@ -1,9 +1,15 @@
 """Reads text through the reader, from a file."""
 
+import io
 from datetime import datetime
+from pathlib import Path
+
+import openpyxl
 
 from app.files.options import ReadOptions
 from app.files.reader import Reader
+
+CASES = Path(__file__).parent / "cases"
 
 
 def read_path(path, needs=None, **options):
@@ -16,6 +22,18 @@ def read(folder, content, needs=None, **options):
     path = folder / "data.txt"
     path.write_bytes(content.encode() if isinstance(content, str) else content)
     return read_path(path, needs, **options)
+
+
+def workbook(**sheets):
+    """The bytes of a workbook with these rows."""
+    book, data = openpyxl.Workbook(), io.BytesIO()
+    book.remove(book.active)
+    for name, rows in sheets.items():
+        sheet = book.create_sheet(name)
+        for row in rows:
+            sheet.append(row)
+    book.save(data)
+    return data.getvalue()
 
 
 def utc(text):
