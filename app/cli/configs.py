@@ -1,11 +1,13 @@
 """A configuration from the command line, and its fit to a file's columns."""
 
 import json
+import re
+from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
 from app import formats
-from app.cli.terminal import CommandError, counted
+from app.cli.terminal import CommandError, as_typed, counted
 from app.files.errors import listed
 from app.files.options import Needs
 from app.files.reader import Reader
@@ -23,7 +25,7 @@ def load_config(given: str | None) -> Config:
     where = "--config" if inline else given
     try:
         if inline:
-            config = json.loads(given)
+            config = json.loads(as_typed(given))
         else:
             path = Path(given)
             config = formats.read(path) if formats.is_known(path) and path.exists() else json.loads(path.read_bytes())
@@ -58,6 +60,18 @@ def sized_for(config: Config, reader: Reader) -> Config:
     if model.get("type", "level") in _KINEMATIC and "A" not in model and len(reader.channels) > 1:
         return {**config, "model": {"channels": len(reader.channels), **model}}
     return config
+
+
+def labelled(states: Sequence[str], config: Config, labels: Sequence[str] | None) -> list[str]:
+    """The states as people see them: after their channels' labels, where the model gives them no names."""
+    model = config["model"]
+    if not labels or model["type"] not in _KINEMATIC or "names" in model or len(labels) != model["channels"]:
+        return list(states)
+    parts = [re.fullmatch(r"(?:value(\d*))?_?(rate|acceleration)?", name) for name in states]
+    return [
+        f"{labels[int(part[1] or 1) - 1]} {part[2] or ''}".strip() if part else name
+        for name, part in zip(states, parts, strict=True)
+    ]
 
 
 def check_fit(reader: Reader, config: Config, channels: int) -> None:

@@ -1,6 +1,5 @@
 """The flags that several commands share."""
 
-import dataclasses
 import functools
 import inspect
 import re
@@ -10,6 +9,7 @@ from typing import Annotated, Any, Literal
 
 import typer
 
+from app.cli.terminal import as_typed
 from app.files.options import ReadOptions
 
 
@@ -21,7 +21,7 @@ class Format(StrEnum):
 
 DEFAULT_URL = "http://127.0.0.1:8000"
 
-File = Annotated[str, typer.Argument(metavar="FILE", help="A table, JSON or name:value lines; - for standard input.")]
+File = Annotated[str, typer.Argument(metavar="FILE", help="A table, workbook, JSON, GPX or log; - for standard input.")]
 Url = Annotated[str, typer.Option(envvar="CORRIDOR_URL", help="The server. Its token is read from CORRIDOR_TOKEN.")]
 Details = Annotated[bool, typer.Option("--details", help="Add the filter's details to each JSON line.")]
 Quiet = Annotated[bool, typer.Option("--quiet", "-q", help="Say only what was skipped, refused or wrong.")]
@@ -80,6 +80,7 @@ _READ_FLAGS = {
     "decimal": _spelling("--decimal", _Text, "The decimal mark, '.' or ','.", "MARK", callback=_decimal),
     "encoding": _spelling("--encoding", _Text, "If not UTF-8, UTF-16 or Windows-1252.", "NAME"),
     "skip_lines": _spelling("--skip-lines", int, "Lines to ignore at the start.", "N", min=0),
+    "sheet": _spelling("--sheet", _Text, "Of a workbook, by name or by number. Default: the first with data.", "NAME"),
 }
 
 
@@ -88,14 +89,13 @@ def reads_a_file(command: Callable[..., None]) -> Callable[..., None]:
 
     @functools.wraps(command)
     def with_flags(**given: Any) -> None:
-        chosen = {name: value for name in _READ_FLAGS if (value := given.pop(name)) is not None}
+        chosen = {name: as_typed(value) for name in _READ_FLAGS if (value := given.pop(name)) is not None}
         command(**given, reading=ReadOptions(**chosen))
 
     parameters = [own for own in inspect.signature(command).parameters.values() if own.name != "reading"]
-    for field in dataclasses.fields(ReadOptions):
-        default = None if field.default == () else field.default
-        kind = inspect.Parameter.KEYWORD_ONLY
-        parameters.append(inspect.Parameter(field.name, kind, default=default, annotation=_READ_FLAGS[field.name]))
+    for name, flag in _READ_FLAGS.items():
+        default = None if (default := getattr(ReadOptions, name)) == () else default
+        parameters.append(inspect.Parameter(name, inspect.Parameter.KEYWORD_ONLY, default=default, annotation=flag))
     with_flags.__signature__ = inspect.Signature(parameters)  # type: ignore[attr-defined]
     with_flags.__annotations__ = {parameter.name: parameter.annotation for parameter in parameters}
     return with_flags

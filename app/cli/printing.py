@@ -21,8 +21,18 @@ _encode_lines = msgspec.json.Encoder().encode_lines
 class Printer:
     """With `abridged`, a table shows only its first and its last rows."""
 
-    def __init__(self, out: TextIO, form: Format, names: Sequence[str], channels: int, abridged: bool = False) -> None:
-        self._out, self._form, self._names, self._channels = out, form, names, channels
+    def __init__(
+        self,
+        out: TextIO,
+        form: Format,
+        names: Sequence[str],
+        labels: Sequence[str],
+        channels: int,
+        abridged: bool = False,
+    ) -> None:
+        """Programs read a state's name, and people its label."""
+        self._out, self._form, self._channels = out, form, channels
+        self._names = labels if form is Format.TABLE else names
         self._abridged = abridged
         self._first: list[Estimate] = []
         self._last: deque[Estimate] = deque(maxlen=_PREVIEW)
@@ -70,7 +80,8 @@ class Printer:
         y = " ".join(number(value) for value in it.y or [None])
         states = [interval(*state) for state in zip(it.estimate, it.lower, it.upper, strict=True)]
         anomaly = "-" if it.anomaly is None or math.isnan(it.anomaly) else f"{it.anomaly:.2f}"
-        return self._columns(str(it.step), _time(it.t), y, states, it.bounds, anomaly, it.status)
+        status = f"{it.status} ({cause})" if isinstance(cause := getattr(it, "cause", None), str) else it.status
+        return self._columns(str(it.step), _time(it.t), y, states, it.bounds, anomaly, status)
 
     def _columns(self, step: str, t: str, y: str, states: list[str], bounds: str, anomaly: str, status: str) -> str:
         estimates = "  ".join(state.ljust(30) for state in states)

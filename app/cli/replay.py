@@ -6,7 +6,7 @@ from collections import deque
 from collections.abc import Iterator
 from typing import Any
 
-from app.cli.configs import Config, check_fit, needs_of, sized_for
+from app.cli.configs import Config, check_fit, labelled, needs_of, sized_for
 from app.cli.flags import Format
 from app.cli.printing import Printer
 from app.cli.remote import as_estimate
@@ -37,10 +37,12 @@ def open_session(
 class Replay:
     def __init__(self, reader: Reader, info: SessionInfo, form: Format | None, quiet: bool) -> None:
         self._reader, self._quiet, self._dt = reader, quiet, info.config["dt"]
-        self.summary = Summary(reader, info.names)
+        columns = reader.channels if reader.has_names else None
+        labels = labelled(info.names, info.config, info.config.get("labels") or columns)
+        self.summary = Summary(reader, labels)
         if form is None and reader.source.live and sys.stdout.isatty() and not quiet:
             form = Format.TABLE
-        self._printer = Printer(sys.stdout, form, info.names, info.channels) if form else None
+        self._printer = Printer(sys.stdout, form, info.names, labels, info.channels) if form else None
         self._unanswered: deque[Numbered] = deque()  # replies come in order
 
     def run(self, session: Session, speed: float) -> None:

@@ -10,7 +10,7 @@ import typer
 
 from app.cli import flags
 from app.cli.flags import Format
-from app.cli.terminal import CommandError, plain_errors, say
+from app.cli.terminal import CommandError, plain_errors, say, warn
 from app.files.options import ReadOptions
 
 
@@ -37,24 +37,26 @@ def run(
     Example: corridor run log.csv --column temperature --plot log.png -o estimates.csv
     """
     with plain_errors(), contextlib.ExitStack() as stack:
-        from app.cli.configs import load_config, needs_of
+        from app.cli.configs import labelled, load_config, needs_of
         from app.cli.printing import Printer
         from app.cli.summary import Summary, progress, slow_start
         from app.files.reader import Reader
 
         _check_targets(file, output, plot)
         given = load_config(config)
-        reader = stack.enter_context(Reader(file, reading, needs_of(given)))
+        reader = stack.enter_context(Reader(file, reading, needs_of(given), warn))
         # NumPy and numba load only now, so that a mistake in a flag or in the file is answered at once.
         from app.cli.offline import Batch, build_engine, filter_file
         from app.cli.plot import Plot
 
         engine = build_engine(given, reader)
         names = list(engine.problem.system.names)
-        picture, summary = Plot(engine, reader) if plot else None, Summary(reader, names)
+        filled = engine.config.filled()
+        labels = labelled(names, filled, filled.get("labels") or (reader.channels if reader.has_names else None))
+        picture, summary = Plot(engine, reader, labels) if plot else None, Summary(reader, labels)
         out = stack.enter_context(_opened(output))
         abridged = form is None and out.isatty() and not reader.source.live
-        printer = Printer(out, form or _usual_format(out, output), names, engine.problem.m, abridged)
+        printer = Printer(out, form or _usual_format(out, output), names, labels, engine.problem.m, abridged)
 
         def deliver(batch: Batch) -> None:
             under_way()

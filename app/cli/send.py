@@ -8,7 +8,7 @@ import typer
 
 from app.cli import flags
 from app.cli.flags import Format
-from app.cli.terminal import CommandError, plain_errors
+from app.cli.terminal import CommandError, plain_errors, warn
 from app.files.options import ReadOptions
 
 
@@ -51,7 +51,7 @@ def send(
         given = None if config is None else load_config(config)
         client = stack.enter_context(connected(url, retry_for=300 if Path(file).is_file() else None))
         found = existing(client, session)
-        reader = stack.enter_context(Reader(file, reading, needs_of(found.config if found else given or {})))
+        reader = stack.enter_context(Reader(file, reading, needs_of(found.config if found else given or {}), warn))
         info = open_session(client, session, found, given, reader, quiet)
         replay = Replay(reader, info, form, quiet)
         replay.run(client.session(session, producer=producer, details=details), speed)

@@ -15,6 +15,7 @@ from app.files.reader import Reader
 from app.wire.messages import Error, Estimate, Reply
 
 _SHOWN_REFUSALS = 3
+_UNITS = {"s": "seconds", "ms": "milliseconds", "us": "microseconds", "ns": "nanoseconds", "excel": "spreadsheet dates"}
 
 
 class Summary:
@@ -23,10 +24,9 @@ class Summary:
         self._names = names
         self._statuses: Counter[str] = Counter()
         self._refusals: Counter[str] = Counter()
+        self._causes: Counter[str] = Counter()
         self._repeats = 0
         self._last: Estimate | None = None
-        if reader.source.live:
-            reader.tally.warn = lambda text: say(f"warning: {text}")
 
     def add(self, line: int, reply: Reply) -> None:
         if isinstance(reply, Error):
@@ -35,6 +35,8 @@ class Summary:
                 say(f"warning: line {line} was refused ({reply.code}): {reply.message}")
         else:
             self._statuses[reply.status] += 1
+            if isinstance(cause := getattr(reply, "cause", None), str):
+                self._causes[cause] += 1
             self._repeats += reply.duplicate is True
             self._last = reply
 
@@ -47,7 +49,7 @@ class Summary:
                 say(
                     f"last estimate ({last.bounds}): {', '.join(f'{name} {interval(*rest)}' for name, *rest in states)}"
                 )
-        for sentence in self._reader.tally.report():
+        for sentence in account(self._reader, quiet):
             say(sentence)
         if self._refusals:
             causes = ", ".join(f"{count:,} {code}" for code, count in self._refusals.items())
@@ -61,7 +63,9 @@ class Summary:
 
     def _counts(self) -> str:
         statuses = self._statuses
-        parts = [counted(statuses["outlier"], "outlier"), f"{statuses['predicted']:,} without a measurement"]
+        causes = ", ".join(f"{count:,} {cause}" for cause, count in self._causes.items())
+        outliers = counted(statuses["outlier"], "outlier") + (f" ({causes})" if self._causes.keys() - {"spike"} else "")
+        parts = [outliers, f"{statuses['predicted']:,} without a measurement"]
         parts += [counted(statuses["reset"], "reset")] if statuses["reset"] else []
         if self._last and isinstance(self._last.conflicts, int):
             parts.append(counted(self._last.conflicts, "conflict"))
@@ -72,6 +76,17 @@ class Summary:
 def describe(reader: Reader) -> str:
     time = f"the time from {listed(reader.time_columns)}" if reader.time_columns else "no time"
     return f"{reader.source.name}: read column{'s' * (len(reader.channels) > 1)} {listed(reader.channels)}, with {time}"
+
+
+def account(reader: Reader, quiet: bool) -> list[str]:
+    """What was assumed of the file, and what was not read as it stood."""
+    if quiet or reader.time_unit is None:
+        return reader.tally.report()
+    unit = _UNITS[reader.time_unit]
+    return [
+        f"took the times in {listed(reader.time_columns)} as {unit}; if not, give --time-unit",
+        *reader.tally.report(),
+    ]
 
 
 @contextlib.contextmanager

@@ -1,11 +1,14 @@
 """How a command speaks and ends. Results go to standard output, and all else to standard error."""
 
 import contextlib
+import io
 import os
+import re
 import signal
 import sys
 from collections.abc import Iterator
 from enum import IntEnum
+from typing import Any
 
 import typer
 
@@ -25,9 +28,26 @@ class CommandError(Exception):
         self.status = status
 
 
-def say(text: str) -> None:
+def as_typed(argument: Any) -> Any:
+    """An ASCII locale hands on the bytes of other letters undecoded. They are UTF-8."""
+    if isinstance(argument, list):
+        return [as_typed(item) for item in argument]
+    if not isinstance(argument, str):
+        return argument
+    return re.sub("[\udc80-\udcff]+", lambda raw: os.fsencode(raw[0]).decode(errors="replace"), argument)
+
+
+def printable(text: str) -> str:
     """Names come from files and servers, so nothing in them may steer the terminal."""
-    print("".join(letter if letter.isprintable() or letter == "\n" else "?" for letter in text), file=sys.stderr)
+    return "".join(letter if letter.isprintable() or letter == "\n" else "?" for letter in as_typed(text))
+
+
+def say(text: str) -> None:
+    print(printable(text), file=sys.stderr)
+
+
+def warn(text: str) -> None:
+    say(f"warning: {text}")
 
 
 def counted(count: int, noun: str) -> str:
@@ -38,6 +58,9 @@ def counted(count: int, noun: str) -> str:
 def plain_errors() -> Iterator[None]:
     """Ends a command with one line and a status, in place of a traceback. SIGTERM acts as Ctrl-C does."""
     previous = signal.signal(signal.SIGTERM, signal.default_int_handler)
+    for stream in (sys.stdout, sys.stderr):
+        if isinstance(stream, io.TextIOWrapper):  # ASCII is the lack of a choice, and no name may end a command
+            stream.reconfigure(encoding="utf-8" if stream.encoding == "ascii" else None, errors="backslashreplace")
     try:
         yield
     except (typer.Exit, typer.BadParameter):

@@ -6,7 +6,7 @@ from typing import Annotated
 import typer
 
 from app.cli import flags
-from app.cli.terminal import counted, plain_errors, say
+from app.cli.terminal import counted, plain_errors, say, warn
 from app.files.options import ReadOptions
 
 
@@ -27,16 +27,16 @@ def tune(
     """
     with plain_errors():
         from app.cli.configs import load_config, needs_of, sized_for
-        from app.cli.summary import describe, slow_start
+        from app.cli.summary import account, describe, slow_start
         from app.files.reader import Reader
 
         given = load_config(config)
-        with Reader(file, reading, needs_of(given)) as reader:
+        with Reader(file, reading, needs_of(given), warn) as reader:
             from app.cli import fitting
             from app.cli.offline import build_engine
 
             series = fitting.collect(reader, build_engine(given, reader), count)
-        for sentence in [*([] if quiet else [describe(reader)]), *reader.tally.report()]:
+        for sentence in [*([] if quiet else [describe(reader)]), *account(reader, quiet)]:
             say(sentence)
         with slow_start():
             fits = fitting.fit_models(sized_for(given, reader), series)

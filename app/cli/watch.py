@@ -28,6 +28,7 @@ def watch(
     Example: corridor watch oven --after 0 --format csv
     """
     with plain_errors(), contextlib.suppress(KeyboardInterrupt):
+        from app.cli.configs import labelled
         from app.cli.printing import Printer
         from app.cli.remote import as_estimate, connected, existing
 
@@ -37,7 +38,8 @@ def watch(
                     f"there is no session '{session}' on {url}; `corridor send` creates one", Exit.FAILED
                 )
             form = form or (Format.TABLE if sys.stdout.isatty() else Format.JSONL)
-            printer = Printer(sys.stdout, form, info.names, info.channels)
+            labels = labelled(info.names, info.config, info.config.get("labels"))
+            printer = Printer(sys.stdout, form, info.names, labels, info.channels)
             say(f"watching {session}, now at step {info.step:,}")
             estimates = client.session(session, details=details).watch(
                 info.step if after is None else after, on_gap=lambda gap: say(f"warning: {gap}")

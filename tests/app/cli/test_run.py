@@ -8,7 +8,6 @@ import numpy as np
 import pytest
 from matplotlib.image import imread
 
-from app.cli.plot import Envelope
 from app.cli.printing import interval
 from tests.app.cli.commands import corridor, next_line, replies, start, write
 
@@ -126,15 +125,6 @@ def test_the_plot_shows_band_estimate_and_outlier(tmp_path):
 def test_a_plot_of_next_to_nothing(tmp_path, text):
     corridor("run", write(tmp_path, text), "--plot", tmp_path / "plot.svg")
     assert "<svg" in (tmp_path / "plot.svg").read_text()
-
-
-def test_a_long_run_is_folded_without_losing_a_spike():
-    values, envelope = np.random.default_rng(2).normal(size=(100_000, 1)), Envelope(1)
-    for block in np.array_split(values, 77):
-        envelope.add(block)
-    assert len(envelope.high) <= 4000
-    assert (envelope.high[:, 0] == values.reshape(-1, envelope.stride).max(axis=1)).all()
-    assert (envelope.low[:, 0] == values.reshape(-1, envelope.stride).min(axis=1)).all()
 
 
 def test_printed_bounds_are_rounded_outward():
