@@ -1,5 +1,5 @@
 # docker compose up                  Corridor and a simulated sensor, at http://127.0.0.1:8000
-# docker compose --profile mqtt up   also Mosquitto, a sensor on it, and a Corridor reading it, at http://127.0.0.1:8001
+# docker compose --profile mqtt up   also Mosquitto, which that Corridor reads, and a sensor on it
 name: corridor
 
 x-confined: &confined
@@ -8,21 +8,22 @@ x-confined: &confined
   security_opt: ["no-new-privileges:true"]
   restart: unless-stopped
 
-x-access: &access
-  # A token is optional only because the ports are published on loopback. Set one before you change that.
-  CORRIDOR_ALLOW_NO_TOKEN: "true"
-  CORRIDOR_TOKEN: ${CORRIDOR_TOKEN:-}
-  CORRIDOR_READ_TOKEN: ${CORRIDOR_READ_TOKEN:-}
-
 services:
   corridor:
     <<: *confined
     build: .
     environment:
-      <<: *access
+      # A token is optional only because the ports are published on loopback. Set one before you change that.
+      CORRIDOR_ALLOW_NO_TOKEN: "true"
+      CORRIDOR_TOKEN: ${CORRIDOR_TOKEN:-}
+      CORRIDOR_READ_TOKEN: ${CORRIDOR_READ_TOKEN:-}
       CORRIDOR_ALLOWED_HOSTS: corridor # the name by which other containers call it
+      CORRIDOR_CONFIG: /etc/corridor.yaml
+      MQTT_BROKER: ${MQTT_BROKER:-mqtt://mosquitto:1883} # read whenever it is there
     ports: ["127.0.0.1:8000:8000"]
-    volumes: ["data:/data"]
+    volumes:
+      - data:/data
+      - ./examples/mqtt/corridor.yaml:/etc/corridor.yaml:ro
 
   demo:
     <<: *confined
@@ -57,22 +58,6 @@ services:
     volumes: ["./examples/mqtt/thermometer.sh:/thermometer.sh:ro"]
     depends_on: [mosquitto]
 
-  corridor-mqtt:
-    <<: *confined
-    profiles: [mqtt]
-    build: .
-    command: [serve, --config, /etc/corridor.yaml]
-    environment:
-      <<: *access
-      CORRIDOR_ALLOWED_HOSTS: corridor-mqtt
-      MQTT_BROKER: mqtt://mosquitto:1883
-    ports: ["127.0.0.1:8001:8000"]
-    volumes:
-      - ./examples/mqtt/corridor.yaml:/etc/corridor.yaml:ro
-      - mqtt-data:/data
-    depends_on: [mosquitto]
-
 volumes:
   data:
-  mqtt-data:
   mosquitto:

@@ -90,7 +90,7 @@ class Compose(contextlib.ExitStack):
         return httpx.get(url, headers=headers, timeout=180, trust_env=False).json().get("step", 0)
 
     def _local(self, name, text):
-        text = re.sub(r"\$\{(\w+):-\}", lambda found: self._variables.get(found[1], ""), text)
+        text = re.sub(r"\$\{(\w+):-(.*?)\}", lambda found: self._variables.get(found[1], found[2]), text)
         for other, port in self.ports.items():
             inside = SERVICES[other]["ports"][0].split(":")[-1]
             text = text.replace(f"//{other}:{inside}", f"//127.0.0.1:{port}")
@@ -123,15 +123,15 @@ def test_the_mqtt_profile_with_a_token(tmp_path, program):
     program("mosquitto_pub")
     with Compose(tmp_path, program, {"CORRIDOR_TOKEN": "secret"}) as compose:
         for name, service in SERVICES.items():
-            if service.get("profiles") == ["mqtt"]:
+            if name == "corridor" or service.get("profiles") == ["mqtt"]:
                 compose.up(name)
-        until(lambda: all(is_listening(compose.ports[name]) for name in ("mosquitto", "corridor-mqtt")))
+        until(lambda: all(is_listening(compose.ports[name]) for name in ("mosquitto", "corridor")))
         with Device(compose.ports["mosquitto"], "estimates/#") as device:
             topic, estimate = until(lambda: device.heard, 300)[0]
         assert (topic, estimate["type"]) == ("estimates/kitchen", "estimate")
-        assert compose.is_healthy("corridor-mqtt")
-        assert compose.step("corridor-mqtt", "kitchen", "127.0.0.1:8001", "secret") > 0
-        assert compose.step("corridor-mqtt", "kitchen", "127.0.0.1:8001") == 0
+        assert compose.is_healthy("corridor")
+        assert compose.step("corridor", "kitchen", "127.0.0.1:8000", "secret") > 0
+        assert compose.step("corridor", "kitchen", "127.0.0.1:8000") == 0
 
 
 UNCOMPILED = """
