@@ -208,7 +208,7 @@ class Drawing:
         low, high = self._range("y", channel)
         t, few = self._on_axis(np.mean(self._range("t"), axis=0)), len(low) < 300
         t, y = (np.tile(t, 2), np.append(low, high)) if self._envelope.stride > 1 else (t, low)
-        size, alpha = (5, 1.0) if few else (2.5, 0.7) if len(y) < 2000 else (1.8, 0.5)
+        size, alpha = (5, 1.0) if few else (3, 0.8) if len(y) < 2000 else (2.2, 0.7)
         axes.plot(t, y, ".", color="#555555", ms=size, mew=few, alpha=alpha, label="samples")
 
     def _draw_marks(

@@ -19,7 +19,7 @@ _STAMP = re.compile(
     r"(\d[-\d/. T]{0,11}\d:\d\d:\d\d(?:[.,]\d+)?) -> |\[ *([^\[\]]{4,40})\](?::| ->)?[ \t]? *(?=[^\s,;|])"
 )
 _TYPED = re.compile(r"\b(?:np\.(?:float|u?int)\d+|Decimal|array)\(([^()]*)\)")
-_PRINTED_ROW = re.compile(r"\(([^()]*)\)|\[([^\[\]]*)\],?|b'([^'\\]*)(?:\\r)?(?:\\n)?'")
+_PRINTED_ROW = re.compile(r"\((?![\d.]+\))([^()]*)\)|\[([^\[\]]*)\],?|b'([^'\\]*)(?:\\r)?(?:\\n)?'")
 _BETWEEN_SPACES = re.compile(r'"([^"]*)"|([^ \t]+)')
 _PADDED_SIGN = re.compile(
     r"(?<![^\sA-Z])([-+]) +(?=[\d.,]+ ?(?:[km]?g|lb|oz|ct|N|t)\s*$)"

@@ -10,7 +10,7 @@ from app.files.cells import Kind, Row, kind, usual_kind
 from app.files.errors import ReadError, listed, quoted
 from app.files.names import Column, is_counter_name, is_entity_name, is_time_name, key, words
 from app.files.times import is_time, split_time
-from app.files.values import decimal_marks, parse_number, split_unit
+from app.files.values import decimal_marks, is_enclosed, parse_number, split_unit
 
 _CALENDAR = (
     "year|yyyy|yy|yr|jahr",
@@ -183,8 +183,10 @@ class Survey:
         return f"{len(choices)} columns hold numbers ({names}): {cure}"
 
     def _is_bookkeeping(self, column: Column) -> bool:
-        """A row number, an identifier, or a second clock."""
+        """A row number, an identifier, a second clock, or a remark in brackets."""
         values = self.numbers(column)
+        if is_enclosed(self.cells(column)):
+            return True
         if not all(value.is_integer() for value in values):
             return self._counts_time(column) and column.key not in ("t", "ms")
         rising = all(a < b for a, b in itertools.pairwise(values))

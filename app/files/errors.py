@@ -1,8 +1,15 @@
 """The way in which a file can be unusable."""
 
+from typing import TYPE_CHECKING
+
+if TYPE_CHECKING:
+    from app.files.columns import Survey
+
 
 class ReadError(Exception):
     """Input that cannot be read without a guess. The message names the cause and the flag that settles it."""
+
+    survey: "Survey | None" = None  # the columns and the first rows, if the reader came that far
 
 
 def listed(names: list[str], most: int = 12) -> str:

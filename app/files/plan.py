@@ -159,7 +159,12 @@ class Plan:
         cells = self._survey.cells(column)
         stated = self._options.decimal or self._layout.decimal
         decimal = stated or proven_decimal(_marked(cells)) or self._usual_decimal or self._assumed(column, cells)
-        return NumberColumn(column.label, cells, decimal, missing)
+        numbers = NumberColumn(column.label, cells, decimal, missing)
+        if numbers.enclosed:
+            self.notes.append(
+                f"every number in {quoted(column.label)} is in brackets, so they were not taken as negative"
+            )
+        return numbers
 
     @cached_property
     def _usual_decimal(self) -> str | None:

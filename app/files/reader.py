@@ -5,7 +5,7 @@ import itertools
 import marshal
 import tempfile
 import time
-from collections import Counter
+from collections import Counter, deque
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import replace
 from typing import Any, Self
@@ -52,6 +52,8 @@ class Reader:
         self.source = Source(origin, options.encoding)
         self.tally = Tally(warn=warn if self.source.live else None)
         self.on_idle: Callable[[], None] = lambda: None  # called before waiting for a stream's next line
+        # For each sample that was given, if references are asked for: its true values, and its regressors.
+        self.references: deque[tuple[list[float | None], list[float] | None]] = deque()
         self._head: list[Line] = []
         self._sentences: Sentences | None = None
         try:
@@ -66,8 +68,9 @@ class Reader:
                 self._learn(self._find_layout())
         except BaseException as error:
             self.close()
-            if isinstance(error, ReadError) and self.source.misdecoded:
-                raise ReadError(f"{error}. Also, {_CODE_PAGE}") from None
+            if isinstance(error, ReadError):
+                error.survey = getattr(self, "survey", None)
+                error.args = (f"{error}. Also, {_CODE_PAGE}",) if self.source.misdecoded else error.args
             raise
 
     def __enter__(self) -> Self:
@@ -82,6 +85,10 @@ class Reader:
     @property
     def channels(self) -> list[str]:
         return [column.label for column in self._plan.measured]
+
+    @property
+    def reference_columns(self) -> list[str]:
+        return [column.name for _, column in self._plan.extras.get("reference", ())]
 
     @property
     def has_names(self) -> bool:
@@ -116,10 +123,15 @@ class Reader:
                 "if they are not measurements of one moment, give a finer --time, or --time none"
             )
         newest_first = steps[-1] > max(1, 9 * steps[1]) and (not self.source.live or self._feed.ended)
-        if not newest_first:
-            return samples
-        self.tally.notes.append("the newest row comes first, so the rows were taken from last to first")
-        return _backwards(samples)
+        if newest_first:
+            self.tally.notes.append("the newest row comes first, so the rows were taken from last to first")
+            samples = _backwards(samples)
+        return map(self._without_reference, samples) if self._options.references else samples
+
+    def _without_reference(self, numbered: Numbered) -> Numbered:
+        line, sample = numbered
+        self.references.append((sample.pop("reference"), sample.get("x")))
+        return line, sample
 
     def _samples(self) -> Iterator[Numbered]:
         lines = self._translated(self._live_lines() if self.source.live else self._text.lines())
@@ -166,8 +178,8 @@ class Reader:
             raise self._selection.nothing_found(layout.rows(self.source, self._known_lines(), Tally()))
         if not rows:
             raise ReadError(f"{self.source.name} has no rows of data")
-        self._survey = Survey(layout.columns, rows)
-        self._plan = Plan(layout, self._survey, self._options, self._needs, self._known_rows)
+        self.survey = Survey(layout.columns, rows)
+        self._plan = Plan(layout, self.survey, self._options, self._needs, self._known_rows)
         above = (line for line in self._head if line[0] <= rows[0].line and speaks_of_zone(line[1]))
         if self._plan.assumes_utc and (line := next(above, None)):
             self._plan.notes.append(
@@ -220,7 +232,7 @@ class Reader:
         if self._plan.new_timeline is None:
             return Counter()
         timeline, times = self._plan.new_timeline(), []
-        for row in self._survey.rows:
+        for row in self.survey.rows:
             with contextlib.suppress(ValueError, ArithmeticError):
                 times.append(timeline(row.cells))
         return Counter((b > a) - (b < a) for a, b in itertools.pairwise(times))

@@ -21,8 +21,8 @@ _NAMED_LIST = re.compile(r"\b([^\W\d]\w{0,40}) ?[:=] ?[(\[]([-+.\w ]+(?:,[-+.\w 
 _OBJECT = re.compile(r'\s*\{\s*"')
 # What printf, Arduino and Python write where JSON has no word, or another.
 _NOT_A_NUMBER = re.compile(r"(?<=[:,\[\s])[-+]?(?:nan(?:\(\w*\))?|inf|ovf)(?=\s*[,\]}])", re.IGNORECASE)
-_PRINTED = re.compile(r""""(?:[^"\\]|\\.)*"?|'([^']*)'|\b(?:None|True|False)\b|[()]""")
-_PYTHON_WORDS = {"None": "null", "True": "true", "False": "false", "(": "[", ")": "]"}
+_PRINTED = re.compile(r""""(?:[^"\\]|\\.)*"?|'([^']*)'|\b(?:None|True|False)\b|[()]|,(?=\s*[\]}])""")
+_PYTHON_WORDS = {"None": "null", "True": "true", "False": "false", "(": "[", ")": "]", ",": ""}
 _TELEPLOT = re.compile(r">([^:|,§]+)(?:,[^:|]*)?:([^§|]+)(?:§[^|]*)?(?:\|(.*))?")
 _TELEPLOT_TIME = "time (ms)"
 

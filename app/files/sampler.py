@@ -42,12 +42,12 @@ class Sampler:
                 continue
             if (sample := self._sample(row)) is not None:
                 if empty:
-                    yield from ((line, {"y": None}) for line in empty)
+                    yield from ((line, self._nothing()) for line in empty)
                     empty = range(0)
                 yield row.line, sample
         for line in empty:
             if row.text.strip() == '""':  # how pandas and R write a missing value in a single column
-                yield line, {"y": None}
+                yield line, self._nothing()
             else:
                 self._tally.add(Reason.BLANK, line)
         if isinstance(self._timeline, Counted) and (wraps := self._timeline.unwrapper.wraps):
@@ -88,6 +88,10 @@ class Sampler:
         if plan.extras or self._intercept:
             self._add_extras(sample, row)
         return sample
+
+    def _nothing(self) -> dict[str, Any]:
+        references = self._plan.extras.get("reference")
+        return {"y": None} | ({"reference": [None] * len(references)} if references else {})
 
     def _skip(self, reason: Reason, row: Row) -> dict[str, Any] | None:
         self._tally.add(reason, row.line, row.text)
@@ -134,7 +138,9 @@ class Sampler:
             if None in u:
                 self._tally.add(Reason.INPUT, row.line, row.text)
             sample["u"] = self._held = [old if new is None else new for old, new in zip(self._held, u, strict=True)]
-        for key in ("std", "bound", "reference"):
+        if "reference" in found:
+            sample["reference"] = found["reference"]
+        for key in ("std", "bound"):
             if any(value is not None for value in found.get(key, ())):
                 sample[key] = found[key][0] if len(found[key]) == 1 else found[key]
 

@@ -1,6 +1,7 @@
 """The time of each row, in seconds, from whichever columns hold it."""
 
 import itertools
+import math
 import re
 import statistics
 from collections.abc import Callable, Iterable, Iterator
@@ -122,6 +123,11 @@ def _likely_unit(column: Column, survey: Survey) -> str:
     step = statistics.median([abs(b - a) for a, b in itertools.pairwise(values)] or [1])
     if 29221 < middle < 73051:  # as a spreadsheet's count of days, the years 1980 to 2099
         if re.search("dat[eu]", column.key):
+            return "excel"
+        # Many decimals that all come to whole seconds of a day are no chance.
+        if sum(round(value, 5) != value for value in values) >= 3 and all(
+            abs(math.remainder(value * DAY, 1)) < 0.05 for value in values
+        ):
             return "excel"
         if column.key != "t" and (step < 1 or (step == 1 and column.key != "time")):
             raise ReadError(

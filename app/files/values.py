@@ -34,6 +34,7 @@ _UNIT = re.compile(
     r"|ppb|rpm|lux|lx|dbm?|mph|kph|knots|ft|in|lbs?|mmhg|counts?|sec(?:onds?)?|min|h|hr|units?))[23²³]?"
     r"(?:/\w{1,3}\^?[23²³]?)?"
 )
+_ACCOUNTED = re.compile(r"\((\d[\d.,' ]*)\)|(\d[\d.,' ]*)-")  # as spreadsheets may write negative numbers
 _SUFFIX = re.compile(r"(.*?\d)\s*([^\d\s.,].{0,11})")
 
 
@@ -75,6 +76,8 @@ def decimal_marks(text: str) -> str:
 
 def split_unit(text: str) -> tuple[str, str]:
     text = _normal(text)
+    if negative := _ACCOUNTED.fullmatch(text):
+        text = "-" + (negative[1] or negative[2])
     match = _SUFFIX.fullmatch(text)
     return (match[1], match[2]) if match and is_unit(match[2]) else (text, "")
 
@@ -82,6 +85,12 @@ def split_unit(text: str) -> tuple[str, str]:
 def plain_number(text: str, decimal: str) -> str:
     """The digits as Python spells them, for arithmetic that a float would round."""
     return _normal(text).translate(_PLAIN[decimal])
+
+
+def is_enclosed(cells: list[str]) -> bool:
+    """Whether all numbers are in brackets, which are then no minus signs."""
+    first = next((cell for cell in cells if is_number(cell)), "")
+    return first.startswith("(") and all(cell.startswith("(") for cell in cells if is_number(cell))
 
 
 def proven_decimal(cells: Iterable[str]) -> str | None:
@@ -107,6 +116,7 @@ class NumberColumn:
         self.decimal = decimal
         units = Counter(split_unit(cell)[1] for cell in cells if is_number(cell))
         self._unit = max(units, key=units.__getitem__, default="")
+        self.enclosed = is_enclosed(cells)
         codes = map(self._code, missing)
         self._codes = _OVERLOAD | {code for code in codes if code is not None}
 
@@ -122,7 +132,7 @@ class NumberColumn:
         return value if value is not None and math.isfinite(value) and value not in self._codes else None
 
     def _spelled(self, cell: str) -> float | None:
-        text, unit = split_unit(cell)
+        text, unit = split_unit(cell.strip("()") if self.enclosed else cell)
         if unit and unit != self._unit:  # 950 mV among volts
             raise ValueError(cell)
         if self.decimal is None and "," in text:

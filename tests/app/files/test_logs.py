@@ -164,3 +164,29 @@ def test_another_code_page_is_read_or_asked_for():
 def test_bytes_read_as_their_file_does():
     with Reader(Upload("upload", (CASES / "track.gpx").read_bytes()), ReadOptions(columns=["ele"])) as reader:
         assert [sample for _, sample in reader] == read_path(CASES / "track.gpx", columns=["ele"])[0]
+
+
+def test_a_refusal_brings_the_columns_to_choose_from(tmp_path):
+    with pytest.raises(ReadError, match="--column") as refusal:
+        read(tmp_path, "a,b\n1.5,2.5\n2.5,3.5\n")
+    assert [column.label for column in refusal.value.survey.columns] == ["a", "b"]
+
+
+@pytest.mark.parametrize(
+    ("text", "values"),
+    [
+        ("t,v\n0,1.5\n1,(3.25)\n2,4.5-\n", [1.5, -3.25, -4.5]),
+        ("t;v\n0;(1.204,5)\n1;(3,25)\n2;4\n", [-1204.5, -3.25, 4]),
+        ("1.5\n(3.25)\n2\n", [1.5, -3.25, 2]),
+        ("(1.5)\n(3.25)\n", [1.5, 3.25]),
+        ("1.5 (3)\n2.5 (4)\n", [1.5, 2.5]),
+        ('{"v": 1.5,}\n{"v": 2.5, "note": "a,}"}\n', [1.5, 2.5]),
+    ],
+)
+def test_other_spellings(tmp_path, text, values):
+    assert ys(read(tmp_path, text)[0]) == values
+
+
+def test_a_spreadsheets_dates_are_known_by_their_whole_seconds(tmp_path):
+    samples, reader = read(tmp_path, "time,v\n45355.3333333333,1\n45356.3541666667,2\n45364.5833333333,3\n")
+    assert ts(samples)[0] == utc("2024-03-04T08:00") and reader.time_unit == "excel"
