@@ -40,6 +40,15 @@ class Damaged(ServiceError):
     status, code, close_code = 409, "damaged", 4510
 
 
+class TooNew(Damaged):
+    """A later release has stored this. It is whole, but as unreadable here as damaged data."""
+
+    code, close_code = "needs_upgrade", 4511
+
+    def __init__(self, cause: object) -> None:
+        super().__init__(f"a newer release has stored this session; upgrade Corridor ({cause})")
+
+
 class Unavailable(ServiceError):
     """The store failed. Trying again later is safe."""
 

@@ -36,5 +36,6 @@ DUPLICATES = Counter("corridor_duplicates", "Resent samples that got their origi
 REFUSALS = Counter("corridor_refusals", "Refused samples, frames and requests", ["code"])
 SESSIONS = Gauge("corridor_sessions", "Stored sessions")
 SESSIONS_IN_MEMORY = Gauge("corridor_sessions_in_memory", "Sessions in memory")
+SESSION_BYTES = Gauge("corridor_session_memory_bytes", "What the sessions in memory count against their budget")
 CONNECTIONS = Gauge("corridor_connections", "Open WebSockets", ["kind"])
 STORE_READY = Gauge("corridor_store_ready", "1 while the store takes writes")

@@ -16,7 +16,6 @@ from app.sessions.hub import Hub
 from app.settings import Settings
 from app.sources import plan, startup
 from app.stores import open_store, where
-from app.stores.base import Store
 from app.web.access import is_loopback, safety_headers
 from app.web.application import create_app
 from app.web.channel import Channel
@@ -30,16 +29,16 @@ _GRACE_SECONDS = 3
 
 
 class _Server(uvicorn.Server):
-    def __init__(self, config: uvicorn.Config, websockets: Sockets, store: Store) -> None:
+    def __init__(self, config: uvicorn.Config, websockets: Sockets, hub: Hub) -> None:
         super().__init__(config)
-        self._websockets, self._store = websockets, store
+        self._websockets, self._hub = websockets, hub
 
     async def shutdown(self, sockets: list[socket.socket] | None = None) -> None:
         # uvicorn would close WebSockets at once, with replies still to send.
         log.info("shutting down")
         for server in self.servers:
             server.close()
-        self._store.stop_waiting()
+        self._hub.stop_waiting()
         await self._websockets.close(_GRACE_SECONDS)
         # Closing a socket that has unread input resets it, and the client can then lose replies that were on their
         # way. So give clients a second to answer the close frame, which they send after all their other frames.
@@ -76,7 +75,7 @@ async def _serve(settings: Settings) -> None:
         stack.callback(asyncio.create_task(hub.sweep_for_ever()).cancel)
         await stack.enter_async_context(startup.running(declared, hub))
         sockets = Sockets(hub)
-        server = _Server(_configure(hub, sockets), sockets, store)
+        server = _Server(_configure(hub, sockets), sockets, hub)
         for stop in (signal.SIGINT, signal.SIGTERM):  # uvicorn raises the signal again, which would cut off the rest
             signal.signal(stop, server.handle_exit)
         _greet(settings, listener.getsockname()[1])

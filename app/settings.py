@@ -34,6 +34,7 @@ class Settings:
     sync: Sync = _setting(Sync.NORMAL, "Storage", "normal: a reply survives a crash. full: a power loss too.")
     history: int = _setting(10_000, "Storage", "Replies kept for each session, at least.", min=1)
     idle_timeout: float = _setting(300.0, "Storage", "Seconds before an unused session leaves memory.", min=0.1)
+    session_memory: int = _setting(512, "Storage", "Megabytes for sessions in memory; the least used leave.", min=1)
 
     store: str | None = _setting(None, "NATS", "Servers to keep sessions on, in place of SQLite: nats://A,nats://B.")
     store_name: str = _setting("corridor", "NATS", "Starts the names of streams and subjects; replicas share it.")

@@ -53,6 +53,8 @@ def _explain(error: ErrorDetails) -> tuple[str, str]:
     branch = next((i for i, part in enumerate(path) if i >= first and _BRANCH.search(part)), None)
     if path[-1:] == ["[key]"]:
         return ".".join(path[:-2]), "a name must be text of 1 to 64 characters"
+    if path[:1] == ["unit"]:
+        return "unit", "give text of up to 64 characters, or a list with one for each channel"
     if branch is not None and "period" in path[:branch]:
         return ".".join(path[:branch]), "must be a positive number or a multiple of pi, such as 360 or 2*pi"
     if branch is not None and path[branch - 1] == "measures":

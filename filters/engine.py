@@ -1,7 +1,9 @@
 """Runs a method over rows. The library's `Filter` and the service's sessions are both thin layers on this."""
 
+import contextlib
 import itertools
-from collections.abc import Mapping
+import math
+from collections.abc import Iterator, Mapping
 from typing import Any, Self
 
 import numpy as np
@@ -13,9 +15,10 @@ from filters.method import Method
 from filters.model.intake import Intake
 from filters.model.problem import resolve
 from filters.model.screening import Screen
+from filters.outlook import Outlook
 from filters.results import Fields
 from filters.rewind import Rewinder
-from filters.rows import DT, PREDICTED, RESET, STATUS, Array, T
+from filters.rows import DT, RESET, STATUS, Array, T
 from filters.snapshot import Snapshot, Stretch
 
 # The step, the states of the intake and the method, and the recent rows.
@@ -25,7 +28,7 @@ _CHUNK = 1024
 
 
 class Engine:
-    """A sample goes through `intake`, which may refuse it, and its row then through `run`, which does not."""
+    """A sample goes through `row`, which may refuse it, and its row then through `run`, which does not."""
 
     def __init__(self, config: Mapping[str, Any] | Config) -> None:
         self.config = parse_config(config)
@@ -36,6 +39,7 @@ class Engine:
         self._start(method := self.config.filter.build(self.problem))
         self._screens = Screen.is_needed(self.problem)
         self.intake = Intake(self.problem)
+        self.row, self.rows = self.intake.row, self.intake.rows
         self.fields = Fields(
             self.problem.n,
             method.has_std,
@@ -45,6 +49,61 @@ class Engine:
             bool(self.config.max_delay),
         )
         self.step = 0
+
+    @property
+    def names(self) -> tuple[str, ...]:
+        return self.problem.system.names
+
+    @property
+    def channels(self) -> int:
+        return self.problem.m
+
+    @property
+    def in_steps(self) -> bool:
+        """Whether a horizon counts steps, and not seconds."""
+        return self.problem.in_steps
+
+    @property
+    def started(self) -> bool:
+        return not math.isnan(self.intake.clock.now)
+
+    @property
+    def nbytes(self) -> int:
+        """The size of the method's state."""
+        return sum(array.nbytes for array in self.method.arrays())
+
+    @property
+    def refused_times(self) -> tuple[float, ...]:
+        """Those that count towards a recovery of the clock: all that a refused sample can change."""
+        return self.intake.clock.refused
+
+    @refused_times.setter
+    def refused_times(self, times: tuple[float, ...]) -> None:
+        self.intake.clock.refused = times
+
+    @contextlib.contextmanager
+    def replaying(self) -> Iterator[None]:
+        """For samples that were accepted once, and come without the refused ones that led up to a jump in time."""
+        clock = self.intake.clock
+        usual, clock.restarts = clock.restarts, True
+        try:
+            yield
+        finally:
+            clock.restarts = usual
+
+    def follow_clock(self, other: "Engine") -> None:
+        """Go on from the other's time."""
+        self.intake.clock.follow(other.intake.clock)
+
+    def unused_extras(self) -> set[str]:
+        """The keys of a sample that this model has no use for."""
+        kind = self.config.model.type
+        used = {"u": self.problem.p, "x": kind == "regression", "sensor": self.config.sensors}
+        used |= {"given": self.config.sensors} | dict.fromkeys("ABGC", kind == "linear")
+        return {key for key, is_used in used.items() if not is_used}
+
+    def details(self) -> dict[str, Any]:
+        return self.method.details()
 
     def run_one(self, row: list[float], details: list[dict[str, Any]] | None = None) -> Array:
         """The table out for one row in. `details` gains an entry."""
@@ -79,17 +138,27 @@ class Engine:
 
     def forecast(self, horizon: float, u: Any = None) -> tuple[float, Array]:
         """The time and the row out after `horizon` seconds, or steps, without a measurement. Changes nothing."""
+        outlook = self.outlook(horizon, u)
+        while outlook.steps_left:
+            outlook.advance(_CHUNK)
+        return outlook.t, outlook.row()
+
+    def outlook(self, horizon: float, u: Any = None) -> Outlook:
+        """A forecast that is yet to be worked off, and shares nothing with this engine."""
         t, rows = self.intake.ahead(horizon, u)
         twin = self.config.filter.build(self.problem)
         twin.load(self.method)
-        out = np.empty((1, self.fields.of_method))
-        for row, repeats in rows:
-            for done in range(0, repeats, _CHUNK):
-                table = np.tile(row, (min(_CHUNK, repeats - done), 1))
-                out = np.empty((len(table), self.fields.of_method))
-                twin.run(table, out)
-        out[-1, STATUS] = PREDICTED
-        return t, self.fields.blank(out[-1])
+        return Outlook(twin, self.fields, t, rows)
+
+    def rehearse(self) -> None:
+        """Call every kernel that this configuration needs, on made-up samples. That uses the engine up."""
+        regressors, named = getattr(self.config.model, "regressors", 0), self.problem.measurement
+        samples: list[tuple[int, dict[str, Any]]] = [(self.channels, {"x": [1.0] * regressors} if regressors else {})]
+        if named:
+            samples = [(len(it.channels), {"sensor": it.name, "given": [1.0] * len(it.given)}) for it in named.sensors]
+        for channels, extras in samples * 3:
+            self.run_one(self.row([0.0] * channels, None, extras or None), [])
+        self.forecast(1 if self.in_steps else self.config.dt)
 
     def checkpoint(self) -> Checkpoint:
         """A copy of all that changes, cheap enough to take before every frame."""
@@ -99,6 +168,12 @@ class Engine:
         self.step, intake, state, self._rewinder.stretches = checkpoint
         self.intake.load(intake)
         self.method.rewind(state)
+
+    def copy(self, config: Config) -> Self:
+        """This filter as it stands, under a configuration that builds the same method."""
+        twin = type(self)(config)
+        twin.rewind(self.checkpoint())
+        return twin
 
     def snapshot(self) -> bytes:
         state = self.step, self.intake.save(), self.method.save(), self._rewinder.stretches

@@ -23,7 +23,7 @@ class Fields:
         self.std = first if std else None
         self.guaranteed = (first, second) if guaranteed else None
         self.conflicts = conflicts
-        self.shape = n, std, conflicts, guaranteed
+        self.shape = n, std, conflicts, guaranteed, sensors, delays
         # The method writes this many columns, and the engine the rest.
         self.of_method = ESTIMATE + n * (3 + std + 2 * guaranteed)
         self.sensors = sensors

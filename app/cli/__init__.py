@@ -1,5 +1,7 @@
 """The `corridor` command. A subcommand imports what is heavy only when it runs."""
 
+from typing import Annotated
+
 import typer
 
 from app.cli import demo, run, send, serve, transfer, tune, watch
@@ -10,6 +12,23 @@ commands = typer.Typer(
     add_completion=False,
     pretty_exceptions_enable=False,
 )
+
+
+def _show_version(wanted: bool) -> None:
+    if wanted:
+        from importlib.metadata import version
+
+        typer.echo(f"corridor {version('corridor')}")
+        raise typer.Exit
+
+
+@commands.callback()
+def _options(
+    version: Annotated[bool, typer.Option("--version", help="Show the release.", callback=_show_version)] = False,
+) -> None:
+    pass
+
+
 commands.command()(serve.serve)
 commands.command()(run.run)
 commands.command()(send.send)

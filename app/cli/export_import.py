@@ -13,7 +13,6 @@ from app.stores import archive, open_store, where
 from app.stores.archive import Exported
 from app.stores.base import Origin, Store
 from app.stores.folder import DATABASE
-from app.stores.sqlite import SQLiteStore
 
 _AT_ONCE = 16  # sessions, which hides the round trips to NATS
 
@@ -72,12 +71,9 @@ async def import_sessions(settings: Settings, only: list[str], file: IO[bytes], 
 @contextlib.asynccontextmanager
 async def _opened(settings: Settings, only_reading: bool = False) -> AsyncIterator[Store]:
     try:
-        if settings.store or not only_reading:
-            store = await open_store(settings)
-        elif (settings.data / DATABASE).is_file():
-            store = SQLiteStore(settings.data, only_reading=True)
-        else:
+        if only_reading and not (settings.store or (settings.data / DATABASE).is_file()):
             raise StartError(f"there is no {settings.data / DATABASE}; name a store with --data or --store")
+        store = await open_store(settings, only_reading)
         try:
             yield store
         finally:

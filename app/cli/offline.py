@@ -1,6 +1,7 @@
 """Filters a file's samples as a session would, but with no store and no server."""
 
 import json
+import time
 from collections.abc import Callable
 from typing import NamedTuple
 
@@ -8,12 +9,15 @@ from app.cli.configs import Config, check_fit, sized_for
 from app.cli.terminal import CommandError
 from app.files.reader import Reader
 from app.files.sampler import Numbered
+from app.sessions.admission import admit
+from app.sessions.producers import Producers
+from app.sessions.stored import Doubt, Samples
 from app.settings import Settings
 from app.wire import frames, replies
-from app.wire.messages import Error, Reply, Sample, Values
-from filters import ConfigError, SampleError
+from app.wire.messages import Error, Estimate, Reply, Values
+from filters import ConfigError
 from filters.engine import Engine
-from filters.rows import Array, T
+from filters.rows import Array
 
 _BATCH = 1000
 _LIMITS = Settings(max_frame_bytes=2**62)
@@ -33,18 +37,21 @@ def build_engine(config: Config, reader: Reader) -> Engine:
         engine = Engine(sized_for(config, reader))
     except ConfigError as error:
         raise CommandError(f"--config: {error}") from None
-    check_fit(reader, engine.config.filled(), engine.problem.m)
+    check_fit(reader, engine.config.filled(), engine.channels)
     return engine
 
 
 def filter_file(reader: Reader, engine: Engine, details: bool, deliver: Callable[[Batch], None]) -> None:
     """A stream's samples are delivered whenever it pauses."""
     pending: list[Numbered] = []
+    doubt = None
 
     def flush() -> None:
+        nonlocal doubt
         if taken := pending.copy():
             pending.clear()
-            deliver(_filter(engine, taken, details))
+            batch, doubt = _filter(engine, taken, details, doubt)
+            deliver(batch)
 
     reader.on_idle = flush
     for numbered in reader:
@@ -63,28 +70,14 @@ def decoded(samples: list[Numbered]) -> list[frames.Item]:
     return [items] if len(samples) == 1 else [item for one in samples for item in decoded([one])]
 
 
-def _filter(engine: Engine, samples: list[Numbered], details: bool) -> Batch:
-    refusals: list[Error | None] = []
-    accepted: list[Sample] = []
-    rows = []
-    for item in decoded(samples):
-        if isinstance(item, Error):
-            refusals.append(item)
-            continue
-        try:
-            rows.append(engine.intake.row(item.y, item.t, item.extras()))
-            accepted.append(item)
-            refusals.append(None)
-        except SampleError as error:
-            refusals.append(Error(error.code, error.message, item.seq))
-    lines, first, times = [line for line, _ in samples], engine.step + 1, [row[T] for row in rows]
-    if not rows:
-        return Batch(lines, [refusal for refusal in refusals if refusal], [], [], None)
-    found: list[dict[str, object]] | None = [] if details else None
-    out = engine.run_lists(rows, found)
-    estimates = replies.estimates(engine.fields, out, first, times, [sample.seq for sample in accepted])
-    for estimate, extra in zip(estimates, found or (), strict=False):
-        estimate.details = extra
-    fresh = iter(estimates)
-    answers: list[Reply] = [refusal or next(fresh) for refusal in refusals]
-    return Batch(lines, answers, [replies.measured(sample) for sample in accepted], times, out)
+def _filter(engine: Engine, samples: list[Numbered], details: bool, doubt: Doubt | None) -> tuple[Batch, Doubt | None]:
+    entry = Samples(time.time(), doubt=doubt, details=[] if details else None)
+    outcomes, rows = admit(decoded(samples), entry, engine, Producers(_LIMITS))
+    out, estimates = None, iter(list[Estimate]())
+    if entry.samples:
+        out = engine.run_lists(rows, entry.details) if isinstance(rows, list) else engine.run(rows, entry.details)
+        entry.take_output(rows, out, engine.fields)
+        estimates = iter(entry.estimates(engine.step, details))
+    answers: list[Reply] = [it if isinstance(it, Error) else next(estimates) for it in outcomes]
+    measured = list(map(replies.measured, entry.samples))
+    return Batch([line for line, _ in samples], answers, measured, entry.times, out), entry.doubt

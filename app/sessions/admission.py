@@ -4,8 +4,8 @@ import math
 import operator
 from typing import cast
 
-from app.sessions.journal import Journal, Rows
-from app.sessions.stored import Entry
+from app.sessions.producers import Producers
+from app.sessions.stored import Doubt, Rows, Samples
 from app.wire.frames import Item, Plain
 from app.wire.messages import Error, Sample
 from filters import SampleError
@@ -17,14 +17,14 @@ Outcome = Error | Sample | None
 _WORTH_AN_ARRAY = 48
 
 
-def admit(items: list[Item], entry: Entry, journal: Journal) -> tuple[list[Outcome], Rows]:
-    """Puts the samples to accept into `entry`, and moves the engine's clock past them."""
-    producers, producer, to_row = journal.producers, entry.producer, journal.engine.intake.row
+def admit(items: list[Item], entry: Samples, engine: Engine, producers: Producers) -> tuple[list[Outcome], Rows]:
+    """Puts the samples to accept into `entry`, brings its `doubt` up to date, and moves the engine's clock on."""
+    producer = entry.producer
     known = None if producer is None else producers.progress.get(producer)
     last = -math.inf if known is None else known.seq
     crowded = None if producer is None or known else producers.no_room(entry.arrival)
-    if len(items) >= _WORTH_AN_ARRAY and not crowded and producer not in producers.owed:
-        table = _as_one_array(items, journal.engine, None if producer is None else last)
+    if len(items) >= _WORTH_AN_ARRAY and not (crowded or entry.doubt or producer in producers.owed):
+        table = _as_one_array(items, engine, None if producer is None else last)
         if table is not None:
             entry.samples = cast("list[Sample]", items)
             return [None] * len(items), table
@@ -42,12 +42,16 @@ def admit(items: list[Item], entry: Entry, journal: Journal) -> tuple[list[Outco
         elif crowded:
             outcome = Error("too_many_producers", crowded, seq)
         else:
+            if entry.doubt and seq is not None and item == entry.doubt.last:  # resent, so it must not count twice
+                engine.refused_times = entry.doubt.times[:-1]
             try:
-                rows.append(to_row(item.y, item.t, item.extras(), entry.arrival))
+                rows.append(engine.row(item.y, item.t, item.extras(), entry.arrival))
                 entry.samples.append(item)
-                last = last if seq is None else seq
+                last, entry.doubt = last if seq is None else seq, None
             except SampleError as error:
                 outcome = Error(error.code, error.message, seq)
+                if (times := engine.refused_times) != (entry.doubt.times if entry.doubt else ()):
+                    entry.doubt = Doubt(times, item) if times else None
         outcomes.append(outcome)
     return outcomes, rows
 
@@ -55,7 +59,7 @@ def admit(items: list[Item], entry: Entry, journal: Journal) -> tuple[list[Outco
 def _as_one_array(items: list[Item], engine: Engine, last_seq: float | None) -> Rows | None:
     """The same rows, several times faster, if every sample is plain, new and acceptable. Else it changes nothing."""
     samples = cast("list[Sample]", items)
-    if not all(issubclass(kind, Plain) for kind in set(map(type, items))):
+    if engine.config.sensors or not all(issubclass(kind, Plain) for kind in set(map(type, items))):
         return None
     if last_seq is not None:
         seqs = [sample.seq for sample in samples if sample.seq is not None]
@@ -66,6 +70,6 @@ def _as_one_array(items: list[Item], engine: Engine, last_seq: float | None) -> 
     if untimed and engine.config.clock == "server":
         return None
     try:
-        return engine.intake.rows([sample.y for sample in samples], None if untimed == len(times) else times, {})
+        return engine.rows([sample.y for sample in samples], None if untimed == len(times) else times, {})
     except SampleError:
         return None

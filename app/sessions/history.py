@@ -1,23 +1,26 @@
 """Reads stored replies back: for watchers, for pages of history, and for resent samples."""
 
 import asyncio
-import time
-from collections.abc import Iterable
+import math
+from collections.abc import AsyncIterator, Iterable, Iterator
+from typing import NamedTuple
 
 from msgspec import UNSET
 from msgspec.structs import replace
 
-from app.sessions.stored import Definition, Entry, Progress, unpack
+from app.errors import Unavailable
+from app.sessions.packing import unpack_entry
+from app.sessions.stored import Progress, Samples
 from app.stores.base import Origin, Record, Store
 from app.wire import replies
-from app.wire.messages import Error, Estimate, Gap, Reply, Sample, SessionInfo
+from app.wire.messages import Error, Estimate, Gap, Reply, Sample
 
 PAGE = 500
 
 
 def estimates_in(records: Iterable[Record], after: int, details: bool) -> list[Estimate]:
     """The estimates after that step, each with its y."""
-    found = (it for record in records for it in _with_y(unpack(record.data, Entry), record.step, details))
+    found = (it for entry, last in _samples_in(records) for it in with_y(entry, last, details))
     return [estimate for estimate in found if estimate.step > after]
 
 
@@ -27,23 +30,74 @@ def gap(after: int, first: int) -> Gap | None:
     return Gap(after, first, f"history no longer holds steps {after + 1} to {first - 1}; --history sets its length")
 
 
-def describe(origin: Origin, last: Record | None) -> SessionInfo:
-    """A session's document. It needs no filter, so listing sessions does not bring them into memory."""
-    made = unpack(origin.data, Definition)
-    info = SessionInfo(origin.id, made.config, made.names, made.channels, made.created, 0, None, None, None)
-    if last is not None:
-        entry, info.step = unpack(last.data, Entry), last.step
-        if entry.samples:
-            info.latest = _with_y(entry, last.step, details=False)[-1]
-            info.age, info.rate = max(time.time() - entry.arrival, 0.0), entry.rate
-    return info
-
-
-def _with_y(entry: Entry, last_step: int, details: bool) -> list[Estimate]:
+def with_y(entry: Samples, last_step: int, details: bool) -> list[Estimate]:
     estimates = entry.estimates(last_step, details)
     for estimate, sample in zip(estimates, entry.samples, strict=True):
         estimate.y = replies.measured(sample)
     return estimates
+
+
+def _samples_in(records: Iterable[Record]) -> Iterator[tuple[Samples, int]]:
+    """Each with its last step."""
+    for record in records:
+        if isinstance(entry := unpack_entry(record.data), Samples):
+            yield entry, record.step
+
+
+class Times(NamedTuple):
+    """From one to the other, both included."""
+
+    start: float = -math.inf
+    end: float = math.inf
+
+
+class Excerpt:
+    """The kept estimates of some steps and times. Time may start again at a reset, so every step is looked at."""
+
+    def __init__(self, store: Store, origin: Origin, after: int, end: int, times: Times) -> None:
+        self._store, self._origin, self._after, self._end, self._times = store, origin, after, end, times
+        self.gap: Gap | None = None  # if estimates that were asked for may have been trimmed
+
+    async def keep_last(self, count: int) -> None:
+        if self._times == Times():
+            self._after = max(self._after, self._end - count)
+            return
+        for stop in range(self._end, self._after, -PAGE):
+            start, steps = max(stop - PAGE, self._after), list[int]()
+            async for entries in self._entries(start, stop):
+                steps += (step for pair in entries for step in self._matches(*pair) if start < step <= stop)
+            if len(steps) >= count:
+                self._after, self.gap = steps[-count] - 1, None
+                return
+            count -= len(steps)
+            if self.gap:  # all before is trimmed
+                return
+
+    async def pages(self, limit: int, details: bool) -> AsyncIterator[list[Estimate]]:
+        self.gap, after, (earliest, latest) = None, self._after, self._times
+        async for entries in self._entries(after, self._end, min(limit, PAGE) if self._times == Times() else PAGE):
+            found = (it for pair in entries if self._matches(*pair) for it in with_y(*pair, details))
+            if page := [it for it in found if after < it.step <= self._end and earliest <= it.t <= latest][:limit]:
+                yield page
+            if (limit := limit - len(page)) <= 0:
+                return
+
+    def _matches(self, entry: Samples, last: int) -> list[int]:
+        earliest, latest = self._times
+        return [step for step, t in enumerate(entry.times, last - len(entry.times) + 1) if earliest <= t <= latest]
+
+    async def _entries(self, after: int, end: int, steps: int = PAGE) -> AsyncIterator[list[tuple[Samples, int]]]:
+        """Consecutive ones. Raises Unavailable if trimming overtakes the reader, rather than skip some."""
+        start = after
+        while after < end and (entries := list(_samples_in(await self._store.read(self._origin, after, steps)))):
+            oldest, last = entries[0]
+            if (first := last - len(oldest.samples) + 1) > after + 1:
+                if after > start:
+                    raise Unavailable("the history was trimmed while it was being read; ask again, or raise --history")
+                self.gap = gap(after, first) if oldest.times[0] >= self._times.start else None
+            yield entries
+            after = entries[-1][1]
+            await asyncio.sleep(0)
 
 
 class Recall:
@@ -89,12 +143,11 @@ class Recall:
     async def _turn_to(self, after: int) -> range:
         """Read the page after a step, and give the steps that it spans."""
         await asyncio.sleep(0)
-        records = await self._store.read(self._origin, after, PAGE)
-        entries = [(unpack(record.data, Entry), record.step) for record in records]
+        entries = list(_samples_in(await self._store.read(self._origin, after, PAGE)))
         self._page = {
             reply.step: (sample, reply)
             for entry, last in entries
             if entry.producer == self._producer
             for sample, reply in zip(entry.samples, entry.estimates(last, details=True), strict=True)
         }
-        return range(records[0].step - len(entries[0][0].samples) + 1, records[-1].step + 1) if records else range(0)
+        return range(entries[0][1] - len(entries[0][0].samples) + 1, entries[-1][1] + 1) if entries else range(0)

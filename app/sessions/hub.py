@@ -1,71 +1,114 @@
-"""All sessions: creates and deletes them, and keeps in memory the ones in use."""
+"""All sessions: creates, changes and deletes them, and keeps in memory the ones in use."""
 
 import asyncio
 import contextlib
+import functools
 import logging
 import secrets
 import time
-from collections.abc import Mapping
-from typing import Any
+from collections.abc import AsyncIterator, Callable
+from typing import Any, TypeVar
+
+import msgspec
 
 from app import metrics
-from app.errors import Damaged, NoSession, ServiceError, Unavailable
-from app.sessions import history, limits
+from app.errors import Damaged, NoSession, ServiceError
+from app.sessions import definitions, lanes
+from app.sessions.catalog import Catalog
+from app.sessions.memory import Budget
+from app.sessions.packing import pack, unpack_definition
 from app.sessions.session import Session
-from app.sessions.stored import Definition, damaged, pack, unpack
+from app.sessions.stored import Definition
 from app.sessions.warmup import Warmup
 from app.settings import Settings
-from app.stores.base import FORMAT, Origin, Store
-from app.wire.messages import SessionInfo
-from filters import ConfigError
-from filters.config import Config, parse_config
-from filters.engine import Engine
+from app.stores.base import Origin, Store
+from app.wire.messages import DamagedSession, SessionInfo
 from filters.model.schema import is_id
 
 log = logging.getLogger("corridor.sessions")
 
+R = TypeVar("R")
+
 # A session that waits for resent samples stays this long, so that later ones cannot overtake them.
 _OWED_SECONDS = 3600.0
+_DESCRIBED_AT_ONCE = 16  # which hides the round trips to NATS
 
 
 class Hub:
     def __init__(self, store: Store, settings: Settings) -> None:
-        self.store, self.settings = store, settings
+        self.store, self.settings, self.catalog = store, settings, Catalog(store)
+        self.closing = False
         self._sessions: dict[str, Session] = {}
         self._loading: dict[str, asyncio.Task[Session]] = {}
         self._refreshing: dict[str, asyncio.Task[None]] = {}
         self._changed: set[str] = set()
         self._creating = asyncio.Lock()
-        self._warmup = Warmup()
+        self._warmup, self._budget = Warmup(), Budget(settings.session_memory << 20)
         store.on_change = self._on_change
-        metrics.SESSIONS_IN_MEMORY.set_function(self._sessions.__len__)
+        metrics.SESSIONS_IN_MEMORY.set_function(self._budget.__len__)
+        metrics.SESSION_BYTES.set_function(lambda: self._budget.used)
 
-    async def create(self, given: Mapping[str, Any], exist_ok: bool = False) -> tuple[Origin, bool]:
-        """The session's origin, and whether it is new. With `exist_ok`, one with the same configuration will do."""
-        config = parse_config(given)
-        session_id = config.id or secrets.token_hex(6)
-        config = config.model_copy(update={"id": session_id})
-        limits.check(config, self.settings)
-        problem = (await asyncio.to_thread(Engine, config)).problem  # a large model takes a while
-        definition = Definition(config.filled(), list(problem.system.names), problem.m, time.time())
-        origin = Origin(session_id, secrets.token_hex(12), pack(definition))
-        while (existing := await self.store.find(session_id)) is None:
-            await self._warmup.prepare(config)
+    async def create(self, given: Any, exist_ok: bool = False) -> tuple[Origin, bool]:
+        """The session's origin, and whether it is new.
+
+        With `exist_ok`, one will do that has this configuration, or was created with it.
+        """
+        if isinstance(given, dict) and given.get("id") is None:
+            given = given | {"id": secrets.token_hex(6)}
+        wanted = await self.define(given)
+        origin, is_new = await self.add(wanted)
+        if is_new:
+            return origin, True
+        if not exist_ok:
+            detail = f"the id '{origin.id}' is taken; choose another, or use PUT to accept the same configuration"
+            raise ServiceError(detail, code="id_taken", status=409, field="id")
+        if await self.differences(wanted, unpack_definition(origin.data)) and (
+            keys := await self.differences(wanted, await self.catalog.definition(origin))
+        ):
+            cures = "change it with PATCH, delete it, or choose another id"
+            detail = f"session '{origin.id}' exists with another {keys[0]}; {cures}"
+            raise ServiceError(detail, code="config_differs", status=409, field=keys[0])
+        return origin, False
+
+    async def define(self, given: Any) -> Definition:
+        return await _aside(lambda: definitions.define(given, self.settings), given)
+
+    async def differences(self, wanted: Definition, stored: Definition) -> list[str]:
+        return await _aside(lambda: definitions.differences(wanted, stored), [wanted, stored])
+
+    async def add(self, definition: Definition) -> tuple[Origin, bool]:
+        """Stores a new session, unless its id is taken. Gives the origin under that id, and whether it is new."""
+        origin = Origin(definition.config["id"], secrets.token_hex(12), pack(definition))
+        while (existing := await self.store.find(origin.id)) is None:
+            await self._warmup.prepare(definitions.parse_stored(definition.config))
             async with self._creating:
                 if await self.store.count() >= self.settings.max_sessions:
                     detail = f"the server is at {self.settings.limit('max_sessions')}; delete a session first"
                     raise ServiceError(detail, code="too_many_sessions", status=429)
                 if await self.store.create(origin):
-                    log.info("session %s created", session_id)
+                    log.info("session %s created", origin.id)
                     return origin, True
-        if not exist_ok:
-            detail = f"the id '{session_id}' is taken; choose another, or use PUT to accept the same configuration"
-            raise ServiceError(detail, code="id_taken", status=409, field="id")
-        stored = _config_of(existing).filled()
-        if differing := [key for key, value in definition.config.items() if stored.get(key) != value]:
-            detail = f"session '{session_id}' exists with another {differing[0]}; delete it, or choose another id"
-            raise ServiceError(detail, code="config_differs", status=409, field=differing[0])
         return existing, False
+
+    async def patch(self, session_id: str, patch: Any) -> Session:
+        return await self.change(session_id, lambda old: definitions.patched(old, patch, self.settings), patch)
+
+    async def change(self, session_id: str, revise: Callable[[Definition], Definition], asked: Any) -> Session:
+        """`revise` runs in a thread, and again if another change comes first. `asked` is what it has to read."""
+        while True:
+            session = await self.get(session_id)
+            old = session.definition
+            if (new := await _aside(functools.partial(revise, old), [old, asked])) == old:
+                return session
+            if new_filter := await _aside(functools.partial(definitions.changes_filter, old, new), [old, new]):
+                await self._warmup.prepare(definitions.parse_stored(new.config))  # while samples still flow
+            session = await self.get(session_id)  # it may have left memory during a compilation
+            if await session.change(old, new, new_filter):
+                if new.config != old.config:
+                    log.info(
+                        "session %s %s at step %d", session_id, "retuned" if new_filter else "changed", session.step
+                    )
+                return session
 
     async def get(self, session_id: str) -> Session:
         """The session, brought into memory if need be. It stays there while it has listeners."""
@@ -86,8 +129,14 @@ class Hub:
         return origin
 
     async def describe(self, session_id: str) -> SessionInfo:
-        origin = await self.find(session_id)
-        return history.describe(origin, await self.store.last(origin))
+        return await self.catalog.describe(await self.find(session_id))
+
+    async def survey(self, ids: list[str]) -> AsyncIterator[SessionInfo | DamagedSession]:
+        """Those that still exist. None is brought into memory."""
+        for start in range(0, len(ids), _DESCRIBED_AT_ONCE):
+            for found in await asyncio.gather(*map(self._survey_one, ids[start : start + _DESCRIBED_AT_ONCE])):
+                if found is not None:
+                    yield found
 
     async def delete(self, session_id: str) -> None:
         origin = await self.find(session_id)
@@ -109,26 +158,41 @@ class Hub:
         for session in list(self._sessions.values()):
             session.forget_recalls()
             if self._is_idle(session):
-                await _save(session)
+                await session.save()
                 await asyncio.sleep(0)
                 if self._is_idle(session):
                     self._drop(session)
+
+    def stop_waiting(self) -> None:
+        """A shutdown has begun, so long work is given up."""
+        self.closing = True
+        self.store.stop_waiting()
 
     async def close(self) -> None:
         """Leave snapshots behind, so that the next start has no log to replay."""
         for task in [*self._loading.values(), *self._refreshing.values()]:
             task.cancel()
+        self._budget.close()
         with contextlib.suppress(TimeoutError):
             async with asyncio.timeout(2):
                 for session in list(self._sessions.values()):
-                    await _save(session)
+                    await session.save()
                     await asyncio.sleep(0)
 
+    async def _survey_one(self, session_id: str) -> SessionInfo | DamagedSession | None:
+        try:
+            return await self.describe(session_id)
+        except NoSession:
+            return None
+        except Damaged as error:
+            return DamagedSession(session_id, str(error))
+
     def _is_idle(self, session: Session) -> bool:
-        timeout = max(self.settings.idle_timeout, _OWED_SECONDS if session.journal.producers.owed else 0)
+        timeout = max(self.settings.idle_timeout, _OWED_SECONDS if session.awaits_resending else 0)
         return not session.listeners and not session.lock.locked() and time.monotonic() - session.used >= timeout
 
     def _drop(self, session: Session) -> None:
+        self._budget.release(session)
         if self._sessions.get(session.origin.id) is session:
             del self._sessions[session.origin.id]
             self.store.unfollow(session.origin)
@@ -137,10 +201,9 @@ class Hub:
         try:
             if (session := self._sessions.get(session_id)) is None:
                 origin = await self.find(session_id)
-                config = _config_of(origin)
-                await self._warmup.prepare(config)
-                session = Session(origin, config, self.store, self.settings)
-                await session.journal.load()
+                session = Session(origin, self.store, self.settings, self._warmup, self._budget)
+                async with session.current():
+                    pass
                 self._sessions[session_id], session.used = session, time.monotonic()
                 await self.store.follow(origin, session.peers.hear)
         except Damaged as error:
@@ -167,18 +230,6 @@ class Hub:
             del self._refreshing[session_id]
 
 
-def _config_of(origin: Origin) -> Config:
-    definition = unpack(origin.data, Definition)
-    if definition.format > FORMAT:
-        raise Damaged(f"the session has format version {definition.format}, newer than {FORMAT}; upgrade Corridor")
-    try:
-        return parse_config(definition.config)
-    except ConfigError as error:
-        raise damaged(error) from None
-
-
-async def _save(session: Session) -> None:
-    async with session.lock:
-        if not session.ended:
-            with contextlib.suppress(NoSession, Unavailable):
-                await session.journal.save_snapshot()
+async def _aside(work: Callable[[], R], configs: Any) -> R:
+    """Checking a configuration takes time in proportion to its size."""
+    return await lanes.aside(work, len(msgspec.json.encode(configs, enc_hook=str)))

@@ -4,6 +4,7 @@ import asyncio
 import contextlib
 import secrets
 import time
+from collections.abc import AsyncIterator
 from typing import Literal
 
 import msgspec
@@ -62,6 +63,23 @@ class Peers:
         if self._ticket is not None:
             self._ticket = None
             await self._tell(_Note("done", self._name))
+
+    @contextlib.asynccontextmanager
+    async def long_turn(self, number: int) -> AsyncIterator[None]:
+        """Keeps the others waiting for as long as the work takes, or they would win every race against it."""
+
+        async def renew() -> None:
+            while True:
+                await asyncio.sleep(_TURN_SECONDS / 4)
+                await self._tell(_Note("waiting", self._name, self._ticket or 0))
+
+        await self.queue_up(number)
+        renewing = asyncio.create_task(renew())
+        try:
+            yield
+        finally:
+            renewing.cancel()
+            await self.leave_queue()
 
     async def ask_for_details(self) -> None:
         """Only the replica that takes a sample can store its details. To be repeated while they are wanted."""

@@ -3,7 +3,7 @@
 import bisect
 from array import array
 
-from app.sessions.stored import Entry, Progress
+from app.sessions.stored import Progress, Samples
 from app.settings import Settings
 from app.wire.frames import Item
 from app.wire.messages import Error, Sample
@@ -21,7 +21,7 @@ class Producers:
         # Kept in memory only: samples in flight end with the process.
         self.owed: dict[str, array[int] | Sample] = {}
 
-    def note(self, entry: Entry, step: int) -> None:
+    def note(self, entry: Samples, step: int) -> None:
         """Take in a stored entry, which ends at `step`."""
         if entry.producer is None:
             return

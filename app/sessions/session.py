@@ -2,45 +2,82 @@
 
 import asyncio
 import contextlib
-import math
-import operator
 import time
-from collections.abc import AsyncIterator, Callable, Sequence
+from collections.abc import AsyncIterator, Callable, Collection, Sequence
 
 from app import metrics
 from app.errors import Damaged, NoSession, ServiceError, Unavailable
+from app.sessions import catalog
 from app.sessions.admission import admit
 from app.sessions.history import Recall
-from app.sessions.journal import Journal, Rows
+from app.sessions.journal import Journal
+from app.sessions.memory import Budget
+from app.sessions.packing import unpack_entry
 from app.sessions.peers import Peers
-from app.sessions.stored import Entry
+from app.sessions.stored import Definition, Rows, Samples
+from app.sessions.warmup import Warmup
 from app.settings import Settings
-from app.stores.base import Behind, Origin, Store
+from app.stores.base import Behind, Origin, Record, Store
 from app.wire.frames import Item
-from app.wire.messages import Error, Estimate, Reply
+from app.wire.messages import Error, Estimate, Reply, SessionInfo
 from filters.config import Config
 from filters.engine import Checkpoint, Engine
-from filters.rows import CAUSES, STATUS, T
+from filters.rows import CAUSES, STATUS
 
 # Races lost to other replicas before samples get `unavailable`. Not a time, which one failover could use up.
 _MOST_RACES = 200
+_FORECASTS_AT_ONCE = 4  # each has a copy of the filter
 
 SEND_AGAIN = "; send this sample again"  # follows the cause in a reply of `unavailable`
 
-_time_of = operator.itemgetter(T)
-
 
 class Session:
-    def __init__(self, origin: Origin, config: Config, store: Store, settings: Settings) -> None:
+    """Its filter comes into memory when it is needed, and may leave in between, also while sockets are open."""
+
+    def __init__(self, origin: Origin, store: Store, settings: Settings, warmup: Warmup, budget: Budget) -> None:
         self.origin, self.store, self.settings = origin, store, settings
-        self.journal = Journal(origin, config, store, settings)
+        self._warmup, self._budget = warmup, budget
+        self._journal = Journal(origin, store, settings, self._prepare)
         self.peers = Peers(origin, store)
         self.listeners: set[Callable[[], None]] = set()  # called on every change, and on the end
         self.want_details = 0  # how many watchers do
         self.ended: ServiceError | None = None  # why this object is of no further use
         self.used = time.monotonic()
         self.lock = asyncio.Lock()
+        self.forecasts = asyncio.Semaphore(_FORECASTS_AT_ONCE)
         self._recalls: dict[str, Recall] = {}
+
+    @property
+    def definition(self) -> Definition:
+        return self._journal.definition
+
+    @property
+    def step(self) -> int:
+        return self._journal.step
+
+    @property
+    def last_record(self) -> Record | None:
+        """If it is at hand."""
+        return self._journal.last
+
+    @property
+    def producers(self) -> Collection[str]:
+        return self._journal.producers.progress.keys()
+
+    @property
+    def awaits_resending(self) -> bool:
+        return bool(self._journal.producers.owed)
+
+    def last_seq(self, producer: str) -> int | None:
+        progress = self._journal.producers.progress.get(producer)
+        return None if progress is None else progress.seq
+
+    def forget_producer(self, producer: str) -> None:
+        self._journal.producers.progress.pop(producer, None)
+
+    def waive_resending(self, producer: str) -> None:
+        """For a producer that keeps the order by itself after `unavailable`."""
+        self._journal.producers.owed.pop(producer, None)
 
     async def submit(self, items: list[Item], producer: str | None = None, details: bool = False) -> list[Reply]:
         """The reply to each item, in order. An estimate among them is stored."""
@@ -49,10 +86,14 @@ class Session:
         answers: list[Reply] = []
         await self.lock.acquire()
         try:
-            answers += await take(items[: self.journal.batch_size], producer, details)
-            while (done := len(answers)) < len(items):
+            while True:
+                if not self._journal.is_loaded:
+                    await self._catch_up()
+                done = len(answers)
+                answers += await take(items[done : done + self._journal.worker.batch_size], producer, details)
+                if len(answers) == len(items):
+                    break
                 await asyncio.sleep(0)
-                answers += await take(items[done : done + self.journal.batch_size], producer, details)
         except Unavailable as failure:
             answers += [_counted(self._refusal(item, producer, failure)) for item in items[len(answers) :]]
         finally:
@@ -63,13 +104,32 @@ class Session:
     async def reset(self) -> None:
         async with self.current():
             races = 0
-            while not math.isnan(self.journal.engine.intake.clock.now):  # else it is at its prior already
+            while self._journal.engine.started:  # else it is at its prior already
                 try:
-                    await self.journal.append(Entry(time.time()))
+                    await self._journal.reset()
                     await self._stored()
                 except Behind:
                     await self._lost_race(races := races + 1)
             await self.peers.leave_queue()
+
+    async def change(self, old: Definition, new: Definition, new_filter: bool) -> bool:
+        """False, and nothing changes, if another change has come first."""
+        async with self.current(), self.peers.long_turn(self._journal.number):
+            races = 0
+            await self._catch_up()
+            while self.definition == old:
+                try:
+                    await self._journal.change(new, new_filter)
+                    await self._stored()
+                    return True
+                except Behind:
+                    await self._lost_race(races := races + 1)
+        return False
+
+    async def describe(self) -> SessionInfo:
+        """From memory if possible, so that a failing read cannot make a write that is done look failed."""
+        definition, last = self.definition, self.last_record or await self.store.last(self.origin)
+        return catalog.describe(definition, last, last and unpack_entry(last.data))
 
     async def refresh(self) -> None:
         """Take in what other replicas have done."""
@@ -81,41 +141,66 @@ class Session:
     async def current(self) -> AsyncIterator[Engine]:
         """The filter, holding all that is stored and nothing else."""
         async with self.lock:
-            if self.ended:
-                raise self.ended.with_traceback(None)
-            if self.store.shared:
+            if self.ended or self.store.shared or not self._journal.is_loaded:
                 await self._catch_up()
-            yield self.journal.engine
+            yield self._journal.engine
+
+    async def save(self) -> None:
+        """Leave a snapshot behind, so that loading has no log to replay."""
+        async with self.lock:
+            await self._save()
+
+    async def unload(self) -> None:
+        async with self.lock:
+            await self._save()
+            if self._journal.is_loaded:
+                self._journal.unload()
+            self._budget.release(self)
 
     def end(self, reason: ServiceError) -> None:
         self.ended = self.ended or reason
         self._notify()
 
+    async def _prepare(self, config: Config) -> int:
+        size = await self._warmup.prepare(config)
+        await self._budget.claim(self, size)
+        return size
+
+    async def _save(self) -> None:
+        if self._journal.is_loaded and not self.ended:
+            with contextlib.suppress(NoSession):  # what was stored, was so before the deletion
+                await self._journal.save_snapshot()
+
     async def _take_in_turn(self, items: list[Item], producer: str | None, details: bool) -> Sequence[Reply]:
         try:
             if self.peers.waiting and not self.ended:
-                await self.peers.queue_up(self.journal.number)
+                await self.peers.queue_up(self._journal.number)
                 await self._catch_up()
             return await self._take(items, producer, details)
         finally:
             await self.peers.leave_queue()
 
     async def _take(self, items: list[Item], producer: str | None, details: bool) -> Sequence[Reply]:
-        journal, races, checked = self.journal, 0, not self.store.shared
+        races, checked = 0, not self.store.shared
         while True:
             if self.ended:
                 raise self.ended.with_traceback(None)
-            entry, checkpoint = Entry(time.time(), None, producer), journal.engine.checkpoint()
+            journal, stored = self._journal, []
+            entry = Samples(time.time(), 0, journal.doubt, producer)
+            checkpoint = None if journal.worker.is_large else journal.engine.checkpoint()
             try:
-                outcomes, rows = admit(items, entry, journal)
-                stored = await self._filter_and_store(entry, rows, details) if entry.samples else []
+                outcomes, rows = admit(items, entry, journal.engine, journal.producers)
+                if written := bool(entry.samples):
+                    stored = await self._filter_and_store(entry, rows, details)
+                elif written := entry.doubt != journal.doubt:
+                    await journal.add_refusal(entry.doubt)
             except BaseException as error:
                 self._undo(checkpoint, error)
                 if not isinstance(error, Behind):
                     raise
                 await self._lost_race(races := races + 1)
                 continue
-            if stored:
+            if written:
                 await self._stored()
             elif not checked and not all(isinstance(item, Error) for item in items) and await self._catch_up():
                 checked = True  # with nothing to append, nothing had shown that the refusals rest on the latest state
@@ -125,41 +210,47 @@ class Session:
             fresh = iter(stored)
             return [next(fresh) if it is None else await self._settle(it, producer, details) for it in outcomes]
 
-    async def _filter_and_store(self, entry: Entry, rows: Rows, details: bool) -> list[Estimate]:
-        journal = self.journal
+    async def _filter_and_store(self, entry: Samples, rows: Rows, details: bool) -> list[Estimate]:
+        journal = self._journal
         entry.details = [] if details or self.want_details or self.peers.want_details else None
         out = await journal.run(rows, entry.details)
-        entry.times = list(map(_time_of, rows)) if isinstance(rows, list) else rows[:, T].tolist()
-        entry.shape, entry.out = journal.engine.fields.shape, out.tobytes()
-        await journal.append(entry)
+        entry.take_output(rows, out, journal.engine.fields)
+        await journal.add_samples(entry)
         metrics.TRAFFIC.samples += len(rows)
         metrics.TRAFFIC.outliers += sum(map(CAUSES.__contains__, out[:, STATUS].tolist()))
         return entry.estimates(journal.step, details)
 
-    def _undo(self, checkpoint: Checkpoint, error: BaseException) -> None:
+    def _undo(self, checkpoint: Checkpoint | None, error: BaseException) -> None:
         if isinstance(error, NoSession | Damaged):
             self.end(error)
-        elif isinstance(error, Behind | Unavailable):
-            self.journal.engine.rewind(checkpoint)
-        else:  # the append may still land, or a thread may still be filtering: only the store knows the truth
+        elif not isinstance(error, Behind | Unavailable):
+            # The append may still land, or a thread may still be filtering: only the store knows the truth.
             self.end(Unavailable("the session was interrupted, and is opened anew"))
+        elif checkpoint is None:  # too large to copy for each frame, so it is loaded again in this rare case
+            self._journal.unload()
+        else:
+            self._journal.engine.rewind(checkpoint)
 
     async def _stored(self) -> None:
         self._notify()
-        if self.journal.snapshot_is_due:
-            with contextlib.suppress(NoSession):  # the samples were stored before the deletion
-                await self.journal.save_snapshot()
+        if self._journal.snapshot_is_due:
+            await self._save()
 
     async def _lost_race(self, races: int) -> None:
         if races > _MOST_RACES:
             raise Unavailable("other replicas kept writing to this session first")
-        await self.peers.queue_up(self.journal.number)
+        await self.peers.queue_up(self._journal.number)
         if not await self._catch_up():
             await asyncio.sleep(0.002)  # the winner's write is still on its way
 
     async def _catch_up(self) -> bool:
+        """Loads the filter if need be. True if the store had more than this object knew."""
+        if self.ended:
+            raise self.ended.with_traceback(None)
+        before = self._journal.number
         try:
-            if moved := await self.journal.catch_up():
+            await (self._journal.catch_up() if self._journal.is_loaded else self._load())
+            if moved := self._journal.number > before:
                 self._notify()
         except (NoSession, Damaged) as error:
             self.end(error)
@@ -169,11 +260,20 @@ class Session:
             raise
         return moved
 
+    async def _load(self) -> None:
+        journal = Journal(self.origin, self.store, self.settings, self._prepare)
+        try:
+            await journal.load()
+        except BaseException:
+            self._budget.release(self)
+            raise
+        journal.producers.owed, self._journal = self._journal.producers.owed, journal
+
     def _refusal(self, item: Item, producer: str | None, failure: Unavailable) -> Error:
         if isinstance(item, Error):
             return item
         if producer is not None:
-            self.journal.producers.owe(producer, item)
+            self._journal.producers.owe(producer, item)
         return Error("unavailable", f"{failure}{SEND_AGAIN}", item.seq)
 
     async def _settle(self, item: Item, producer: str | None, details: bool) -> Reply:
@@ -187,7 +287,7 @@ class Session:
             return _counted(Error("unavailable", f"{failure}{SEND_AGAIN}", item.seq))
 
     def _recall(self, producer: str) -> Recall:
-        last = self.journal.producers.progress[producer]
+        last = self._journal.producers.progress[producer]
         recall = self._recalls.get(producer)
         if recall is None or recall.last != last:
             recall = self._recalls[producer] = Recall(self.store, self.origin, producer, last)

@@ -41,50 +41,47 @@ class _CacheOnly(event.Listener):  # type: ignore[misc]
 event.register("numba:compile", _CacheOnly())
 
 
-def exercise(config: Config | dict[str, object]) -> None:
-    """Call every kernel that a session with this configuration will."""
+def exercise(config: Config | dict[str, object]) -> int:
+    """Call every kernel that a session with this configuration will. Gives the size of its state."""
     engine = Engine(config)
-    regressors = getattr(engine.config.model, "regressors", 0)
-    for _ in range(3):
-        engine.run_one(
-            engine.intake.row([0.0] * engine.problem.m, None, {"x": [1.0] * regressors} if regressors else None), []
-        )
-    engine.forecast(1)
+    engine.rehearse()
+    return engine.nbytes
 
 
-def _load(config: Config) -> bool:
+def _load(config: Config) -> int | None:
     _thread.cache_only = True
     try:
-        exercise(config)
+        return exercise(config)
     except _NotCached:
-        return False
+        return None
     finally:
         _thread.cache_only = False
-    return True
 
 
 class Warmup:
     def __init__(self) -> None:
-        self._ready: set[int] = set()
+        self._ready: dict[int, int] = {}
         self._compiling: dict[type, asyncio.Lock] = collections.defaultdict(asyncio.Lock)
 
-    async def prepare(self, config: Config) -> None:
-        text = json.dumps(config.filled() | {"id": None})
-        if hash(text) in self._ready:
-            return
-        if not await asyncio.to_thread(_load, config):
-            async with self._compiling[type(config.filter)]:
-                if not await asyncio.to_thread(_load, config):
-                    log.info("compiling the kernels for a new kind of session; this happens once")
-                    parts = [
-                        config.filled() | {"filter": part} for part in config.filter.compiled_apart(config.model.type)
-                    ]
-                    await asyncio.gather(*(_compile_in_child(json.dumps(part)) for part in parts))
-                    await _compile_in_child(text)
-                    await asyncio.to_thread(exercise, config)  # compiles here after all if the child could not
-        if len(self._ready) >= _REMEMBERED:
-            self._ready.clear()
-        self._ready.add(hash(text))
+    async def prepare(self, config: Config) -> int:
+        """Gives the size of the filter's state."""
+        text = json.dumps(config.filled() | {"id": None, "title": None})
+        if (size := self._ready.get(hash(text))) is None:
+            if (size := await asyncio.to_thread(_load, config)) is None:
+                async with self._compiling[type(config.filter)]:
+                    size = await asyncio.to_thread(_load, config) or await _compile(config, text)
+            if len(self._ready) >= _REMEMBERED:
+                self._ready.clear()
+            self._ready[hash(text)] = size
+        return size
+
+
+async def _compile(config: Config, text: str) -> int:
+    log.info("compiling the kernels for a new kind of session; this happens once")
+    parts = [config.filled() | {"filter": part} for part in config.filter.compiled_apart(config.model.type)]
+    await asyncio.gather(*(_compile_in_child(json.dumps(part)) for part in parts))
+    await _compile_in_child(text)
+    return await asyncio.to_thread(exercise, config)  # compiles here after all if the child could not
 
 
 async def _compile_in_child(config: str) -> None:

@@ -41,8 +41,8 @@ async def follow(session: Session, after: int, details: bool) -> AsyncGenerator[
 
 
 async def _next(session: Session, after: int, details: bool) -> list[Estimate]:
-    last = session.journal.last
-    if session.journal.step <= after:
+    last = session.last_record
+    if session.step <= after:
         return []
     if last is not None and last.step - after <= history.PAGE:
         found = history.estimates_in([last], after, details)

@@ -5,7 +5,10 @@ import itertools
 import logging
 from collections import deque
 
+from msgspec.structs import replace
+
 from app.errors import NoSession, OutcomeUnknown, ServiceError, Unavailable
+from app.sessions.declarations import declare
 from app.sessions.hub import Hub
 from app.sessions.session import SEND_AGAIN, Session
 from app.sources import numbering
@@ -14,6 +17,7 @@ from app.sources.notices import MESSAGES, Notices
 from app.sources.numbering import Counter, Delivery
 from app.sources.schema import Source
 from app.wire.messages import Error, Reply
+from filters import ConfigError
 
 _LONGEST_PAUSE = 1.0
 _MOST_REMEMBERED = 100_000
@@ -61,26 +65,30 @@ class Courier:
         return session
 
     async def _ensure(self, session_id: str, config: dict[str, object]) -> None:
+        if "id" in config:  # it has an entry of its own, which the start has applied; it may have been deleted since
+            wanted = await self._hub.define(config)
+            await self._hub.add(replace(wanted, declared=wanted.given))
+            return
         try:
-            await self._hub.create(config | {"id": session_id}, exist_ok=True)
-        except ServiceError as error:
-            if error.code != "config_differs":
-                raise
-            if self._source.config is not None:
-                text = f"session '{session_id}' keeps its stored {error.errors[0][0]}; delete it to use the file's"
-                self._notices.say(self._source.topic, session_id, text)
+            if not (keys := await declare(self._hub, config | {"id": session_id}, maker=self._source.topic)):
+                return
+            text = f"keeps its stored {keys[0]}, since this source did not make it; PATCH or delete it"
+        except ConfigError as error:
+            text = f"keeps its stored configuration: {error}"
+        if self._source.config is not None:
+            self._notices.say(self._source.topic, session_id, f"session '{session_id}' {text}")
 
     async def _submit_next(self, session: Session, waiting: deque[Delivery]) -> None:
-        first, progress = waiting[0], session.journal.producers.progress
-        if first.message.retain and session.journal.step:
+        first = waiting[0]
+        if first.message.retain and session.step:
             MESSAGES.labels("retained").inc()
             waiting.popleft()
             return
         if first.message.dup and first.counter is Counter.DEVICE and await self._is_from_before_restart(session, first):
             waiting.popleft()
             return
-        producer = numbering.producer(self._client_id, first.counter, progress)
-        last = progress[producer].seq if producer in progress else None
+        producer = numbering.producer(self._client_id, first.counter, session.producers)
+        last = session.last_seq(producer)
         if last is None or first.number(last) > last:
             run = _rising(waiting, last)
             for delivery, reply in zip(run, await self._submit(session, run, producer), strict=True):
@@ -92,9 +100,8 @@ class Courier:
 
     async def _is_from_before_restart(self, session: Session, delivery: Delivery) -> bool:
         """A redelivery can reach back past the device's restart, to a sample that its earlier run has stored."""
-        progress = session.journal.producers.progress
-        earlier = numbering.producer(self._client_id, Counter.DEVICE, progress, -1)
-        if earlier not in progress or delivery.number(None) > progress[earlier].seq:
+        earlier = numbering.producer(self._client_id, Counter.DEVICE, session.producers, -1)
+        if (last := session.last_seq(earlier)) is None or delivery.number(None) > last:
             return False
         (reply,) = await self._submit(session, [delivery], earlier)
         if isinstance(reply, Error) and reply.code != "unavailable":
@@ -112,7 +119,9 @@ class Courier:
         else:
             text = f"seq fell from {last} to {delivery.sample.seq}, so the device is taken to have restarted"
             self._notices.say(delivery.message.topic, "restart", text, logging.INFO)
-            producer = numbering.next_run(producer, session.journal.producers.progress)
+            producer, spent = numbering.next_run(producer, session.producers)
+            for name in spent:
+                session.forget_producer(name)
         return (await self._submit(session, [delivery], producer))[0]
 
     async def _submit(self, session: Session, run: list[Delivery], producer: str) -> list[Reply]:
@@ -121,7 +130,7 @@ class Courier:
         await self._turn.confirm()
         replies = await session.submit([delivery.sample for delivery in run], producer)
         # Order is kept here. A debt left behind would block this source for good if another replica took over.
-        session.journal.producers.owed.pop(producer, None)
+        session.waive_resending(producer)
         return replies
 
     def _note(self, delivery: Delivery, reply: Reply) -> None:

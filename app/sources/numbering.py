@@ -5,13 +5,12 @@ next number whose low 16 bits are that id, and the stored samples tell any repli
 """
 
 import string
-from collections.abc import Mapping
+from collections.abc import Collection
 from dataclasses import dataclass
 from enum import Enum
 
 from paho.mqtt.client import MQTTMessage
 
-from app.sessions.stored import Progress
 from app.wire.messages import Estimate, Sample
 
 _PACKET_IDS = 1 << 16
@@ -55,21 +54,18 @@ class Delivery:
         self.sample.seq = following + skipped
 
 
-def producer(client_id: str, counter: Counter, progress: Mapping[str, Progress], shift: int = 0) -> str:
+def producer(client_id: str, counter: Counter, known: Collection[str], shift: int = 0) -> str:
     """A device that starts counting again goes on as a new producer. `shift` counts runs from the latest."""
     prefix = f"mqtt:{client_id[:200]}:{counter.value}:"
-    return f"{prefix}{max(_runs(prefix, progress), default=0) + shift}"
+    return f"{prefix}{max(_runs(prefix, known), default=0) + shift}"
 
 
-def next_run(ended: str, progress: dict[str, Progress]) -> str:
-    """The producer after that one. Those before it are forgotten, or restarts would use up `max_producers`."""
+def next_run(ended: str, known: Collection[str]) -> tuple[str, list[str]]:
+    """The producer after that one, and those before it: to be forgotten, or restarts would use up `max_producers`."""
     prefix = ended.rstrip(string.digits)
     last = int(ended.removeprefix(prefix))
-    for run in _runs(prefix, progress):
-        if run < last:
-            progress.pop(f"{prefix}{run}", None)
-    return f"{prefix}{last + 1}"
+    return f"{prefix}{last + 1}", [f"{prefix}{run}" for run in _runs(prefix, known) if run < last]
 
 
-def _runs(prefix: str, progress: Mapping[str, Progress]) -> list[int]:
-    return [int(run) for name in progress if name.startswith(prefix) and (run := name[len(prefix) :]).isdecimal()]
+def _runs(prefix: str, known: Collection[str]) -> list[int]:
+    return [int(run) for name in known if name.startswith(prefix) and (run := name[len(prefix) :]).isdecimal()]

@@ -13,13 +13,11 @@ from pydantic_core import ErrorDetails
 
 from app import formats
 from app.errors import StartError
-from app.sessions import limits
+from app.sessions.definitions import define
 from app.settings import Settings
 from app.sources import topics
 from app.sources.schema import Broker, File, Source
 from filters import ConfigError
-from filters.config import parse_config
-from filters.engine import Engine
 
 _SECTION = "must be a section of keys and values"
 _TYPE_ERRORS = {
@@ -71,7 +69,7 @@ def load(settings: Settings) -> Plan:
             _declare(plan, Declared(f"sessions.{index}", config), settings)
         for index, broker in enumerate(file.mqtt):
             place = "mqtt" if one_broker else f"mqtt.{index}"
-            with _within(place):
+            with within(place):
                 access = _access(broker, path.parent)
             plan.subscriptions += [
                 Subscription(f"{place}.sources.{k}", access, source) for k, source in enumerate(broker.sources)
@@ -101,7 +99,7 @@ def _explain(error: ErrorDetails, data: Any) -> tuple[str, str]:
 
 
 @contextlib.contextmanager
-def _within(place: str) -> Iterator[None]:
+def within(place: str) -> Iterator[None]:
     try:
         yield
     except ConfigError as error:
@@ -109,16 +107,9 @@ def _within(place: str) -> Iterator[None]:
         raise ConfigError(*first, *more) from None
 
 
-def _channels(config: dict[str, Any], settings: Settings) -> int:
-    """Also finds every fault that creating the session would."""
-    parsed = parse_config(config)
-    limits.check(parsed, settings)
-    return Engine(parsed).problem.m
-
-
 def _declare(plan: Plan, declared: Declared, settings: Settings) -> None:
-    with _within(declared.place):
-        _channels(declared.config, settings)
+    with within(declared.place):
+        define(declared.config, settings)
         if (session_id := declared.config.get("id")) is None:
             raise ConfigError("id", "is missing; a declared session needs one, to be found again at the next start")
         if session_id in plan.sessions:
@@ -164,7 +155,7 @@ def _reading(key: str, cure: str = "") -> Iterator[None]:
 
 def _check_sources(plan: Plan, settings: Settings) -> None:
     for place, _, source in sorted(plan.subscriptions, key=lambda it: it.source.config is None):
-        with _within(place):
+        with within(place):
             _check_keys(source)
         config, session_id = source.session_config, source.only_session
         if session_id is not None:
@@ -174,8 +165,8 @@ def _check_sources(plan: Plan, settings: Settings) -> None:
             if not plan.sessions[session_id].binding:
                 continue  # whatever is stored counts
             config = plan.sessions[session_id].config
-        with _within(f"{place}.config"):
-            channels = _channels(config, settings)
+        with within(f"{place}.config"):
+            channels = define(config, settings).channels
         check_paths(place, source, channels)
     for earlier, later in itertools.combinations(plan.subscriptions, 2):
         _check_apart(earlier, later)

@@ -5,14 +5,16 @@ import contextlib
 import logging
 import secrets
 import signal
-from collections.abc import AsyncIterator
+from collections.abc import AsyncIterator, Iterator
 from pathlib import Path
-from typing import TYPE_CHECKING, cast
+from typing import TYPE_CHECKING, Any, cast
 
 from app.errors import OutcomeUnknown, ServiceError, StartError, Unavailable
+from app.sessions.declarations import declare, follow_wildcards
+from app.sessions.definitions import check_channels
 from app.sessions.hub import Hub
 from app.sources.lease import Marks
-from app.sources.plan import Plan, check_paths
+from app.sources.plan import Plan, check_paths, within
 from app.stores.folder import MQTT_INSTALLATION
 from filters import ConfigError
 
@@ -37,9 +39,11 @@ async def running(plan: Plan, hub: Hub) -> AsyncIterator[None]:
     except Unavailable as error:
         log.warning("what %s declares will start when the store is back: %s", hub.settings.config, error)
         later = asyncio.create_task(_start_later(plan, hub, feeds))
+    following = asyncio.create_task(_follow_wildcards(plan, hub))
     try:
         yield
     finally:
+        following.cancel()
         if later is not None and not later.cancel():
             later.result()
         await _stop(feeds)
@@ -82,28 +86,41 @@ async def _stop(feeds: list["Feed"]) -> None:
 
 
 async def _declare(plan: Plan, hub: Hub) -> None:
-    """The stored ones are compared first, so that a file that contradicts them creates nothing."""
-    stored = [session_id for session_id in plan.sessions if await hub.store.find(session_id)]
-    defaults = [session_id for session_id, declared in plan.sessions.items() if not declared.binding]
-    for session_id in set(defaults) - set(stored):
-        _check_fit(plan, session_id, channels=1)
-    for session_id in dict.fromkeys([*stored, *plan.sessions]):
-        place, config, binding = plan.sessions[session_id]
-        try:
-            if binding or session_id not in stored:
-                await hub.create(config, exist_ok=True)
-            else:
-                _check_fit(plan, session_id, (await hub.describe(session_id)).channels)
-        except (Unavailable, OutcomeUnknown):
-            raise
-        except ServiceError as error:
-            if error.code != "config_differs":
-                raise ConfigError(place, str(error)) from None
-            key = error.errors[0][0]
-            cures = f"put it back, choose another id, or start without --config and DELETE /v1/sessions/{session_id}"
-            raise ConfigError(
-                f"{place}.{key}", f"session '{session_id}' is stored with another {key}; {cures}"
-            ) from None
+    """The channels are compared first, so that a file that does not fit the stored sessions changes nothing."""
+    for session_id, (place, config, binding) in plan.sessions.items():
+        with _blaming(place):
+            origin = await hub.store.find(session_id)
+            stored = origin and await hub.catalog.definition(origin)
+            if stored and binding:
+                check_channels(stored, (await hub.define(config)).channels)
+        if not binding:
+            _check_fit(plan, session_id, stored.channels if stored else 1)
+    for place, config, binding in plan.sessions.values():
+        with _blaming(place):
+            await (declare(hub, config) if binding else hub.add(await hub.define(config)))
+
+
+@contextlib.contextmanager
+def _blaming(place: str) -> Iterator[None]:
+    try:
+        with within(place):
+            yield
+    except (Unavailable, OutcomeUnknown):
+        raise
+    except ServiceError as error:
+        raise ConfigError(place, str(error)) from None
+
+
+async def _follow_wildcards(plan: Plan, hub: Hub) -> None:
+    entries: dict[str, list[dict[str, Any]]] = {}
+    for _, _, source in plan.subscriptions:
+        if source.only_session is None:
+            entries.setdefault(source.topic, []).append(source.session_config)
+    while entries:
+        with contextlib.suppress(Unavailable):
+            await follow_wildcards(hub, entries, plan.sessions)
+            return
+        await asyncio.sleep(0.5)
 
 
 def _check_fit(plan: Plan, session_id: str, channels: int) -> None:

@@ -5,13 +5,16 @@ from app.stores.base import Store
 from app.stores.sqlite import SQLiteStore
 
 
-async def open_store(settings: Settings) -> Store:
-    """Raises StartError. NATS may still be down afterwards: the store then connects when it can."""
+async def open_store(settings: Settings, only_reading: bool = False) -> Store:
+    """Raises StartError. NATS may still be down afterwards: the store then connects when it can.
+
+    With `only_reading` its format is not upgraded, and a server may be running on it.
+    """
     if not settings.store:
-        return SQLiteStore(settings.data, survive_power_loss=settings.sync is Sync.FULL)
+        return SQLiteStore(settings.data, settings.sync is Sync.FULL, only_reading)
     from app.stores.nats.store import NatsStore
 
-    store = NatsStore(settings)
+    store = NatsStore(settings, only_reading)
     await store.start()
     return store
 

@@ -4,8 +4,9 @@ from abc import ABC, abstractmethod
 from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
-# Of everything that a store holds. A change needs a migration from each earlier version.
-FORMAT = 1
+# Of everything that a store holds. A store is marked with it before anything is written, which keeps earlier releases
+# out. What they wrote stays as it is, so each format keeps its reader.
+FORMAT = 2
 
 
 class Origin(NamedTuple):
@@ -17,7 +18,7 @@ class Origin(NamedTuple):
 
 
 class Record(NamedTuple):
-    """One entry of a log. `number` counts them from 1. `step` is the session's step after it; a reset adds none."""
+    """One entry of a log. `number` counts them from 1. `step` is the session's step after it; only samples add any."""
 
     number: int
     step: int

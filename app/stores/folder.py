@@ -1,5 +1,6 @@
 """The data folder: its lock, and its database with the right layout and version."""
 
+import logging
 import shutil
 import sqlite3
 from contextlib import closing
@@ -7,6 +8,8 @@ from pathlib import Path
 
 from app.errors import StartError
 from app.stores.base import FORMAT
+
+log = logging.getLogger("corridor.store")
 
 DATABASE = "corridor.db"
 MQTT_INSTALLATION = "mqtt-installation"
@@ -36,7 +39,7 @@ def lock(folder: Path) -> sqlite3.Connection:
     return held
 
 
-def connect(folder: Path, survive_power_loss: bool) -> sqlite3.Connection:
+def connect(folder: Path, survive_power_loss: bool, only_reading: bool) -> sqlite3.Connection:
     path = folder / DATABASE
     try:
         # A short timeout: while another program holds the database, samples are refused and the server goes on.
@@ -55,6 +58,9 @@ def connect(folder: Path, survive_power_loss: bool) -> sqlite3.Connection:
         db.execute(f"PRAGMA journal_size_limit = {16 << 20}")
         if version == 0:
             db.executescript(_LAYOUT)
+        elif version < FORMAT and not only_reading:
+            db.execute(f"PRAGMA user_version = {FORMAT}")
+            log.warning("%s is upgraded from format %d to %d, which earlier releases refuse", path, version, FORMAT)
     except sqlite3.Error as error:
         raise StartError(f"cannot open {path} ({error}); restore it from a backup, or change --data") from None
     return db

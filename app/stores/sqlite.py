@@ -36,7 +36,7 @@ class SQLiteStore(Store):
         super().__init__()
         self._lock = contextlib.ExitStack() if only_reading else folder.lock(data)
         try:
-            self._db = folder.connect(data, survive_power_loss)
+            self._db = folder.connect(data, survive_power_loss, only_reading)
         except BaseException:
             self._lock.close()
             raise

@@ -7,7 +7,9 @@ import msgspec
 from fastapi import Depends, Request, Response
 
 from app.errors import ServiceError
+from app.sessions import lanes
 from app.sessions.hub import Hub
+from app.settings import Settings
 from app.wire import frames, replies
 
 
@@ -45,8 +47,12 @@ async def read_body(request: Request, hub: Hub) -> bytes:
 
 async def read_config(request: Request, hub: Hub) -> Any:
     body = (await read_body(request, hub)).removeprefix(b"\xef\xbb\xbf") or b"{}"
-    if frames.outline(body)[0] > hub.settings.max_nesting:
-        raise ServiceError(f"the body nests past {hub.settings.limit('max_nesting')}", code="too_deep", status=422)
+    return await lanes.aside(lambda: _decoded(body, hub.settings), len(body))
+
+
+def _decoded(body: bytes, settings: Settings) -> Any:
+    if frames.outline(body)[0] > settings.max_nesting:
+        raise ServiceError(f"the body nests past {settings.limit('max_nesting')}", code="too_deep", status=422)
     try:
         # An overflowing number becomes infinite here, so that the configuration's check can name its field.
         return msgspec.json.Decoder(float_hook=float).decode(body)

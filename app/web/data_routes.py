@@ -1,18 +1,19 @@
 """The routes that take samples and give estimates."""
 
-import asyncio
+import bisect
+import re
 from collections.abc import AsyncIterator
-from concurrent.futures import ThreadPoolExecutor
 from typing import Annotated, Literal
 
 from fastapi import APIRouter, Query, Request, Response
 from fastapi.responses import StreamingResponse
 from msgspec import UNSET
+from starlette.requests import ClientDisconnect
 
-from app.errors import ServiceError, Unavailable
-from app.sessions import history
-from app.sessions.stored import Definition, unpack
-from app.stores.base import Origin, Store
+from app.errors import ServiceError, ShuttingDown
+from app.sessions.forecast import forecast
+from app.sessions.history import Excerpt, Times
+from app.sessions.stored import Definition
 from app.web import stream
 from app.web.bodies import TheHub, json_response, read_body
 from app.web.openapi import FRAME_BODY, SessionId, answers
@@ -20,13 +21,14 @@ from app.web.queries import LAST_STEP, LONGEST_PRODUCER
 from app.wire import replies, table
 from app.wire.messages import Error, Estimate, EstimatePage, Forecast
 from filters import SampleError
-from filters.engine import Engine
+from filters.model.clock import seconds
 
 data = APIRouter(prefix="/v1/sessions/{id}", tags=["Samples and estimates"])
 
 _PAGE, _LARGEST_PAGE = 1000, 10_000
 _LARGEST_PAGE_BYTES = 16 << 20
-_FORECASTER = ThreadPoolExecutor(1, "forecast")  # long forecasts wait for each other, and not samples for them
+_TIME = "Seconds, or RFC 3339 text"
+_LOST_PLUS = re.compile(r"(?<=\d) (?=\d\d:?\d\d$)")
 _WHOLE_FRAME_STATUS = {"bad_json": 400, "too_deep": 400, "too_many_samples": 413}
 
 
@@ -53,75 +55,78 @@ async def get_estimates(
     hub: TheHub,
     after: Annotated[int, Query(ge=0, le=LAST_STEP)] = 0,
     limit: Annotated[
-        int | None, Query(ge=1, le=LAST_STEP, description="JSON: 1,000, at most 10,000. CSV: all.")
+        int | None, Query(ge=1, le=LAST_STEP, description="JSON: `last` or 1,000, at most 10,000. CSV: all.")
     ] = None,
+    start: Annotated[str | None, Query(alias="from", max_length=64, description=_TIME)] = None,
+    stop: Annotated[str | None, Query(alias="to", max_length=64, description=_TIME)] = None,
+    last: Annotated[int | None, Query(ge=1, le=LAST_STEP, description="Only the latest this many")] = None,
     format: Literal["json", "csv"] | None = None,
     details: Annotated[bool, Query(description="Include the details that were asked for at the time")] = False,
 ) -> Response:
-    """The kept estimates after a step, each with its `y`. CSV with `format=csv` or `Accept: text/csv`."""
+    """The kept estimates after a step and with `from` ≤ t ≤ `to`, each with its `y`.
+
+    CSV with `format=csv` or `Accept: text/csv`.
+    """
+    times = Times(_time(start, "from", Times().start), _time(stop, "to", Times().end))
+    if times.start > times.end:
+        raise ServiceError("from lies after to; swap them", code="bad_parameter", status=422, field="from")
     origin = await hub.find(id)
-    last = await hub.store.last(origin)
-    end = 0 if last is None else last.step
+    record = await hub.store.last(origin)
+    end = 0 if record is None else record.step
+    excerpt = Excerpt(hub.store, origin, after, end, times)
+    if last is not None:
+        await excerpt.keep_last(last)
     if format == "csv" or (format is None and "text/csv" in request.headers.get("accept", "")):
-        lines = _csv(unpack(origin.data, Definition), _pages(hub.store, origin, after, end, limit or end, False))
+        lines = _csv(await hub.catalog.definition(origin), after, excerpt.pages(limit or end, False))
         headers = {"Content-Disposition": f'attachment; filename="{id}.csv"'}
         return StreamingResponse(lines, media_type="text/csv", headers=headers)
     found: list[Estimate] = []
-    size = 0
-    async for page in _pages(hub.store, origin, after, end, min(limit or _PAGE, _LARGEST_PAGE), details):
+    size, limit = 0, min(limit or last or _PAGE, _LARGEST_PAGE)
+    async for page in excerpt.pages(limit, details):
         found += page
         if (size := size + len(page) * len(replies.encode(page[-1]))) > _LARGEST_PAGE_BYTES:
             break
-    gap = history.gap(after, found[0].step) if found else None
-    return json_response(EstimatePage(found, found[-1].step if found and found[-1].step < end else None, gap or UNSET))
+    cut_short = (len(found) == limit or size > _LARGEST_PAGE_BYTES) and len(found) != last and found[-1].step < end
+    return json_response(EstimatePage(found, found[-1].step if cut_short else None, excerpt.gap or UNSET))
 
 
 @data.get("/forecast", responses=answers({200: Forecast}))
 async def get_forecast(
     id: SessionId,
+    request: Request,
     hub: TheHub,
     horizon: Annotated[float, Query(ge=0, allow_inf_nan=False, examples=[5], description="Seconds, or steps")],
     u: Annotated[list[float] | None, Query(description="The input to hold, once for each; zero if absent")] = None,
 ) -> Response:
     """The estimate and its bounds that many seconds ahead, or steps for a model that steps once a sample."""
-    async with (await hub.get(id)).current() as engine:
-        limit = "max_horizon_steps" if engine.problem.in_steps else "max_horizon_seconds"
-        if horizon > getattr(hub.settings, limit):
-            raise ServiceError(
-                f"horizon is past {hub.settings.limit(limit)}", code="bad_horizon", status=422, field="horizon"
-            )
-        config, checkpoint = engine.config, engine.checkpoint()
 
-    def look_ahead() -> Forecast:
-        twin = Engine(config)
-        twin.rewind(checkpoint)
-        t, row = twin.forecast(horizon, u)
-        return replies.forecast(twin.fields, row, twin.step, t, horizon)
+    async def check() -> None:
+        if hub.closing:
+            raise ShuttingDown("the server is shutting down")
+        if await request.is_disconnected():
+            raise ClientDisconnect
 
+    return json_response(await forecast(await hub.get(id), horizon, u, check))
+
+
+def _time(text: str | None, key: str, default: float) -> float:
+    if text is None:
+        return default
     try:
-        return json_response(await asyncio.get_running_loop().run_in_executor(_FORECASTER, look_ahead))
-    except SampleError as error:
-        field = "horizon" if error.code == "bad_horizon" else "u"
-        raise ServiceError(error.message, code=error.code, status=422, field=field) from None
+        # A zone's + that was not escaped in the address arrives as a space.
+        return seconds(_LOST_PLUS.sub("+", text) if ":" in text else float(text))
+    except (SampleError, ValueError):
+        detail = f"{key} must be seconds, or RFC 3339 text such as 2026-01-31T12:00:00Z"
+        raise ServiceError(detail, code="bad_parameter", status=422, field=key) from None
 
 
-async def _pages(
-    store: Store, origin: Origin, after: int, end: int, limit: int, details: bool
-) -> AsyncIterator[list[Estimate]]:
-    """Consecutive estimates. Raises Unavailable if trimming overtakes the reader, rather than skip some."""
-    first = True
-    while limit > 0 and after < end:
-        page = history.estimates_in(await store.read(origin, after, min(limit, history.PAGE)), after, details)[:limit]
-        if not page:
-            return
-        if not first and page[0].step != after + 1:
-            raise Unavailable("the history was trimmed while it was being read; ask again, or raise --history")
-        yield page
-        after, limit, first = page[-1].step, limit - len(page), False
-        await asyncio.sleep(0)
-
-
-async def _csv(definition: Definition, pages: AsyncIterator[list[Estimate]]) -> AsyncIterator[str]:
-    yield table.header(definition.names, definition.channels)
+async def _csv(definition: Definition, after: int, pages: AsyncIterator[list[Estimate]]) -> AsyncIterator[str]:
+    """States that the model had before a change keep columns of their own."""
+    earlier, sensors = [pair for pair in definition.earlier_names if pair[0] > after], "sensors" in definition.config
+    ends, own = [until for until, _ in earlier], [*(names for _, names in earlier), definition.names]
+    names = list(dict.fromkeys(name for names in reversed(own) for name in names)) if earlier else definition.names
+    yield table.header(names, definition.channels, sensors)
     async for page in pages:
-        yield table.lines(page, definition.channels)
+        for estimate in page if earlier else ():
+            table.place(estimate, own[bisect.bisect_left(ends, estimate.step)], names)
+        yield table.lines(page, definition.channels, sensors)

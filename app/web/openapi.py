@@ -58,6 +58,11 @@ CONFIG_BODY = _body(
         },
     },
 )
+PATCH_BODY = _body(
+    {"type": "object", "description": "Keys of a configuration, to merge into the session's. A null removes a key."},
+    required=False,
+    examples={"Another noise": {"sensor": {"std": 0.2}}, "A name for people": {"title": "Scale", "unit": "kg"}},
+)
 FRAME_BODY = _body(
     _schema(messages.Sample | float | list[messages.Sample]),
     required=True,

@@ -1,56 +1,52 @@
 """The routes that make, show and end sessions, and the probes."""
 
-import asyncio
 import contextlib
-from typing import Annotated
+from typing import Annotated, Any
 
 import prometheus_client
 from fastapi import APIRouter, Query, Request, Response
 
 from app import metrics
-from app.errors import Damaged, NoSession, Unavailable
-from app.sessions import history
+from app.errors import Unavailable
+from app.sessions import catalog, gauges
+from app.sessions.packing import unpack_definition
+from app.stores.base import Origin
 from app.web.bodies import TheHub, json_response, read_config
-from app.web.openapi import CONFIG_BODY, SessionId, answers
-from app.wire.messages import DamagedSession, SessionInfo, SessionPage
+from app.web.openapi import CONFIG_BODY, PATCH_BODY, SessionId, answers
+from app.wire.messages import SessionInfo, SessionPage
 from filters import ConfigError
 
 sessions = APIRouter(prefix="/v1/sessions", tags=["Sessions"])
 probes = APIRouter(tags=["Operations"])
+
+_PROMETHEUS = "text/plain; version=0.0.4"
+_METRICS: dict[int | str, dict[str, Any]] = answers({}) | {200: {"content": {"text/plain": {}}}}
 
 
 @sessions.post("", status_code=201, responses=answers({201: SessionInfo}), openapi_extra=CONFIG_BODY)
 async def create_session(request: Request, hub: TheHub) -> Response:
     """Create a session. The first one of its kind on a new installation waits while its filter is compiled."""
     origin, _ = await hub.create(await read_config(request, hub))
-    # A write that is done is described from memory, so that a failing read cannot make it look failed.
-    return json_response(history.describe(origin, None), 201, {"Location": f"{sessions.prefix}/{origin.id}"})
+    return json_response(_created(origin), 201, {"Location": f"{sessions.prefix}/{origin.id}"})
 
 
 @sessions.put("/{id}", responses=answers({200: SessionInfo, 201: SessionInfo}), openapi_extra=CONFIG_BODY)
 async def ensure_session(id: SessionId, request: Request, hub: TheHub) -> Response:
-    """Create a session, or find one with the same configuration."""
+    """Create a session, or find one that has this configuration or was created with it."""
     config = await read_config(request, hub)
     if isinstance(config, dict):
         if config.get("id") not in (None, id):
             raise ConfigError("id", "differs from the id in the path; leave it out")
         config["id"] = id
     origin, is_new = await hub.create(config, exist_ok=True)
-    return json_response(history.describe(origin, None), 201) if is_new else json_response(await hub.describe(id))
+    return json_response(_created(origin), 201) if is_new else json_response(await hub.describe(id))
 
 
 @sessions.get("", responses=answers({200: SessionPage}))
 async def list_sessions(hub: TheHub, after: str = "", limit: Annotated[int, Query(ge=1, le=1000)] = 100) -> Response:
     """List sessions by id."""
     ids = await hub.store.ids(after, limit + 1)
-    found: list[SessionInfo | DamagedSession] = []
-    for session_id in ids[:limit]:
-        try:
-            with contextlib.suppress(NoSession):
-                found.append(await hub.describe(session_id))
-        except Damaged as error:
-            found.append(DamagedSession(session_id, str(error)))
-        await asyncio.sleep(0)
+    found = [info async for info in hub.survey(ids[:limit])]
     return json_response(SessionPage(found, ids[limit - 1] if len(ids) > limit else None))
 
 
@@ -61,10 +57,20 @@ async def get_session(id: SessionId, hub: TheHub, details: bool = False) -> Resp
     if not details:
         return json_response(await hub.describe(id))
     async with session.current() as engine:
-        info = history.describe(session.origin, session.journal.last or await hub.store.last(session.origin))
+        info = await session.describe()
         if info.latest is not None:
-            info.latest.details = engine.method.details()
+            info.latest.details = engine.details()
     return json_response(info)
+
+
+@sessions.patch("/{id}", responses=answers({200: SessionInfo}), openapi_extra=PATCH_BODY)
+async def patch_session(id: SessionId, request: Request, hub: TheHub) -> Response:
+    """Change a running session by a JSON merge patch on its configuration as it was given.
+
+    A new filter first runs over the recent history. History, `step`, producers and sockets go on.
+    """
+    session = await hub.patch(id, await read_config(request, hub))
+    return json_response(await session.describe())
 
 
 @sessions.delete("/{id}", status_code=204, responses=answers({}))
@@ -78,7 +84,7 @@ async def reset_session(id: SessionId, hub: TheHub) -> Response:
     """Go back to the prior, with the clock and `conflicts`. `step` and each producer's `seq` go on."""
     session = await hub.get(id)
     await session.reset()
-    return json_response(history.describe(session.origin, session.journal.last or await hub.store.last(session.origin)))
+    return json_response(await session.describe())
 
 
 @probes.head("/healthz", include_in_schema=False)
@@ -97,7 +103,7 @@ async def readyz(hub: TheHub) -> dict[str, str]:
     return {"status": "ready"}
 
 
-@probes.get("/metrics", response_class=Response, responses=answers({}) | {200: {"content": {"text/plain": {}}}})
+@probes.get("/metrics", response_class=Response, responses=_METRICS)
 async def get_metrics(hub: TheHub) -> Response:
     """Metrics in Prometheus' text format."""
     ready = await hub.store.ready()
@@ -105,4 +111,15 @@ async def get_metrics(hub: TheHub) -> Response:
     if ready:
         with contextlib.suppress(Unavailable):
             metrics.SESSIONS.set(await hub.store.count())
-    return Response(prometheus_client.generate_latest(), media_type="text/plain; version=0.0.4")
+    return Response(prometheus_client.generate_latest(), media_type=_PROMETHEUS)
+
+
+@probes.get("/metrics/sessions", response_class=Response, responses=_METRICS)
+async def get_session_metrics(hub: TheHub) -> Response:
+    """Each session's latest estimate, its bounds, `anomaly` and `age`, as Prometheus gauges."""
+    return Response(await gauges.exposition(hub), media_type=_PROMETHEUS)
+
+
+def _created(origin: Origin) -> SessionInfo:
+    """From memory, so that a failing read cannot make a write that is done look failed."""
+    return catalog.describe(unpack_definition(origin.data))

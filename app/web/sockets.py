@@ -43,7 +43,7 @@ class Sockets:
                 query, session = await self._admit(scope)
             except ServiceError as problem:
                 return await refuse(scope, receive, send, problem)
-            step = session.journal.step  # before the handshake ends, so that "from now" misses nothing sent after it
+            step = session.step  # before the handshake ends, so that "from now" misses nothing sent after it
             await _accept(scope, receive, send)
             with metrics.CONNECTIONS.labels(scope["path_params"]["kind"]).track_inprogress():
                 if isinstance(query, StreamQuery):  # in a task of its own, so that a frame wakes no middleware

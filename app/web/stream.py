@@ -33,7 +33,7 @@ async def answer_all(channel: Channel, session: Session, producer: str | None, d
 def decode(text: bytes, session: Session, details: bool) -> frames.Frame:
     frame = frames.decode(text, session.settings)
     if details and isinstance(frame, list):
-        states = session.journal.engine.problem.n
+        states = len(session.definition.names)
         most = max(session.settings.max_frame_samples * _DETAILS_PER_SAMPLE // states**2, 1)
         if len(frame) > most:
             limit = f"{most} with details of {states} states, by {session.settings.limit('max_frame_samples')}"

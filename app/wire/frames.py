@@ -121,5 +121,5 @@ def _within_limits(sample: Sample, settings: Settings) -> Item:
 
 def _exceeds(value: Any, limit: float) -> bool:
     if type(value) is not list:
-        return value is not None and not -limit <= value <= limit
+        return type(value) is float and not -limit <= value <= limit
     return any(_exceeds(item, limit) for item in value)

@@ -11,6 +11,7 @@ Values = Sequence[float | None]  # msgspec writes NaN and infinities as null
 Matrix = float | list[float | list[float]]
 Worth = Literal["guaranteed", "confidence", "heuristic"]
 Status = Literal["ok", "warmup", "predicted", "outlier", "reset"]
+Cause = Literal["spike", "range", "stuck"]
 
 
 class Sample(Struct, forbid_unknown_fields=True, omit_defaults=True, gc=False):
@@ -27,6 +28,8 @@ class Sample(Struct, forbid_unknown_fields=True, omit_defaults=True, gc=False):
     B: Matrix | None = None
     G: Matrix | None = None
     C: Matrix | None = None
+    sensor: Annotated[str, Meta(max_length=64)] | None = None
+    given: float | list[float] | None = None
 
     def __eq__(self, other: object) -> bool:
         """By content, whichever subclass a decoder made."""
@@ -37,7 +40,8 @@ class Sample(Struct, forbid_unknown_fields=True, omit_defaults=True, gc=False):
 
     def extras(self) -> dict[str, Any] | None:
         """Whatever it has beyond y, t and seq."""
-        if self.u is self.x is self.std is self.bound is self.A is self.B is self.G is self.C is None:
+        usual = self.u is self.x is self.std is self.bound is self.A is self.B is self.G is self.C is self.given is None
+        if usual and self.sensor is None:
             return None
         return {key: value for key in self.__struct_fields__[3:] if (value := getattr(self, key)) is not None}
 
@@ -67,6 +71,9 @@ class Estimate(Struct, tag="estimate", gc=False):
     details: dict[str, Any] | UnsetType = UNSET
     duplicate: bool | UnsetType = UNSET
     y: Values | UnsetType | None = UNSET
+    cause: Cause | UnsetType = UNSET
+    sensor: str | UnsetType = UNSET
+    late: float | UnsetType = UNSET
 
 
 class Error(Struct, tag="error", gc=False):
@@ -103,7 +110,10 @@ class Forecast(Struct, tag="forecast"):
 
 
 class SessionInfo(Struct):
-    """`age` is in seconds since the last sample arrived, and `rate` in samples a second."""
+    """`age` is in seconds since the last sample arrived, and `rate` in samples a second.
+
+    `retuned` is the step after which the filter last changed, and `given` is `config` without the defaults.
+    """
 
     id: str
     config: dict[str, Any]
@@ -114,6 +124,8 @@ class SessionInfo(Struct):
     latest: Estimate | None
     age: float | None
     rate: float | None
+    retuned: int | None
+    given: dict[str, Any]
 
 
 class DamagedSession(Struct):

@@ -2,29 +2,46 @@
 
 import itertools
 from collections.abc import Iterator, Sequence
+from typing import cast
 
 import msgspec
 import numpy as np
 from msgspec import UNSET
 
-from app.wire.messages import Box, Estimate, Forecast, Sample, Values
+from app.wire.messages import Box, Cause, Estimate, Forecast, Sample, Values
 from filters import rows
 from filters.results import Fields
-from filters.rows import ANOMALY, CONFLICTS, STATUS, WORTH, Array
+from filters.rows import ANOMALY, CONFLICTS, SPIKE, STATUS, WORTH, Array
 
 encode = msgspec.json.Encoder().encode
 
 _STATUSES, _WORTHS = np.array(rows.STATUSES, object), np.array(rows.WORTHS, object)
+_CAUSES = cast("dict[float, Cause]", rows.CAUSES)
 _ABSENT = itertools.repeat(UNSET)
 
 
 def estimates(
-    fields: Fields, out: Array, first_step: int, times: Sequence[float], seqs: Sequence[int | None]
+    fields: Fields, out: Array, first_step: int, times: Sequence[float], seqs: Sequence[int | None], causes: bool = True
 ) -> list[Estimate]:
     """A reply for each row of `out`. They hold NaN and infinities until `encode` makes them null."""
     if len(seqs) == 1:
-        return [_estimate(fields, out.tolist()[0], first_step, times[0], seqs[0])]
-    # The same column by column, so that the loop over the samples runs in C.
+        (row,) = out.tolist()
+        made, outliers = [_estimate(fields, row, first_step, times[0], seqs[0])], [0] * (row[STATUS] >= SPIKE)
+    else:
+        made, outliers = _many(fields, out, first_step, times, seqs), np.flatnonzero(out[:, STATUS] >= SPIKE).tolist()
+    for k in outliers if causes else ():
+        made[k].cause = _CAUSES.get(out.item(k, STATUS), UNSET)
+    if fields.width > fields.of_method:
+        for estimate, row in zip(made, out.tolist(), strict=True):
+            estimate.sensor = fields.sensor_of(row) or UNSET
+            estimate.late = UNSET if fields.late is None else row[fields.late] or UNSET
+    return made
+
+
+def _many(
+    fields: Fields, out: Array, first_step: int, times: Sequence[float], seqs: Sequence[int | None]
+) -> list[Estimate]:
+    """`_estimate` column by column, so that the loop over the samples runs in C."""
 
     def vectors(part: slice) -> Iterator[Values]:
         return zip(*out[:, part].T.tolist(), strict=False)

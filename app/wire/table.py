@@ -5,23 +5,33 @@ import io
 import math
 from collections.abc import Iterable, Sequence
 
-from app.wire.messages import Estimate
+from app.wire.messages import Estimate, Values
 
 
-def header(names: Sequence[str], channels: int) -> str:
+def header(names: Sequence[str], channels: int, sensors: bool = False) -> str:
     measured = ["y"] if channels == 1 else [f"y{i + 1}" for i in range(channels)]
     states = [f"{_as_text(name)}_{part}" for name in names for part in ("estimate", "lower", "upper")]
-    return _csv([["step", "t", *measured, *states, "bounds", "anomaly", "status"]])
+    return _csv([["step", "t", *measured, *states, "bounds", "anomaly", "status", *["sensor"] * sensors]])
 
 
-def lines(estimates: Iterable[Estimate], channels: int) -> str:
+def lines(estimates: Iterable[Estimate], channels: int, sensors: bool = False) -> str:
     """A line for each estimate, which has its `y`. What is null in JSON is an empty cell."""
-    return _csv(_cells(estimate, channels) for estimate in estimates)
+    return _csv(_cells(it, channels) + ([_as_text(it.sensor or "")] if sensors else []) for it in estimates)
+
+
+def place(estimate: Estimate, own: Sequence[str], names: Sequence[str]) -> None:
+    """Moves the values of the states that are named `own` to where those are among `names`."""
+
+    def moved(values: Values) -> Values:
+        return list(map(dict(zip(own, values, strict=True)).get, names))
+
+    estimate.estimate, estimate.lower, estimate.upper = map(moved, (estimate.estimate, estimate.lower, estimate.upper))
 
 
 def _cells(it: Estimate, channels: int) -> list[object]:
     states = [value for triple in zip(it.estimate, it.lower, it.upper, strict=True) for value in triple]
-    cells = [it.step, it.t, *(it.y or [None] * channels), *states, it.bounds, it.anomaly, it.status]
+    y = it.y or ()  # a named sensor has only its own channels
+    cells = [it.step, it.t, *y, *[None] * (channels - len(y)), *states, it.bounds, it.anomaly, it.status]
     return [None if isinstance(cell, float) and not math.isfinite(cell) else cell for cell in cells]
 
 

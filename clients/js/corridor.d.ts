@@ -1,13 +1,17 @@
 /** A number, or one for each channel. `null` or `NaN` where it is missing. */
 export type Measurement = number | null | ArrayLike<number | null>;
+/** Seconds, RFC 3339 text, or a Date. */
+type Time = number | string | Date;
 type Numbers = number | ArrayLike<number>;
 type Matrix = Numbers | ArrayLike<number>[];
 /** One value for each state; `null` where it is unknown or unbounded. */
 type States = (number | null)[];
 
 export interface SampleFields {
-  /** Seconds, a Date, or RFC 3339 text. */
-  t?: number | string | Date;
+  t?: Time;
+  /** One of the session's `sensors`, and the numbers that its `given` names. */
+  sensor?: string;
+  given?: Numbers;
   /** The input held since the previous sample. */
   u?: Numbers;
   /** Regressors. */
@@ -46,6 +50,11 @@ export interface Forecast extends State {
 
 export interface Estimate extends State {
   status: "ok" | "warmup" | "predicted" | "outlier" | "reset";
+  /** Why an outlier is one. */
+  cause?: "spike" | "range" | "stuck";
+  sensor?: string;
+  /** By how many seconds the sample was older than the newest. */
+  late?: number;
   /** The probability that the sample is faulty; `null` with no measurement. */
   anomaly: number | null;
   conflicts?: number;
@@ -68,6 +77,10 @@ export interface SessionInfo {
   /** Recent samples a second. */
   rate: number | null;
   created: number;
+  /** The step after which the filter last changed. */
+  retuned: number | null;
+  /** `config` without the defaults. */
+  given: Config;
 }
 
 export interface ClientOptions {
@@ -108,11 +121,13 @@ export interface Session {
   flush(): Promise<void>;
   /** Yields every estimate after that step (default: from the start of the loop), with no gap and no repeat. */
   watch(options?: Since & { signal?: AbortSignal }): AsyncGenerator<Estimate, void>;
-  /** Yields the stored estimates after that step (default: all that are kept). */
-  history(options?: Since): AsyncGenerator<Estimate, void>;
+  /** Yields the stored estimates after that step, with `from` ≤ t ≤ `to`, or the `last` so many of those. */
+  history(options?: Since & { from?: Time; to?: Time; last?: number }): AsyncGenerator<Estimate, void>;
   info(): Promise<SessionInfo>;
   /** The estimate that many seconds (or steps) ahead, under the input `u`. It changes nothing. */
   forecast(horizon: number, u?: number | number[]): Promise<Forecast>;
+  /** Merges these keys into the configuration, after the samples that are queued. `null` removes a key. */
+  patch(changes: Record<string, unknown>): Promise<SessionInfo>;
   /** Takes the filter back to its prior. */
   reset(): Promise<void>;
   /** Deletes the session and its history. */

@@ -54,6 +54,7 @@ const STOPS = {
   4503: [AuthError, "forbidden"],
   4504: [NotFoundError, "no_session"],
   4510: [RequestError, "damaged"],
+  4511: [RequestError, "needs_upgrade"],
 };
 
 function closeError(code, reason) {
@@ -569,13 +570,16 @@ class Session {
     }
   }
 
-  async *history({ after, onGap } = {}) {
+  async *history({ after, from, to, last, onGap } = {}) {
+    const text = (time) => (time instanceof Date ? time.toISOString() : time);
+    const query = { from: text(from), to: text(to), details: this.#link.details };
+    let left = last ?? Infinity;
     do {
-      const page = await this.#request("GET", "/estimates", { query: { after, details: this.#link.details } });
+      const page = await this.#request("GET", "/estimates", { query: { ...query, after, last } });
       if (page.gap && after != null) passGap(page.gap, onGap);
-      yield* page.estimates;
-      after = page.next;
-    } while (after != null);
+      yield* page.estimates.slice(0, left);
+      [after, last, left] = [page.next, null, left - page.estimates.length];
+    } while (after != null && left > 0);
   }
 
   info() {
@@ -585,6 +589,11 @@ class Session {
   async forecast(horizon, u) {
     await this.flush();
     return this.#request("GET", "/forecast", { query: { horizon, u } });
+  }
+
+  async patch(changes) {
+    await this.flush();
+    return this.#request("PATCH", "", { body: changes });
   }
 
   async reset() {

@@ -2,7 +2,9 @@
 
 import math
 import re
+import statistics
 import time
+from collections import deque
 from datetime import UTC, datetime
 from decimal import Decimal
 from typing import Any
@@ -17,6 +19,12 @@ from filters.rows import DT, DT_ERROR, Array, T
 # The relative error of reading one decimal, or of one operation, with room for the rounding of the error itself.
 _ROUNDING = 1.001 * 2.0**-53
 _RFC_3339 = re.compile(r"(\d{4}-\d\d-\d\d[Tt ]\d\d:\d\d):([0-5]\d|60)(\.\d+)?([Zz]|[+-]\d\d:?\d\d)?", re.ASCII)
+
+# For `on_clock_jump: "recover"`.
+_WITNESSES = 3  # refused samples in a row, of which the last is taken
+_LEAP = 1000  # usual intervals
+_INTERVALS = 10  # the usual interval is the median of the latest ones
+_UNSET_BELOW, _CALENDAR = 1e8, (1e9, 4e9)  # seconds: a clock that counts from its boot, and the years 2001 to 2096
 
 
 def seconds(t: Any) -> float:
@@ -48,10 +56,29 @@ class Clock:
     def __init__(self, setup: Setup) -> None:
         self._dt = setup.dt
         self._max_gap = setup.max_gap
-        self._restarts = setup.on_clock_jump == "reset"
+        self.restarts = setup.on_clock_jump == "reset"  # at every jump
+        self._recovers = setup.on_clock_jump == "recover"
         self._on_arrival = setup.clock == "server"
         self.anchor = math.nan  # the last time that a sample named; NaN before the first sample
         self.implied = 0  # how many samples without a time have followed it
+        self.refused: tuple[float, ...] = ()  # the times since then that speak for a recovery
+        self._before = math.nan  # the time before `anchor`; NaN if that is the first
+        self._intervals: deque[float] = deque(maxlen=_INTERVALS)  # the latest that were not 0
+
+    def save(self) -> dict[str, list[float]]:
+        recent = [self._before, *self._intervals]
+        return {"clock": [self.anchor, self.implied], "intervals": recent, "refused": list(self.refused)}
+
+    def load(self, saved: dict[str, list[float]]) -> None:
+        self.anchor, self.implied = saved["clock"][0], int(saved["clock"][1])
+        self._before, *intervals = saved.get("intervals", [self.anchor])  # format 1 has only the clock
+        self._intervals, self.refused = deque(intervals, _INTERVALS), tuple(saved.get("refused", ()))
+
+    def follow(self, other: "Clock") -> None:
+        """Take over the time of a clock that may count with another `dt`."""
+        self.load(other.save())
+        if other.implied and other._dt != self._dt:
+            self.anchor, self.implied, self._before = other.now, 0, other.now
 
     @property
     def now(self) -> float:
@@ -65,7 +92,7 @@ class Clock:
             if last != last:
                 self.anchor = 0.0
                 return [0.0, 0.0, 0.0]
-            self.implied += 1
+            self.implied, self.refused = self.implied + 1, ()
             return [self.anchor + self.implied * self._dt, self._dt, self._dt * _ROUNDING]
         if t is None:
             t = time.time() if arrival is None else arrival
@@ -78,11 +105,14 @@ class Clock:
             error += 3 * (abs(last) + abs(self.anchor)) * _ROUNDING
         if last != last or dt == 0 or (self.implied and -error <= dt < 0):
             dt = error = 0.0
-        elif not 0 < dt <= self._max_gap:
-            if not self._restarts:
-                raise self._refusal(t, last)
-            dt, error = math.nan, 0.0
-        self.anchor, self.implied = t, 0
+        elif 0 < dt <= self._max_gap:
+            self._intervals.append(dt)
+        elif self.restarts or (self._recovers and self._is_last_witness(t)):
+            dt, error, last = math.nan, 0.0, t
+            self._intervals.clear()
+        else:
+            raise self._refusal(t, last)
+        self.anchor, self.implied, self._before, self.refused = t, 0, last, ()
         return [t, dt, error]
 
     def advance_many(self, times: Array | None, rows: Array) -> None:
@@ -111,11 +141,38 @@ class Clock:
             return False
         rows[1:, T], rows[1:, DT] = times[1:], steps
         rows[1:, DT_ERROR] = (size[1:] + size[:-1] + steps) * _ROUNDING * (steps > 0)
-        self.anchor = float(times[-1])
+        if len(steps):
+            latest = steps[-_INTERVALS:]
+            self._intervals.extend((latest if latest.all() else steps[steps > 0][-_INTERVALS:]).tolist())
+            self._before, self.anchor = times[-2:].tolist()
         return True
+
+    def _is_last_witness(self, t: float) -> bool:
+        """Counts a time that is out of place, if it says that the accepted time is the wrong one."""
+        run = (*self.refused, t) if self.refused and t >= self.refused[-1] else (t,)
+        if math.isnan(self._before) and not self._was_just_set(t):  # with no time before, they must show an interval
+            run = tuple(dict.fromkeys(run))
+        spacing = (t - run[0]) / max(len(run) - 1, 1)
+        self.refused = run if self._was_just_set(t) or self._returns_from_leap(t, spacing) else ()
+        return len(self.refused) == _WITNESSES
+
+    def _was_just_set(self, t: float) -> bool:
+        return self.now < _UNSET_BELOW and _is_calendar(t)
+
+    def _returns_from_leap(self, t: float, spacing: float) -> bool:
+        if self.implied:
+            return False
+        if math.isnan(self._before):  # the first sample has no time before it, so it is judged by those after it
+            leap = abs(self.anchor - t) if t < self.anchor or _is_calendar(t) else 0.0
+        else:  # t goes on from the time before, and is not merely a little behind the leap
+            leap = self.anchor - self._before if 0 <= t - self._before < self.anchor - t else 0.0
+        earlier = list(self._intervals)[:-1]
+        return leap > _LEAP * (statistics.median_low(earlier) if earlier else max(self._dt, spacing))
 
     def _refusal(self, t: float, last: float) -> SampleError:
         cures = 'reset the session, or set "on_clock_jump": "reset"'
+        if self.refused:
+            cures += f"; if times go on from this one, the filter starts again in {_WITNESSES - len(self.refused)} more"
         if t < last:
             return SampleError(
                 "out_of_order",
@@ -127,3 +184,7 @@ class Clock:
             f"t = {t!r} is more than max_gap = {self._max_gap:g} s after the last accepted t = {last!r}; "
             f"send t in seconds, raise max_gap, {cures}",
         )
+
+
+def _is_calendar(t: float) -> bool:
+    return _CALENDAR[0] <= t <= _CALENDAR[1]

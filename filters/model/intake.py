@@ -36,7 +36,8 @@ class Intake:
         self._held = [0.0] * problem.p if self._kind == "equations" else []  # the u that was last given
 
     def save(self) -> dict[str, list[float]]:
-        saved = {"clock": [self.clock.anchor, self.clock.implied], "lags": self.lags}
+        saved = self.clock.save()
+        saved["lags"] = self.lags
         if self._held:
             saved["input"] = self._held
         if self._delays:
@@ -44,8 +45,8 @@ class Intake:
         return saved
 
     def load(self, saved: dict[str, list[float]]) -> None:
-        self.clock.anchor, self.clock.implied, self.lags = saved["clock"][0], int(saved["clock"][1]), saved["lags"]
-        self._held = saved.get("input", [])
+        self.clock.load(saved)
+        self.lags, self._held = saved["lags"], saved.get("input", [])
         if self._delays:
             self._delays.load(saved["delays"])
 

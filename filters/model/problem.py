@@ -92,6 +92,10 @@ def resolve(setup: schema.Setup) -> Problem:
         cure = "use a continuous-time model such as 'level' or 'velocity', or 'equations' that use dt"
         raise ConfigError("max_delay", f"needs a model whose state moves with time; {cure}")
     (n, q), m, p = system.G.shape, len(system.C), system.B.shape[1]
+    if isinstance(setup.unit, list) and len(setup.unit) not in (1, m):
+        raise ConfigError("unit", f"has {len(setup.unit)} values; give one, or {m}: one for each channel")
+    if setup.labels is not None and len(setup.labels) != m:
+        raise ConfigError("labels", f"has {len(setup.labels)} values; give {m}: one for each channel")
     columns = Columns(n, m, p, q, named.sensors[-1].given.stop if named else None, bool(setup.max_delay))
     return Problem(setup, kind, system, named, sensor, datasheet, disturbance, prior, columns, n, m, p, q, constants)
 

@@ -30,6 +30,8 @@ Names = Annotated[
 Period = Positive | str
 _Few = Field(max_length=MAX_STATES)
 _Name = Annotated[str, Field(min_length=1, max_length=64)]
+_Unit = Annotated[str, Field(max_length=64)]
+Units = Annotated[_Unit | Annotated[list[_Unit], Field(fail_fast=True), _Few], BeforeValidator(plain_lists)]
 
 KINEMATIC = ("constant", "level", "velocity", "acceleration")
 
@@ -168,6 +170,9 @@ class Setup(Section):
     """All of a configuration but the choice of filter."""
 
     id: str | None = Field(None, json_schema_extra={"pattern": r"^[A-Za-z0-9_.-]{1,64}$"})
+    title: Annotated[str, Field(min_length=1, max_length=256)] | None = Field(None, description="A name for people")
+    unit: Units | None = Field(None, description="Of the measured values: one, or one for each channel")
+    labels: Annotated[Names, _Few] | None = Field(None, description="What people call each channel")
     model: Model = Field(KinematicModel(), discriminator="type")
     sensor: Sensor = Sensor()
     sensors: Annotated[dict[_Name, NamedSensor], Field(min_length=1), _Few] | None = Field(
@@ -183,7 +188,7 @@ class Setup(Section):
     )
     clock: Literal["sample", "server"] = "sample"
     max_gap: float = Field(TEN_YEARS, gt=0, description="Longest step of t that is accepted, in seconds")
-    on_clock_jump: Literal["refuse", "reset"] = "refuse"
+    on_clock_jump: Literal["recover", "refuse", "reset"] = "recover"
 
     @field_validator("id")
     @classmethod

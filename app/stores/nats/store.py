@@ -4,6 +4,7 @@ import asyncio
 import bisect
 import contextlib
 import functools
+import logging
 import re
 import time
 from collections.abc import Callable, Sequence
@@ -13,7 +14,7 @@ import msgspec
 
 from app.errors import Damaged, NoSession, StartError, Unavailable
 from app.settings import Settings
-from app.stores.base import Origin, Record, Store
+from app.stores.base import FORMAT, Origin, Record, Store
 from app.stores.nats import address
 from app.stores.nats.chain import Chain, Link, PartMissing, encode, link_in
 from app.stores.nats.connection import Connection
@@ -21,9 +22,12 @@ from app.stores.nats.health import Health
 from app.stores.nats.log import Log
 from app.stores.nats.stream import Message, Outrun, Stream
 
+log = logging.getLogger("corridor.store")
+
 _CHANGED = b""  # news of any other content is a note
 # After an outage this long the streams are checked again, since NATS may have been set up anew.
 _RECHECK_SECONDS = 15.0
+_FENCE_SECONDS = 1.5  # by then each replica of an earlier format has made a probe, and found it refused
 
 
 class _Listing(msgspec.Struct, array_like=True):
@@ -46,9 +50,9 @@ class _Listed(NamedTuple):
 class NatsStore(Store):
     shared = True
 
-    def __init__(self, settings: Settings) -> None:
+    def __init__(self, settings: Settings, only_reading: bool = False) -> None:
         super().__init__()
-        self._name, self._copies = settings.store_name, settings.store_copies
+        self._name, self._copies, self._upgrades = settings.store_name, settings.store_copies, not only_reading
         if not re.fullmatch(r"[A-Za-z0-9_-]{1,64}", self._name):
             raise StartError("--store-name must be 1 to 64 letters, digits, '_' or '-'")
         self._connection = Connection(address.servers(settings))
@@ -172,8 +176,9 @@ class NatsStore(Store):
 
     async def _probe(self) -> None:
         if time.monotonic() > self._checked_until:
-            await self._sessions.prepare(self._copies)
-            await self._logs.prepare(self._copies)
+            if any([await stream.prepare(self._copies, self._upgrades) for stream in (self._sessions, self._logs)]):
+                log.warning("the streams are upgraded to format %d, so replicas of earlier releases stop", FORMAT)
+                await asyncio.sleep(_FENCE_SECONDS)
             self._checked_until = time.monotonic() + _RECHECK_SECONDS
         await self._logs.probe()
         await self._sessions.probe()

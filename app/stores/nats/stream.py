@@ -75,10 +75,13 @@ class Stream:
     def __init__(self, connection: Connection, health: Health, store_name: str, kind: str) -> None:
         self.connection, self._health = connection, health
         self.name, self.prefix = f"{store_name}-{kind}", f"{store_name}.{kind}"
-        self._probe = f"{self.prefix}.probe"
+        self._probe = self._probe_of(FORMAT)
 
-    async def prepare(self, copies: int | None) -> None:
-        """Create the stream or check it, in one try. Replicas that start together make the same request."""
+    async def prepare(self, copies: int | None, upgrade: bool) -> bool:
+        """Create the stream or check it, in one try. True if it was upgraded.
+
+        Replicas that start together make the same requests.
+        """
         wanted = copies or (3 if self.connection.is_clustered else 1)
         try:
             config = (await self._info_or_create(wanted))["config"]
@@ -107,6 +110,12 @@ class Stream:
             )
         if config["num_replicas"] < wanted:
             log.warning("the stream %s has fewer than %d copies; raise its replicas in NATS", self.name, wanted)
+        if upgrade and int(found) < FORMAT:
+            await self._api("UPDATE", config | self._format_keys(config["metadata"]))
+        if upgrade and await self._get({"last_by_subj": self._probe_of(1)}):
+            await self._api("PURGE", {"filter": self._probe_of(1)})  # or it would count as a session
+        self._probe = self._probe_of(FORMAT if upgrade else int(found))
+        return upgrade and int(found) < FORMAT
 
     async def probe(self) -> None:
         """One try at a write."""
@@ -213,15 +222,21 @@ class Stream:
                 raise
         config = {
             "name": self.name,
-            "subjects": [f"{self.prefix}.>"],
             "storage": "file",
             "num_replicas": copies,
             "discard": "new",  # should anyone set a limit, it refuses samples rather than drop stored ones
             "allow_rollup_hdrs": True,
             "allow_direct": True,
-            "metadata": {_FORMAT_KEY: str(FORMAT)},
         }
-        return await self._api("CREATE", config)
+        return await self._api("CREATE", config | self._format_keys({}))
+
+    def _format_keys(self, metadata: dict[str, str]) -> dict[str, Any]:
+        """The subjects leave out the probes of other formats. So a running replica of one stops within a second."""
+        subjects = [f"{self.prefix}.*.>", self._probe_of(FORMAT)]
+        return {"subjects": subjects, "metadata": metadata | {_FORMAT_KEY: str(FORMAT)}}
+
+    def _probe_of(self, version: int) -> str:
+        return f"{self.prefix}.probe" + (f"-{version}" if version > 1 else "")
 
     async def _breathe(self, since: float, conflict: Failed) -> None:
         """Gives a write that is in flight the time to land, which is long only if the leader has lost its quorum."""

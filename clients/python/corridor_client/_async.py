@@ -14,7 +14,7 @@ from urllib.parse import quote
 
 from corridor_client._errors import GapError, NotFoundError, TransientError
 from corridor_client._link import Link
-from corridor_client._messages import Estimate, Forecast, Sample, SessionInfo, sample_fields
+from corridor_client._messages import Estimate, Forecast, Sample, SessionInfo, Time, plain, sample_fields
 from corridor_client._outbox import Outcome, Run
 from corridor_client._replies import OnError, accepted, all_accepted, resolver
 from corridor_client._server import Backoff, Server
@@ -177,16 +177,27 @@ class AsyncSession:
             if (await self.info()).created != info.created:
                 raise NotFoundError("no_session", f"session {self.id} was deleted, and another has taken its id")
 
-    async def history(self, after: int | None = None, *, on_gap: OnGap = None) -> AsyncGenerator[Estimate, None]:
-        """Yields the stored estimates after that step (default: all that are kept)."""
+    async def history(
+        self,
+        after: int | None = None,
+        *,
+        from_: Time = None,
+        to: Time = None,
+        last: int | None = None,
+        on_gap: OnGap = None,
+    ) -> AsyncGenerator[Estimate, None]:
+        """Yields the stored estimates after that step, with `from_` ≤ t ≤ `to`, or the `last` so many of those."""
+        query = {"from": plain(from_), "to": plain(to), "details": self._details}
+        page, left = await self._server.request("GET", f"{self._path}/estimates", after=after, last=last, **query), last
         while True:
-            page = await self._server.request("GET", f"{self._path}/estimates", after=after, details=self._details)
             if page.get("gap") and after is not None:
                 _pass_gap(page["gap"], on_gap)
-            for estimate in page["estimates"]:
+            for estimate in page["estimates"][:left]:
                 yield Estimate(estimate)
-            if (after := page["next"]) is None:
+            left = None if left is None else max(left - len(page["estimates"]), 0)
+            if (after := page["next"]) is None or left == 0:
                 return
+            page = await self._server.request("GET", f"{self._path}/estimates", after=after, **query)
 
     async def info(self) -> SessionInfo:
         """The configuration, the state names and the latest estimate."""
@@ -196,6 +207,11 @@ class AsyncSession:
         """The estimate that many seconds (or steps) ahead, under the input `u`. It changes nothing."""
         await self.flush()
         return Forecast(await self._server.request("GET", f"{self._path}/forecast", horizon=horizon, u=u))
+
+    async def patch(self, changes: Mapping[str, Any]) -> SessionInfo:
+        """Merges these keys into the configuration, after the samples that are queued. None removes a key."""
+        await self.flush()
+        return SessionInfo(await self._server.request("PATCH", self._path, changes))
 
     async def reset(self) -> None:
         """Takes the filter back to its prior."""

@@ -86,6 +86,7 @@ _STOPS = {
     4503: (AuthError, "forbidden"),
     4504: (NotFoundError, "no_session"),
     4510: (RequestError, "damaged"),
+    4511: (RequestError, "needs_upgrade"),
 }
 
 

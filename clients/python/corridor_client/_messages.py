@@ -12,6 +12,9 @@ Measurement: TypeAlias = SupportsFloat | Iterable[SupportsFloat | None] | None
 Sample: TypeAlias = Measurement | Mapping[str, Any]
 """A measurement (None or NaN where it is missing), or a mapping with `y` and any of `t`, `u`, `x`, `std` and so on."""
 
+Time: TypeAlias = float | str | date | None
+"""Seconds, RFC 3339 text or a datetime."""
+
 
 class _Document(dict[str, Any]):
     """The server's JSON object, whose declared keys are attributes too. One that does not apply is None."""
@@ -44,6 +47,9 @@ class Estimate(_State):
     __slots__ = ()
 
     status: Literal["ok", "warmup", "predicted", "outlier", "reset"]
+    cause: Literal["spike", "range", "stuck"] | None
+    sensor: str | None
+    late: float | None
     anomaly: float | None
     conflicts: int | None
     details: dict[str, Any] | None
@@ -73,6 +79,8 @@ class SessionInfo(_Document):
     age: float | None
     rate: float | None
     created: float
+    retuned: int | None
+    given: dict[str, Any]
     error: str | None
 
     @property

@@ -12,7 +12,7 @@ from typing import Any, Self, TypeVar
 
 from corridor_client._async import DEFAULT_URL, AsyncClient, AsyncSession, OnGap, waits_after
 from corridor_client._errors import CorridorError
-from corridor_client._messages import Estimate, Forecast, Sample, SessionInfo, sample_fields
+from corridor_client._messages import Estimate, Forecast, Sample, SessionInfo, Time, sample_fields
 from corridor_client._outbox import Outcome, Run
 from corridor_client._replies import OnError, accepted, all_accepted, resolver
 
@@ -175,9 +175,17 @@ class Session:
         """
         return self._client._iterate(self._inner.watch(self.info().step if after is None else after, on_gap=on_gap))
 
-    def history(self, after: int | None = None, *, on_gap: OnGap = None) -> Generator[Estimate, None, None]:
-        """Yields the stored estimates after that step (default: all that are kept)."""
-        return self._client._iterate(self._inner.history(after, on_gap=on_gap))
+    def history(
+        self,
+        after: int | None = None,
+        *,
+        from_: Time = None,
+        to: Time = None,
+        last: int | None = None,
+        on_gap: OnGap = None,
+    ) -> Generator[Estimate, None, None]:
+        """Yields the stored estimates after that step, with `from_` ≤ t ≤ `to`, or the `last` so many of those."""
+        return self._client._iterate(self._inner.history(after, from_=from_, to=to, last=last, on_gap=on_gap))
 
     def info(self) -> SessionInfo:
         """The configuration, the state names and the latest estimate."""
@@ -186,6 +194,10 @@ class Session:
     def forecast(self, horizon: float, u: float | Sequence[float] | None = None) -> Forecast:
         """The estimate that many seconds (or steps) ahead, under the input `u`. It changes nothing."""
         return self._client._call(self._inner.forecast(horizon, u))
+
+    def patch(self, changes: Mapping[str, Any]) -> SessionInfo:
+        """Merges these keys into the configuration, after the samples that are queued. None removes a key."""
+        return self._client._call(self._inner.patch(changes))
 
     def reset(self) -> None:
         """Takes the filter back to its prior."""

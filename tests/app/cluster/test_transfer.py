@@ -140,7 +140,7 @@ def test_a_bad_file_changes_nothing(exported, tmp_path):
         (good[:-8] + bytes(4) + good[-4:], "damaged"),
         (gzip.compress(plain[:-6]), "cut short"),
         (good + good, "one export at a time"),
-        (gzip.compress(plain.replace(b"export 1", b"export 99")), "upgrade Corridor"),
+        (gzip.compress(plain.replace(b"export 2", b"export 99")), "upgrade Corridor"),
     ]:
         exported.write_bytes(data)
         assert expected in corridor("import", exported, "--data", tmp_path / "to", status=2).stderr

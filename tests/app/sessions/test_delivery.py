@@ -108,7 +108,7 @@ async def test_only_a_long_silent_producer_gives_way_to_a_new_one(rig):
     assert outcomes(replies) == [1, 2, "too_many_producers"] and "max_producers" in replies[2]["message"]
     rig.restart(max_producers=2, producer_timeout=0)
     assert outcomes(await rig.send(numbered(1), "c") + await rig.send(numbered(1), "b")) == [3, 2]
-    assert list((await rig.hub.get("s")).journal.producers.progress) == ["b", "c"]
+    assert list((await rig.hub.get("s")).producers) == ["b", "c"]
 
 
 async def test_an_idle_session_leaves_memory_and_comes_back(rig):

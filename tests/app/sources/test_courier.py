@@ -53,7 +53,7 @@ async def test_a_message_is_kept_while_it_is_unknown_whether_its_session_was_cre
         monkeypatch.undo()
         raise OutcomeUnknown("no answer")
 
-    monkeypatch.setattr(rig.hub, "create", in_doubt)
+    monkeypatch.setattr(rig.hub, "add", in_doubt)
     assert await deliver(rig, [(1, 7)]) == [(1, 7)]
 
 

@@ -124,11 +124,11 @@ def test_yaml_reads_values_as_they_look(tmp_path):
     assert more == {"std": 0.001, "y": ["off", "no", "007", "12:30", "2026-01-31", -5, 0.5, True, None]}
 
 
-async def test_a_changed_session_stops_the_start_and_nothing_is_created(tmp_path):
+async def test_an_entry_that_does_not_fit_its_session_stops_the_start_and_nothing_is_created(tmp_path):
     assert await declare(tmp_path, {"sessions": [{"id": "old"}]}) == ["old"]
     assert await declare(tmp_path, {"sessions": [{"id": "old", "dt": 1}]}) == ["old"]
-    with pytest.raises(StartError, match=r"sessions\.1\.dt: session 'old' is stored with another dt"):
-        await declare(tmp_path, {"sessions": [{"id": "new"}, {"id": "old", "dt": 2}]})
+    with pytest.raises(StartError, match=r"sessions\.1\.model: has 2 channels, but the session has 1"):
+        await declare(tmp_path, {"sessions": [{"id": "new"}, {"id": "old", "model": {"channels": 2}}]})
     with pytest.raises(StartError, match=r"mqtt\.sources\.0\.y: has 2 paths"):
         await declare(tmp_path, sources({"session": "old", "y": ["a", "b"]}) | {"sessions": [{"id": "new"}]})
     with pytest.raises(StartError, match=r"mqtt\.sources\.0\.y: has 2 paths"):
@@ -138,7 +138,8 @@ async def test_a_changed_session_stops_the_start_and_nothing_is_created(tmp_path
 
 async def test_a_change_that_shows_only_when_the_store_is_back_stops_the_server(tmp_path, monkeypatch):
     await declare(tmp_path, {"sessions": [{"id": "old"}]})
-    settings, stopped = settings_for(tmp_path, {"sessions": [{"id": "old", "dt": 2}]}), asyncio.Event()
+    settings = settings_for(tmp_path, {"sessions": [{"id": "old", "model": {"channels": 2}}]})
+    stopped = asyncio.Event()
     monkeypatch.setattr(signal, "raise_signal", lambda number: stopped.set())
 
     async def down(session_id):
@@ -146,7 +147,7 @@ async def test_a_change_that_shows_only_when_the_store_is_back_stops_the_server(
 
     async with hub_for(settings) as hub:
         hub.store.find = down
-        with pytest.raises(StartError, match="stored with another dt"):
+        with pytest.raises(StartError, match="but the session has 1"):
             async with startup.running(plan.load(settings), hub):
                 del hub.store.find
                 await asyncio.wait_for(stopped.wait(), 30)

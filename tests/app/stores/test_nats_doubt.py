@@ -69,7 +69,7 @@ async def recovered(store):
 
 async def leftovers(jetstream, on_nats):
     found = [await jetstream.stream_info(f"{on_nats['store_name']}-{kind}", ">") for kind in ("logs", "sessions")]
-    return [subject for info in found for subject in info.state.subjects if not subject.endswith(".probe")]
+    return [subject for info in found for subject in info.state.subjects if ".probe" not in subject]
 
 
 async def forget_duplicates(jetstream, on_nats):

@@ -60,7 +60,7 @@ def test_a_bad_configuration_names_its_field(server, body, field):
 def test_every_error_is_a_problem_document(server):
     session = server.create(KALMAN)
     problem(server.http.get("/nowhere"), 404)
-    problem(server.http.patch(f"/v1/sessions/{session}"), 405)
+    problem(server.http.post(f"/v1/sessions/{session}"), 405)
     problem(server.http.post("/v1/sessions", content="{"), 422)
     assert problem(server.http.post(f"/v1/sessions/{session}/samples", content="{"), 400)["code"] == "bad_json"
     assert problem(server.http.get(f"/v1/sessions/{session}/estimates?limit=0"), 422)["errors"][0]["field"] == "limit"

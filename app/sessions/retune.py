@@ -1,0 +1,118 @@
+"""Brings a new filter up to date by running it over a session's recent samples.
+
+It takes nothing from the old filter but the time, so no bound rests on an assumption that was withdrawn.
+"""
+
+import asyncio
+import functools
+from collections.abc import Callable
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from app.sessions import lanes
+from app.sessions.packing import unpack_entry
+from app.sessions.stored import Reset, Samples
+from app.stores.base import Record
+from app.wire.messages import Sample
+from filters import ConfigError, SampleError
+from filters.config import Config
+from filters.engine import Engine
+from filters.model.clock import seconds
+from filters.model.schema import Prior
+from filters.rows import Array
+
+MOST_SAMPLES = 10_000
+_FEWEST_SAMPLES = 16
+_GROWTH = 32  # from one try to the next, at most
+# Of processor time: for a try, and for one that is needed since a state is not known yet.
+_SECONDS, _MOST_SECONDS = 2.0, 10.0
+
+
+class _Past(NamedTuple):
+    sample: Sample
+    t: float  # as its reply had it
+    arrival: float
+
+
+async def rerun(config: Config, state_bytes: int, records: list[Record], old: Engine) -> Engine:
+    """Takes as many of the latest samples as it can afford. With all since the start, it equals an unbroken run."""
+    size = sum(len(record.data) for record in records)
+    past, whole = await lanes.aside(lambda: _usable(config, *_since_start(records)), size)
+    count, worker = min(_FEWEST_SAMPLES, len(past)), lanes.Worker(state_bytes)
+    while True:
+        engine = await worker.chore(functools.partial(_fresh, config, at_start=whole and count == len(past)))
+        before = worker.seconds
+        known = await _run(engine, past[len(past) - count :], worker)
+        affordable = (_SECONDS if known else _MOST_SECONDS) / (worker.seconds - before + 1e-9)
+        if count == len(past) or affordable < 2:
+            break
+        count = min(int(count * min(affordable, _GROWTH)), len(past))
+    if config.clock == "sample" or old.config.clock == "server":  # else the samples' arrivals have set the time
+        engine.follow_clock(old)
+    return engine
+
+
+def _since_start(records: list[Record]) -> tuple[list[_Past], bool]:
+    """The samples since the last reset, and whether those are all of them."""
+    past: list[_Past] = []
+    whole = not records or records[0].number == 1
+    for record in records:
+        entry = unpack_entry(record.data)
+        if isinstance(entry, Reset):
+            past, whole = [], True
+        elif isinstance(entry, Samples):
+            past += (_Past(*pair, entry.arrival) for pair in zip(entry.samples, entry.times, strict=True))
+    return past[-MOST_SAMPLES:], whole and len(past) <= MOST_SAMPLES
+
+
+def _usable(config: Config, past: list[_Past], whole: bool) -> tuple[list[_Past], bool]:
+    """Those after the last one that does not fit the new model, less the ones that would now come too late."""
+    past = [it for it in past if it.sample.t is None or it.t - seconds(it.sample.t) <= (config.max_delay or 0)]
+    engine, start = Engine(config), 0
+    row = _row_maker(engine)
+    with engine.replaying():
+        for count, one in enumerate(past, 1):
+            try:
+                row(one)
+            except SampleError:
+                start = count
+    return past[start:], whole and not start
+
+
+def _fresh(config: Config, at_start: bool) -> Engine:
+    """The prior is the state at the first sample, and says nothing of a later one."""
+    try:
+        return Engine(config if at_start else config.model_copy(update={"prior": Prior()}))
+    except ConfigError:
+        cure = "reset the session first"
+        raise ConfigError("prior", f"is needed, but the sample that it describes is too far back; {cure}") from None
+
+
+async def _run(engine: Engine, past: list[_Past], worker: lanes.Worker) -> bool:
+    """Whether every state has bounds afterwards."""
+    row, done, known = _row_maker(engine), 0, False
+
+    def feed(batch: list[_Past]) -> Array:
+        with engine.replaying():
+            return engine.run_lists(list(map(row, batch)))
+
+    while batch := past[done : done + worker.batch_size]:
+        out = await worker.run(functools.partial(feed, batch), len(batch))
+        done, known = done + len(batch), bool(np.isfinite(out[-1, engine.fields.lower]).all())
+        await asyncio.sleep(0)
+    return known
+
+
+def _row_maker(engine: Engine) -> Callable[[_Past], list[float]]:
+    config = engine.config
+    unused = engine.unused_extras()
+
+    def row(past: _Past) -> list[float]:
+        sample, t = past.sample, past.sample.t
+        if t is None and config.clock == "sample" and (past.t == past.arrival or not engine.started):
+            t = past.t  # an arrival was a real time, whereas the others are counted anew with the new dt
+        extras: dict[str, Any] = {key: value for key, value in (sample.extras() or {}).items() if key not in unused}
+        return engine.row(sample.y, t, extras or None, past.arrival)
+
+    return row
