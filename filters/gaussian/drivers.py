@@ -45,7 +45,7 @@ def run_kalman(
             present = step.measurement(plan, model, row, b, count, mine, H)
             if present:
                 _prepare(plan, mine, belief, correlation, H, work)
-                _update_at_face_value(plan, block, mine, belief, spare[0], H, work)
+                update_at_face_value(plan, block, mine, belief, spare[0], H, work)
                 block.total_log_likelihood += block.log_likelihood
             if ud.overflowed(belief):
                 kalman.start_again(mine, belief, H, work)
@@ -90,7 +90,7 @@ def run_bank(
                 if plan.period:
                     step.turn_towards(plan, mine, candidate)
                 _prepare(plan, mine, belief, correlation, H, work)
-                _update_by_the_bank(plan, block, mine, belief, spare, stand_ins, H, work)
+                update_by_the_bank(plan, block, mine, belief, spare, stand_ins, H, work)
                 block.total_log_likelihood += block.log_likelihood
                 if reacquire.pursue(plan, block, mine, candidate, H, work):
                     reacquire.take_over(plan, block, mine, belief, candidate)
@@ -116,7 +116,7 @@ def _prepare(plan: Plan, channels: Records[Channel], belief: Array, correlation:
 
 
 @bare_routine
-def _update_at_face_value(
+def update_at_face_value(
     plan: Plan, block: BankBlock, channels: Records[Channel], belief: Array, trial: Array, H: Array, work: Array
 ) -> None:
     """Kalman's update by each channel. The bank only says what it thinks of them."""
@@ -132,7 +132,7 @@ def _update_at_face_value(
 
 
 @bare_routine
-def _update_by_the_bank(
+def update_by_the_bank(
     plan: Plan,
     block: BankBlock,
     channels: Records[Channel],

@@ -27,7 +27,7 @@ class GaussianMethod(Method):
     has_std = True
     driver: ClassVar[Any]  # takes the plans, the models, `_arguments`, the rows and the rows out
     _plans: NDArray[Any]
-    _arguments: tuple[NDArray[Any], ...]
+    _arguments: tuple[Any, ...]
 
     def __init__(self, problem: Problem, blocks: list[Subsystem], plan: Plan, faults: Faults) -> None:
         fill_plan(plan, problem, blocks, faults)
@@ -101,7 +101,7 @@ class GaussianMethod(Method):
         """The channels' correlation, `work`, two spare beliefs, and the H, F and `made_for` of `step`."""
         plan = self._plan
         return (
-            _correlation(self._blocks[0]),
+            correlation_of(self._blocks[0]),
             np.zeros((ud.U + 3 * plan.n + plan.c_row + plan.m, max(plan.n + 1, plan.m))),
             np.stack([belief] * 2),
             np.zeros((plan.m, len(belief) - ud.U - plan.n)),
@@ -141,12 +141,7 @@ class _GivenNoise(GaussianMethod):
 
     def _fault_rate(self) -> float:
         plan, channels = self._plan, self.state["channels"]
-        channels = channels[:, 0] if plan.joint else channels.ravel()
-        if plan.prior_from == GRIDDED:
-            return float(1 - channels["prior"][0, 0])
-        counts = channels["counts"]
-        rates = (counts[:, 1:].sum(1) + 1 - plan.prior[0]) / (counts.sum(1) + 1)
-        return float(1 - np.prod(1 - rates))
+        return fault_rate(plan, channels[:, 0] if plan.joint else channels.ravel())
 
 
 class KalmanMethod(_GivenNoise):
@@ -169,7 +164,16 @@ class BankMethod(_GivenNoise):
         self._arguments += (self.state["stand_ins"],)
 
 
-def _correlation(block: Subsystem) -> Array:
+def fault_rate(plan: Plan, channels: NDArray[Any]) -> float:
+    """The recent share of samples in which one of these channels was faulty."""
+    if plan.prior_from == GRIDDED:
+        return float(1 - channels["prior"][0, 0])
+    counts = channels["counts"]
+    rates = (counts[:, 1:].sum(1) + 1 - plan.prior[0]) / (counts.sum(1) + 1)
+    return float(1 - np.prod(1 - rates))
+
+
+def correlation_of(block: Subsystem) -> Array:
     if block.v_cov is None or not block.correlated:
         return np.eye(1)
     std = np.sqrt(np.diag(block.v_cov))

@@ -7,6 +7,7 @@ from pydantic import BeforeValidator, Field
 
 from filters.errors import ConfigError
 from filters.gaussian.blocks import split
+from filters.gaussian.extended.method import ExtendedMethod, needs_extension
 from filters.gaussian.learned.method import LearningMethod
 from filters.gaussian.method import BankMethod, KalmanMethod
 from filters.gaussian.plan import Faults
@@ -18,21 +19,30 @@ from filters.model.schema import plain_lists
 _LARGEST_SCALE = 1e12
 
 
-class KalmanOptions(Options):
+class _GaussianOptions(Options):
+    def takes_equations(self) -> bool:
+        return True
+
+
+class KalmanOptions(_GaussianOptions):
     """Kalman's filter. It reports `anomaly`, but takes every sample at face value."""
 
     type: Literal["kalman"]
 
-    def build(self, problem: Problem, learn_disturbance: bool = False) -> KalmanMethod | LearningMethod:
+    def build(
+        self, problem: Problem, learn_disturbance: bool = False
+    ) -> KalmanMethod | LearningMethod | ExtendedMethod:
         """With `learn_disturbance`, a discrete model learns how much of its disturbance's bounds is really used."""
         faults = BankOptions(type="fault-tolerant").faults()
+        if needs_extension(problem, faults):
+            return ExtendedMethod(problem, faults, robust=False)
         whole = split(problem, together=True)[0]
         if _learns(problem) or (learn_disturbance and problem.disturbance.cov is None and not whole.undisturbed):
             return LearningMethod(problem, faults, robust=False, within_bounds=learn_disturbance)
         return KalmanMethod(problem, faults)
 
 
-class BankOptions(Options):
+class BankOptions(_GaussianOptions):
     """A bank of hypotheses about the size of each sample's error."""
 
     type: Literal["fault-tolerant"]
@@ -49,7 +59,9 @@ class BankOptions(Options):
         6, description="Rejected samples that must agree before the filter re-acquires; null for never"
     )
 
-    def build(self, problem: Problem) -> BankMethod | LearningMethod:
+    def build(self, problem: Problem) -> BankMethod | LearningMethod | ExtendedMethod:
+        if needs_extension(problem, self.faults()):
+            return ExtendedMethod(problem, self.faults(), robust=True)
         if _learns(problem):
             return LearningMethod(problem, self.faults(), robust=True)
         return BankMethod(problem, self.faults())

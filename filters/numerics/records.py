@@ -1,7 +1,7 @@
 """Named numbers for kernels, declared once as a class: mypy reads its annotations, and NumPy gets its dtype."""
 
 import inspect
-from typing import Any, Protocol, TypeVar, cast
+from typing import Any, Protocol, TypeVar, cast, overload
 
 import numpy as np
 from numpy.typing import NDArray
@@ -18,7 +18,11 @@ class Record:
 class Records(Protocol[T_co]):
     """An array of records, or of such arrays, as a kernel sees it."""
 
+    @overload
     def __getitem__(self, index: int, /) -> T_co: ...
+
+    @overload
+    def __getitem__(self, index: slice, /) -> "Records[T_co]": ...
 
     def __len__(self) -> int: ...
 

@@ -13,7 +13,7 @@ from filters.numerics.jit import bare_routine
 from filters.rows import Array
 
 # A variable's `a` is its index. A constant is `value`, within ± `error`. A whole power's exponent is `value`.
-NODE = np.dtype([("op", "i8"), ("a", "i8"), ("b", "i8"), ("value", "f8"), ("error", "f8")])
+NODE = np.dtype((np.record, [("op", "i8"), ("a", "i8"), ("b", "i8"), ("value", "f8"), ("error", "f8")]))
 Nodes = NDArray[Any]
 
 CONSTANT, VARIABLE = range(2)
@@ -30,13 +30,13 @@ class Tape(NamedTuple):
 def evaluate(nodes: Nodes, first: int, last: int, variables: Array, values: Array) -> None:
     """Fills `values[k]` with node k's value and its slopes along a and b. NaN outside a function's domain."""
     for k in range(first, last + 1):
-        op, value, along_a, along_b = nodes[k]["op"], nodes[k]["value"], 0.0, 0.0
+        op, value, along_a, along_b = nodes[k].op, nodes[k].value, 0.0, 0.0
         if op == VARIABLE:
-            value = variables[nodes[k]["a"]]
+            value = variables[nodes[k].a]
         elif op >= NEGATE:
-            value, along_a = _unary(op, values[nodes[k]["a"], 0], value)
+            value, along_a = unary(op, values[nodes[k].a, 0], value)
         elif op >= ADD:
-            value, along_a, along_b = _binary(op, values[nodes[k]["a"], 0], values[nodes[k]["b"], 0])
+            value, along_a, along_b = binary(op, values[nodes[k].a, 0], values[nodes[k].b, 0])
         values[k, 0], values[k, 1], values[k, 2] = value, along_a, along_b
 
 
@@ -51,16 +51,16 @@ def differentiate(nodes: Nodes, first: int, result: int, values: Array, gradient
     for k in range(first, result + 1):
         values[k, 3] = 1.0 if k == result else 0.0
     for k in range(result, first - 1, -1):
-        op, a, adjoint = nodes[k]["op"], nodes[k]["a"], values[k, 3]
+        op, a, adjoint = nodes[k].op, nodes[k].a, values[k, 3]
         if op >= ADD and adjoint != 0:
             values[a, 3] += adjoint * values[k, 1]
-            values[nodes[k]["b"], 3] += adjoint * values[k, 2]
+            values[nodes[k].b, 3] += adjoint * values[k, 2]
         elif op == VARIABLE and a < len(gradient):
             gradient[a] += adjoint
 
 
 @bare_routine
-def _binary(op: int, a: float, b: float) -> tuple[float, float, float]:
+def binary(op: int, a: float, b: float) -> tuple[float, float, float]:
     if op == ADD:
         return a + b, 1.0, 1.0
     if op == SUBTRACT:
@@ -84,7 +84,7 @@ def _binary(op: int, a: float, b: float) -> tuple[float, float, float]:
 
 
 @bare_routine
-def _unary(op: int, a: float, exponent: float) -> tuple[float, float]:
+def unary(op: int, a: float, exponent: float) -> tuple[float, float]:
     if op == NEGATE:
         return -a, -1.0
     if op == WHOLE_POWER:

@@ -10,17 +10,14 @@ from filters.registry import FilterOptions
 
 NOISE = {"sensor": {"std": 0.1, "bound": 0.5}, "disturbance": {"std": 0.1, "bound": 0.5}}
 STILL = {"sensor": NOISE["sensor"]}
+PRIOR = {"mean": 0, "std": 2, "lower": -5, "upper": 5}
 MODELS = {
     "constant": {"model": {"type": "constant", "channels": 2}, **STILL},
     "level": {"model": {"type": "level"}, **NOISE},
     "learned": {"model": {"type": "level", "channels": 2}},
     "heading": {"model": {"type": "level", "period": 360}, **NOISE},
     "velocity": {"model": {"type": "velocity"}, **NOISE},
-    "acceleration": {
-        "model": {"type": "acceleration"},
-        "prior": {"mean": 0, "std": 2, "lower": -5, "upper": 5},
-        **NOISE,
-    },
+    "acceleration": {"model": {"type": "acceleration"}, "prior": PRIOR, **NOISE},
     "linear": {"model": {"type": "linear", "A": [[0.9, 0.1], [0, 0.8]], "B": [0, 1], "C": np.eye(2).tolist()}, **NOISE},
     "continuous": {"model": {"type": "continuous", "A": [[0, 1], [-1, -0.2]], "G": [0, 1], "C": [1, 0]}, **NOISE},
     "unknown-input": {
@@ -30,6 +27,24 @@ MODELS = {
     },
     "regression": {"model": {"type": "regression", "regressors": 3}, **STILL},
     "autoregression": {"model": {"type": "autoregression", "order": 2}, **STILL},
+    "equations": {
+        "model": {
+            "type": "equations",
+            "inputs": ["push"],
+            "disturbances": ["w"],
+            "next": {"angle": "angle + dt*(push + w)", "depth": "depth + dt*(w + sin(angle) / 100)"},
+            "period": {"angle": "8*pi"},
+        },
+        "sensors": {"probe": {"measures": ["angle", "depth + tanh(depth) / 2"], **NOISE["sensor"]}},
+        "disturbance": NOISE["disturbance"],
+        "prior": PRIOR,
+    },
+    "nonlinear-sensor": {
+        "model": {"type": "level"},
+        "sensors": {"gauge": {"measures": "10*sqrt(value + 25) - 50", "bound": 0.5}},
+        "disturbance": {"bound": 0.5},
+        "prior": PRIOR,
+    },
 }
 
 
@@ -66,12 +81,15 @@ def series(config, steps=60, seed=0):
     """`ys`, `t` and the other arguments of `update_many`: uneven time, gaps, a spike and a jump."""
     rng, model = np.random.default_rng(seed), config["model"]
     channels = len(np.atleast_2d(model["C"])) if "C" in model else model.get("channels", 1)
+    if "sensors" in config:
+        (sensor,) = config["sensors"].values()
+        channels = np.size(sensor["measures"])
     ys = rng.normal(0, 0.05, (steps, channels))
     ys[steps // 3] += 50
     ys[2 * steps // 3 :] += 8
     ys[rng.random(ys.shape) < 0.1] = np.nan
     extras = {}
-    if "B" in model:
+    if "B" in model or "inputs" in model:
         extras["u"] = rng.normal(0, 0.01, (steps, 1))
     if "regressors" in model:
         extras["x"] = rng.normal(0, 1, (steps, model["regressors"]))

@@ -8,10 +8,21 @@ from filters.model.delays import MOST_BEHIND
 
 NOISE = {"sensor": {"std": 0.1, "bound": 0.4}, "disturbance": {"std": 0.5, "bound": 2}}
 CART = {"model": {"type": "continuous", "A": [[0, 1], [0, -0.1]], "B": [0, 1], "G": [0, 1], "C": [1, 0]}, **NOISE}
+SWING = {
+    "model": {
+        "next": {"angle": "angle + dt*rate", "rate": "rate + dt*(push + w - sin(angle))"},
+        "inputs": ["push"],
+        "disturbances": ["w"],
+    },
+    "sensors": {"sideways": {"measures": "2*sin(angle)", **NOISE["sensor"]}},
+    "disturbance": NOISE["disturbance"],
+    "prior": {"mean": 0, "std": 0.5, "lower": -1, "upper": 1},
+}
 CONFIGS = {
     "default": {},
     "kalman": CART | {"filter": {"type": "kalman"}},
     "bank": CART,
+    "equations": SWING,
     "guaranteed": CART | {"filter": {"type": "guaranteed"}},
     "outliers": CART | {"filter": {"type": "guaranteed", "outliers": {"max": 1, "window": 10}}},
     "adaptive": CART | {"filter": {"type": "adaptive-guaranteed"}},

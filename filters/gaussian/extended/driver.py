@@ -1,0 +1,170 @@
+"""The recursion of the extended filters. `gaussian.drivers` has the linear ones, whose steps it uses."""
+
+import math
+
+from filters.gaussian import drivers, kalman, reacquire, report, step, ud
+from filters.gaussian.drivers import BELIEF, CANDIDATE
+from filters.gaussian.extended import iterate, learning, linearise
+from filters.gaussian.extended import reacquire as pursuit
+from filters.gaussian.extended.records import Equations, ExtendedChannel, ExtendedPlan, Source
+from filters.gaussian.records import BankBlock
+from filters.numerics.angles import wrapped
+from filters.numerics.jit import bare_kernel, bare_routine
+from filters.numerics.records import Records
+from filters.rows import DT, ESTIMATE, HEURISTIC, WORTH, Array
+
+
+@bare_kernel
+def run_extended(
+    plans: Records[ExtendedPlan],
+    models: Array,
+    equations: Equations,
+    shares: Array,
+    correlations: Array,
+    work: Array,
+    spare: Array,
+    tables: Array,
+    F: Array,
+    made_for: Array,
+    blocks: Records[BankBlock],
+    all_channels: Records[Records[ExtendedChannel]],
+    beliefs: Array,
+    sources: Records[Source],
+    sensitivities: Array,
+    rows: Array,
+    out: Array,
+) -> None:
+    """There is a block for each sensor, and the first also speaks for the whole. `tables` has room for C and H."""
+    plan, whole, channels = plans[0], blocks[0], all_channels[0]
+    belief, candidate = beliefs[0, BELIEF], beliefs[0, CANDIDATE]
+    for k in range(len(rows)):
+        row, reply = rows[k], out[k]
+        model = models[k if len(row) > plan.a_column else 0]
+        defined, reset, warming, healthy = True, False, False, 1.0
+        if whole.started and (row[DT] > 0 or not plan.equations):
+            defined = _predict(
+                plan,
+                equations,
+                model,
+                shares,
+                row,
+                beliefs[0, : 1 + whole.pursuing],
+                sources,
+                sensitivities,
+                F,
+                made_for,
+                work,
+            )
+        whole.started = 1
+        for b in range(len(blocks)):
+            blocks[b].log_likelihood = 0.0
+        measured = step.measurement(plan, model, row, 0, 1, channels, tables[0])
+        if measured:
+            sensor = int(row[plan.sensor_column])
+            own, block = plans[1 + sensor], blocks[sensor]
+            first, last = own.first, own.first + own.m
+            mine, C, H = channels[first:last], tables[0, first:last], tables[1, first:last]
+            _keep_readings(own, mine, sources)
+            usable = linearise.measurement(own, equations, row, belief, mine, C, H)
+            step.note_innovations(own, mine, belief, H, work)
+            if len(sources) and learning.warm_up(own, mine, sources, sensitivities, belief, spare[0], H, work):
+                warming = True
+            if plan.robust:
+                iterate.settle(own, equations, row, belief, mine, C, H, spare, work)
+            if own.correlated:
+                step.decorrelate(own, mine, correlations[sensor], H, work)
+            if len(sources):
+                ud.copy(belief, spare[2])
+            if plan.robust:
+                drivers.update_by_the_bank(own, block, mine, belief, spare, work[0, :0], H, work)
+            else:
+                drivers.update_at_face_value(own, block, mine, belief, spare[0], H, work)
+            block.total_log_likelihood += block.log_likelihood
+            if len(sources):
+                learning.learn(own, mine, sources, sensitivities, spare[2], H, work)
+            if plan.robust and plan.recover_after:
+                pursuit.note_disputes(whole, channels, belief, candidate)
+                if whole.pursuing and pursuit.pursue(own, whole, equations, row, candidate, mine, C, H, spare, work):
+                    reacquire.take_over(own, whole, mine, belief, candidate)
+                    reset = True
+            healthy = report.healthy(own, mine) * usable
+        if ud.overflowed(belief):
+            ud.copy(equations.start, belief)
+            reset = True
+        if reset:
+            whole.pursuing = 0
+            for i in range(plan.m):
+                channels[i].dispute = 0
+            for s in range(len(sources)):
+                learning.forget(sources[s], sensitivities[s])
+        warming |= report.states(plan, belief, 0, 1, reply)
+        warming |= _amend(plan, equations.periods, sources, sensitivities, reply)
+        report.verdict(reply, measured, reset, warming, healthy)
+        if not defined:
+            reply[WORTH] = HEURISTIC
+
+
+@bare_routine
+def _predict(
+    plan: ExtendedPlan,
+    equations: Equations,
+    model: Array,
+    shares: Array,
+    row: Array,
+    beliefs: Array,
+    sources: Records[Source],
+    sensitivities: Array,
+    F: Array,
+    made_for: Array,
+    work: Array,
+) -> bool:
+    """Moves each belief along its own tangent. False if the equations were not defined for the first.
+
+    `shares[0]` and `F[0]` are the step's, and those after them belong to each learned disturbance alone, at size 1.
+    """
+    for s in range(len(sources)):
+        if sources[s].disturbance >= 0:
+            shares[0, sources[s].disturbance] = sources[s].variance
+    if not plan.equations and not step.transition(plan, model, shares[0], row, F[0], made_for[0], work):
+        return True
+    defined = True
+    for each in range(len(beliefs) - 1, -1, -1):
+        if plan.equations:
+            defined = linearise.transition(plan, equations, shares[0], row, beliefs[each], F[0])
+        for s in range(len(sources) if each == BELIEF else 0):
+            j = 1 + sources[s].disturbance
+            if j and plan.equations:
+                linearise.transition(plan, equations, shares[j], row, beliefs[each], F[j])
+            elif j:
+                step.transition(plan, model, shares[j], row, F[j], made_for[j], work)
+            learning.predict(plan, sensitivities[s], F[j], j > 0, work)
+        kalman.predict(plan, beliefs[each], F[0], 1.0, work)
+    return defined
+
+
+@bare_routine
+def _keep_readings(plan: ExtendedPlan, channels: Records[ExtendedChannel], sources: Records[Source]) -> None:
+    for i in range(plan.m):
+        channel = channels[i]
+        channel.learning = channel.present and channel.variance != channel.variance
+        channel.reading, channel.reading_variance = channel.y, channel.variance
+        for s in range(len(sources) if channel.learning else 0):
+            if sources[s].channel == plan.first + i:
+                channel.reading_variance = sources[s].variance
+                channel.seen *= sources[s].variance > 0 or channel.seen < learning.WARM
+
+
+@bare_routine
+def _amend(plan: ExtendedPlan, periods: Array, sources: Records[Source], sensitivities: Array, reply: Array) -> bool:
+    """Wraps the angles of a row out. True if a disturbance of unknown size leaves some state without bounds."""
+    n, unknown = plan.n, False
+    for i in range(n):
+        at = ESTIMATE + i
+        if periods[i] and reply[at] == reply[at]:
+            estimate, reach = wrapped(reply[at], periods[i]), (reply[at + 2 * n] - reply[at + n]) / 2
+            report.state(reply, i, estimate, reply[at + 3 * n], reach, reach)
+        for s in range(len(sources)):
+            if sources[s].channel < 0 and not sources[s].variance and sensitivities[s, i, i] > 0:
+                report.state(reply, i, reply[at], math.inf, math.inf, math.inf)
+                unknown = True
+    return unknown

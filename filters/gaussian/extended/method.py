@@ -1,0 +1,127 @@
+"""The state of the extended filters."""
+
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from filters.gaussian.blocks import Subsystem, covariance_of, split
+from filters.gaussian.drivers import BELIEF
+from filters.gaussian.extended.driver import run_extended
+from filters.gaussian.extended.records import Equations, ExtendedChannel, ExtendedPlan, Source
+from filters.gaussian.extended.start import subsystem_of
+from filters.gaussian.method import GaussianMethod, correlation_of, fault_rate
+from filters.gaussian.plan import Faults
+from filters.gaussian.records import GRID, BankBlock
+from filters.model.problem import Problem
+from filters.model.sensors import Measurement
+from filters.numerics import records
+from filters.rows import Array
+
+
+def needs_extension(problem: Problem, faults: Faults) -> bool:
+    """The linear filters judge either each channel alone or all together, so they cannot judge sensor by sensor."""
+    if problem.nonlinear:
+        return True
+    several = problem.measurement is not None and len(problem.measurement.sensors) > 1
+    return several and (faults.as_published or split(problem, together=True)[0].correlated)
+
+
+class ExtendedMethod(GaussianMethod):
+    """With `robust`, the fault-tolerant bank. Without, Kalman's filter, which only reports what the bank thinks."""
+
+    name = "extended"
+    driver = run_extended
+
+    def __init__(self, problem: Problem, faults: Faults, robust: bool) -> None:
+        assert problem.measurement is not None
+        self._named = named = problem.measurement
+        whole = subsystem_of(problem)
+        self._plans = records.zeros(ExtendedPlan, 1 + len(named.sensors))
+        super().__init__(problem, [whole], self._plans[0], faults)
+        correlations = self._plan_sensors(whole, faults, robust)
+        first, sources = self._first_belief(whole), _first_sources(problem, whole)
+        blocks, channels = records.zeros(BankBlock, len(named.sensors)), self._first_channels(ExtendedChannel)
+        blocks["grid"], channels["prior"] = 1 / GRID, self._plan.prior
+        channels["linear"], channels["period"] = named.linear, named.periods
+        channels["floor"] = np.nan_to_num(whole.resolution) ** 2 / 12
+        self.state = {
+            "blocks": blocks,
+            "channels": channels,
+            "beliefs": np.array([[first, first]]),
+            "sources": sources,
+            "sensitivities": np.zeros((len(sources), problem.n + 1, problem.n)),
+        }
+        shares = np.vstack([np.ones(problem.q), np.eye(problem.q)[: problem.q * (whole.w_cov is None)]])
+        _, work, _, H, F, made_for = self._scratch(first, len(shares))
+        scratch = work, np.array([first] * 3), np.array([H, H]), F, made_for
+        self._arguments = (
+            _equations(problem, named, whole, first),
+            shares,
+            correlations,
+            *scratch,
+            *self.state.values(),
+        )
+
+    def _plan_sensors(self, whole: Subsystem, faults: Faults, robust: bool) -> Array:
+        """Gives the correlation of each sensor's channels."""
+        plans, problem = self._plans, self._problem
+        plans[1:] = plans[0]
+        plans["robust"], plans["learns_disturbance"] = robust, whole.w_cov is None
+        plans["equations"] = problem.system.transition is not None
+        plans["given_column"], plans["sensor_column"] = problem.columns.given, problem.columns.sensor
+        widest = max(len(sensor.channels) for sensor in self._named.sensors)
+        correlations = np.zeros((len(plans) - 1, widest, widest))
+        for plan, correlation, sensor in zip(plans[1:], correlations, self._named.sensors, strict=True):
+            own = slice(sensor.channels.start, sensor.channels.stop)
+            part = replace(whole, v_cov=None if whole.v_cov is None else whole.v_cov[own, own])
+            plan.first, plan.m, plan.correlated = own.start, len(sensor.channels), part.correlated
+            plan.joint = plan.m > 1 and (part.correlated or faults.as_published)
+            correlation[: plan.m, : plan.m] = correlation_of(part)
+        return correlations
+
+    def _covariance(self, b: int) -> Array:
+        cov, sources = covariance_of(self.state["beliefs"][0, BELIEF]), self.state["sources"]
+        unsized = self.state["sensitivities"][(sources["channel"] < 0) & (sources["variance"] == 0)]
+        unknown = unsized.diagonal(axis1=1, axis2=2).any(axis=0)
+        cov[unknown], cov[:, unknown] = np.nan, np.nan
+        return cov
+
+    def _fault_rate(self) -> float:
+        """Of the sensor that measured last, or of any channel if none did."""
+        channels = self.state["channels"][0]
+        for plan in self._plans[1:]:
+            own = channels[plan.first : plan.first + plan.m]
+            if own["present"].any():
+                return fault_rate(plan, own[:1] if plan.joint else own)
+        return np.nan
+
+    def _noise(self) -> dict[str, Array]:
+        sources, found = self.state["sources"], super()._noise()
+        stds, channel = np.sqrt(np.where(sources["variance"] > 0, sources["variance"], np.nan)), sources["channel"]
+        found["sensor_std"][channel[channel >= 0]] = stds[channel >= 0]
+        return found | ({"disturbance_std": stds[channel < 0]} if (channel < 0).any() else {})
+
+
+def _first_sources(problem: Problem, whole: Subsystem) -> NDArray[Any]:
+    channels = range(problem.m) if whole.v_cov is None else np.flatnonzero(np.isnan(np.diag(whole.v_cov)))
+    pairs = [(i, -1) for i in channels] + [(-1, j) for j in range(problem.q) if whole.w_cov is None]
+    sources = records.zeros(Source, len(pairs))
+    sources["channel"], sources["disturbance"] = np.array(pairs).reshape(-1, 2).T
+    return sources
+
+
+def _equations(problem: Problem, named: Measurement, whole: Subsystem, start: Array) -> Equations:
+    transition = problem.system.transition or named.tape  # which then only stands in
+    variables = problem.n + problem.q + problem.p + 1 + named.sensors[-1].given.stop
+    return Equations(
+        transition,
+        named.tape,
+        np.ascontiguousarray(np.vstack([whole.w_mean, whole.w_root().T])),
+        problem.system.periods,
+        start,
+        np.zeros(variables),
+        np.zeros((max(len(transition.nodes), len(named.tape.nodes)), 4)),
+        np.zeros(problem.n + problem.q),
+    )
