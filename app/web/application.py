@@ -4,12 +4,13 @@ from fastapi import Depends, FastAPI
 from starlette.middleware.cors import CORSMiddleware
 from starlette.routing import WebSocketRoute
 
-from app import dashboard
+from app.dashboard import pages
 from app.sessions.hub import Hub
 from app.web import asyncapi, openapi, problems
 from app.web.access import Guard, listed
 from app.web.data_routes import data
 from app.web.queries import check_spelling
+from app.web.recordings import recordings
 from app.web.routes import probes, sessions
 from app.web.sockets import Sockets
 
@@ -28,7 +29,8 @@ def create_app(hub: Hub, sockets: Sockets) -> FastAPI:
     for router in (sessions, data):
         app.include_router(router, dependencies=[Depends(check_spelling)])
     app.include_router(probes)
-    dashboard.mount(app)
+    app.include_router(recordings())
+    pages.mount(app)
     problems.install(app)
     openapi.install(app)
     asyncapi.install(app)

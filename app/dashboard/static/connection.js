@@ -32,12 +32,27 @@ forget.addEventListener("click", () => {
   location.reload();
 });
 
-export async function fetchCsv(id) {
+/** What the client has no call for. Gives the response, or throws as the client does. */
+export async function request(path, init) {
   const headers = hasToken() ? { Authorization: `Bearer ${sessionStorage.getItem(KEY)}` } : {};
-  const response = await fetch(`${address}/v1/sessions/${id}/estimates?format=csv`, { headers });
-  if (response.ok) return response.blob();
-  const { code, detail = `the server answered HTTP ${response.status}` } = await response.json().catch(() => ({}));
-  throw new (response.status === 401 ? AuthError : RequestError)(code, detail);
+  const response = await fetch(`${address}/${path}`, { ...init, headers }).catch((error) => {
+    throw error instanceof TypeError ? new Error("The server cannot be reached.") : error;
+  });
+  if (response.ok) return response;
+  const problem = await response.json().catch(() => ({}));
+  const { code, detail = `the server answered HTTP ${response.status}`, errors = [] } = problem;
+  const fields = Object.fromEntries(errors.map(({ field, message }) => [field, message]));
+  throw new ([401, 403].includes(response.status) ? AuthError : RequestError)(code, detail, { fields });
+}
+
+/** A session's estimates of the steps `from` to `to`; where those are no longer kept, as many of the oldest. */
+export async function fetchSteps(id, from, to) {
+  let [rows, after] = [[], Math.max(from - 1, 0)];
+  while (after !== null && after < to) {
+    const page = await (await request(`v1/sessions/${id}/estimates?after=${after}&limit=${to - after}`)).json();
+    [rows, after] = [page.gap ? page.estimates : rows.concat(page.estimates), page.next];
+  }
+  return rows;
 }
 
 function reason(error) {

@@ -28,6 +28,29 @@ export const button = (label, onclick, kind = "") => el(`button${kind}`, { type:
 
 export const card = (title, ...children) => el("section.card", {}, el("h2", {}, title), children);
 
+/** A labelled input, with places for a hint and an error. */
+export function field(id, label, hint, input = el("input", { autocomplete: "off", spellcheck: "false" })) {
+  const [help, error] = [el("p.hint", { id: `${id}-hint` }, hint), el("p.error", { id: `${id}-error` })];
+  input.id = id;
+  input.setAttribute("aria-describedby", `${error.id} ${help.id}`);
+  const showError = (text) => {
+    setText(error, text);
+    input.ariaInvalid = text ? "true" : null;
+  };
+  return { input, help, showError, node: el("div.field", {}, el("label", { for: id }, label), input, error, help) };
+}
+
+export function choice(names, chosen) {
+  const options = names.map((name) => el("option", { selected: name === chosen, value: name }, name));
+  return el("select", {}, options);
+}
+
+export function download(blob, name) {
+  const href = URL.createObjectURL(blob);
+  el("a", { href, download: name }).click();
+  setTimeout(() => URL.revokeObjectURL(href), 60000);
+}
+
 /** A list of labelled values. `show` takes pairs, and leaves out those without a value. */
 export function facts() {
   const node = el("dl.facts");
@@ -59,7 +82,7 @@ export function ask(title, body, action, kind = ".primary") {
 }
 
 /** Runs `work` with its button held, and puts a failure into `notice`. */
-export async function attempt(control, notice, work) {
+async function attempt(control, notice, work) {
   if (control.ariaDisabled === "true") return;
   control.ariaDisabled = "true"; // `disabled` would drop the keyboard's focus
   setText(notice, "");
@@ -69,6 +92,22 @@ export async function attempt(control, notice, work) {
     setText(notice, error.message);
   }
   control.ariaDisabled = null;
+}
+
+/** A button that attempts `work`. */
+export function action(label, notice, work, kind) {
+  const control = button(label, () => attempt(control, notice, work), kind);
+  return control;
+}
+
+/** A form that attempts `work` when it is sent. `others` stand beside its button. */
+export function submission(body, label, work, others) {
+  const [submit, notice] = [el("button.primary", {}, label), el("p.notice", { role: "alert" })];
+  const onsubmit = (event) => {
+    event.preventDefault();
+    attempt(submit, notice, work);
+  };
+  return el("form.column", { onsubmit }, body, notice, el("div.actions.sending", {}, submit, others));
 }
 
 /** Repeats `work` until the signal aborts, while the page can be seen. */

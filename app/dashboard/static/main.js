@@ -6,6 +6,7 @@ import { AuthError, NotFoundError } from "./corridor.js";
 import { button, el } from "./dom.js";
 import { createView } from "./views/create.js";
 import { demoView } from "./views/demo.js";
+import { fileView, openFile } from "./views/file.js";
 import { listView } from "./views/list.js";
 import { sessionView } from "./views/session.js";
 
@@ -13,7 +14,8 @@ const ROUTES = [
   [/^#\/sessions\/([\w.-]*[\w-][\w.-]*)$/, sessionView],
   [/^#\/new$/, createView, "New session"],
   [/^#\/demo$/, demoView, "Demo"],
-  [/^(?:#\/after\/([\w.-]+)$)?/, listView, "Sessions"],
+  [/^#\/file$/, fileView, "File"],
+  [/^(?:#\/\?(.*))?/, listView, "Sessions"],
 ];
 const RETRY_MS = 15000;
 const root = document.querySelector("main");
@@ -26,7 +28,7 @@ async function show() {
   const argument = pattern.exec(location.hash)[1];
   document.title = `${title ?? argument} · Corridor`;
   for (const link of document.querySelectorAll(".top nav a"))
-    link.ariaCurrent = link.hash === (view === demoView ? "#/demo" : "#/") ? "page" : null;
+    link.ariaCurrent = link.hash === ([demoView, fileView].includes(view) ? location.hash : "#/") ? "page" : null;
   try {
     await withToken(() => run(view, argument, signal));
   } catch (error) {
@@ -68,4 +70,14 @@ addEventListener("hashchange", () => {
   root.focus({ preventScroll: true });
   scrollTo(0, 0);
 });
+
+// A file may be dropped on any page.
+for (const type of ["dragover", "dragleave", "drop"]) {
+  addEventListener(type, (event) => {
+    if (!event.dataTransfer?.types.includes("Files")) return;
+    event.preventDefault();
+    document.body.classList.toggle("dropping", type === "dragover");
+    if (type === "drop" && event.dataTransfer.files[0]) openFile(event.dataTransfer.files[0]);
+  });
+}
 show();

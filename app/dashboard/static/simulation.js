@@ -1,6 +1,7 @@
 // The demo: one simulated thermometer, sent over real sockets to four sessions. It goes on while other views are shown.
 
-import { lanesOf, Trace } from "./chart/trace.js";
+import { lanesOf } from "./chart/lanes.js";
+import { Trace } from "./chart/trace.js";
 import { client, withToken } from "./connection.js";
 import { NotFoundError } from "./corridor.js";
 

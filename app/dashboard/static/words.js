@@ -8,12 +8,28 @@ const SILENT_INTERVALS = 5;
 
 export const SLOW_START = "The first session of each kind can take up to 20 seconds, while its filter is compiled.";
 
-function activity({ error, step, age, rate }) {
-  if (error) return ["silent", "Damaged"];
-  if (!step) return ["waiting", "No samples yet"];
-  if (age == null) return ["silent", "Silent"];
-  const silent = age > Math.max(SILENT_SECONDS, rate ? SILENT_INTERVALS / rate : 0);
-  return silent ? ["silent", `Silent for ${duration(age)}`] : ["live", "Live"];
+export const CAUSES = {
+  spike: "it contradicts the estimate",
+  range: "outside the sensor’s range",
+  stuck: "the sensor is stuck",
+};
+
+export const isLive = ({ age, rate }) =>
+  age != null && age <= Math.max(SILENT_SECONDS, rate ? SILENT_INTERVALS / rate : 0);
+
+/** The alarms that are not clear, the certain ones first. */
+export const raised = ({ alarms }) =>
+  Object.entries(alarms ?? {})
+    .map(([name, alarm]) => ({ name, ...alarm }))
+    .filter(({ status }) => status !== "clear")
+    .sort((a, b) => a.status.localeCompare(b.status));
+
+// Silence is no fault, since every replay ends in it. Where it is one, a `silent` alarm says so.
+function activity(info) {
+  if (info.error) return ["damaged", "Damaged"];
+  if (!info.step) return ["waiting", "No samples yet"];
+  if (isLive(info)) return ["live", "Live"];
+  return ["silent", info.age == null ? "Silent" : `Silent for ${duration(info.age)}`];
 }
 
 /** A badge with a word and a shape, so that colour is never the only sign. */
@@ -23,7 +39,16 @@ export function badge() {
     node.dataset.kind = kind;
     setText(node, text);
   };
-  return { node, show, showActivity: (info) => show(...activity(info)) };
+  const showActivity = (info, more = "") => {
+    const [kind, text] = activity(info);
+    show(kind, text + more);
+  };
+  const showAlarms = (info) => {
+    const [worst, ...others] = raised(info);
+    node.hidden = !worst;
+    if (worst) show(worst.status, `${worst.name}: ${worst.status}${others.length ? ` +${others.length}` : ""}`);
+  };
+  return { node, show, showActivity, showAlarms };
 }
 
 export function worthName(bounds, config) {
@@ -60,4 +85,9 @@ export function worthText({ bounds, guaranteed, lower, upper }, config) {
     `${band} is statistical: it holds the true value about ${percent(config.confidence)} of the time, if the model ` +
     `fits and the sensor’s errors are independent, roughly Gaussian and without bias.${outer}`
   );
+}
+
+/** What the bounds leave out, and the key that takes it in. */
+export function caveat() {
+  return "";
 }

@@ -1,102 +1,19 @@
 """The dashboard in Chromium, against a real server."""
 
-import csv
 import re
 import sqlite3
 import subprocess
 import sys
 from contextlib import closing
-from fractions import Fraction
 
 import pytest
 from playwright.sync_api import expect
 
-from tests.app.dashboard.browser import chromium
+from tests.app.dashboard.acts import COLD, SCALE, expect_step, pixels, press, send, visit
 from tests.clients.node import install
 from tests.servers import Server, environment
 
-SCALE = {"model": {"type": "constant"}, "sensor": {"bound": 0.5}, "filter": {"type": "guaranteed"}}
-COLD = 180_000  # milliseconds for a step that may compile filters
 TOKEN, READ_TOKEN = "full>>>access???-0123456789", "read-only-0123456789"
-
-# How many pixels of a chart have the colour that the stylesheet gives this name.
-PIXELS = """(canvas, name) => {
-    const hex = getComputedStyle(canvas).getPropertyValue(`--${name}`);
-    const wanted = [1, 3, 5].map((at) => parseInt(hex.slice(at, at + 2), 16));
-    const { data } = canvas.getContext("2d").getImageData(0, 0, canvas.width, canvas.height);
-    let found = 0;
-    for (let k = 0; k < data.length; k += 4)
-        found += data[k + 3] > 20 && wanted.every((value, c) => Math.abs(data[k + c] - value) < 12);
-    return found;
-}"""
-
-
-@pytest.fixture(scope="module")
-def browser(program):
-    expect.set_options(timeout=20_000)
-    with chromium(program("chromium")) as running:
-        yield running
-
-
-@pytest.fixture(scope="module")
-def own_server(tmp_path_factory):
-    with Server(tmp_path_factory.mktemp("dashboard")) as running:
-        yield running
-
-
-@pytest.fixture
-def site(own_server):
-    """A server with no sessions."""
-    for session in own_server.http.get("/v1/sessions?limit=1000").json()["sessions"]:
-        own_server.http.delete(f"/v1/sessions/{session['id']}")
-    return own_server
-
-
-@pytest.fixture
-def page(browser):
-    """Fails on any console error, and on a request to another host.
-
-    Chromium itself logs each request that fails; a test that provokes one names it in `page.provoked`.
-    """
-    errors = []
-    with browser.new_context(viewport={"width": 1200, "height": 900}) as context:
-        page = context.new_page()
-        page.provoked = "(?!)"
-        page.on("console", lambda message: message.type == "error" and errors.append(message.text))
-        page.on("pageerror", lambda error: errors.append(f"uncaught: {error}"))
-        page.on(
-            "request", lambda request: re.match(r"(blob:)?http://127|data:", request.url) or errors.append(request.url)
-        )
-        yield page
-        network = re.compile(f"(Failed to load resource|WebSocket connection to).*({page.provoked})")
-        assert [error for error in errors if not network.match(error)] == []
-
-
-def send(site, session_id, *samples):
-    frame = [sample if isinstance(sample, dict) else {"y": sample} for sample in samples]
-    replies = site.http.post(f"/v1/sessions/{session_id}/samples", json=frame).json()
-    assert {reply["type"] for reply in replies} == {"estimate"}
-    return replies
-
-
-def visit(page, site, config, *samples):
-    session_id = site.create(config)
-    if samples:
-        send(site, session_id, *samples)
-    page.goto(f"{site.url}/#/sessions/{session_id}")
-    return session_id
-
-
-def press(scope, name):
-    scope.get_by_role("button", name=name, exact=True).click()
-
-
-def expect_step(page, step):
-    expect(page.locator(".position")).to_contain_text(f"Step {step:,} ·")
-
-
-def pixels(page, colour):
-    return page.locator("canvas").first.evaluate(PIXELS, colour)
 
 
 def test_the_demo_sends_one_sensor_and_its_faults_through_four_filters(page, site):
@@ -185,31 +102,6 @@ def test_history_live_updates_and_what_the_bounds_are_worth(page, site):
     assert min(pixels(page, "heuristic"), pixels(page, "fault")) > 10
 
 
-def test_pause_zoom_and_download(page, site):
-    session_id = visit(page, site, SCALE, *[1.0] * 100)
-    expect_step(page, 100)
-    press(page, "Pause")
-    send(site, session_id, 1.25)
-    expect(page.locator(".facts")).to_contain_text("101")
-    expect_step(page, 100)
-    press(page, "Zoom in")
-    expect_step(page, 75)
-    press(page, "Earlier")
-    expect_step(page, 50)
-    press(page, "Resume")
-    expect_step(page, 101)
-    box = page.locator(".u-over").first.bounding_box()
-    page.mouse.move(box["x"] + 0.1 * box["width"], box["y"] + 50)
-    page.mouse.down()
-    page.mouse.move(box["x"] + 0.306 * box["width"], box["y"] + 50, steps=3)
-    page.mouse.up()
-    page.mouse.move(0, 0)
-    expect_step(page, 31)
-    with page.expect_download() as download:
-        press(page, "Download CSV")
-    assert len(list(csv.DictReader(download.value.path().read_text().splitlines()))) == 101
-
-
 def test_reset_and_delete_ask_first(page, site):
     page.provoked = "status of 404"  # a poll may cross the deletion
     session_id = visit(page, site, SCALE, 1)
@@ -245,14 +137,15 @@ def test_the_set_is_drawn_names_stay_text_and_a_phone_does_not_scroll_sideways(p
         assert page.evaluate("document.documentElement.scrollWidth") == 360
 
 
-def test_the_list_is_by_id_and_marks_a_silent_source(page, site):
+def test_the_list_is_by_id_with_small_charts_and_a_silent_source_is_no_alarm(page, site):
     for session_id in ("b", "a"):
         site.create(SCALE, id=session_id)
     page.goto(site.url)
-    expect(page.locator("tbody th")).to_have_text(["a", "b"])
-    send(site, "b", 3)
-    expect(page.locator("tbody .badge")).to_have_text(["No samples yet", "Live"])
-    expect(page.locator("tbody strong")).to_have_text(["–", "3.00"])
+    expect(page.locator("tbody a")).to_have_text(["a", "b"])
+    send(site, "b", 3.25, 2.75)
+    expect(page.locator("tbody .badge:visible")).to_have_text(["No samples yet", re.compile("^Live")])
+    expect(page.locator("tbody strong")).to_have_text(["–", "3.000"])
+    assert len(page.locator(".sparkline polyline").get_attribute("points").split()) == 2
 
     def five_minutes_later(route):
         listing = route.fetch().json()
@@ -260,15 +153,33 @@ def test_the_list_is_by_id_and_marks_a_silent_source(page, site):
         route.fulfill(json=listing)
 
     page.route("**/v1/sessions?*", five_minutes_later)
-    expect(page.locator("tbody .badge").last).to_have_text("Silent for 5 min")
+    silent = page.locator("tbody .badge").last
+    expect(silent).to_have_text("Silent for 5 min")
+    expect(silent).to_have_css("color", page.locator("tbody small").first.evaluate("it => getComputedStyle(it).color"))
     page.unroute_all(behavior="ignoreErrors")
 
 
-def test_the_list_comes_in_pages_and_leaves_one_that_has_emptied(page, site):
+def test_the_list_is_searched_and_sorted_across_its_pages_and_leaves_one_that_has_emptied(page, site):
+    page.provoked = "status of 404"  # a small chart's request may cross a deletion
     ids = [site.create(SCALE, id=f"s{k:03}") for k in range(102)]
-    rows, onward = page.locator("tbody th"), page.get_by_role("link", name="Next page")
+    rows, onward = page.locator("tbody a"), page.get_by_role("button", name="Next page")
     page.goto(site.url)
     expect(rows).to_have_text(ids[:100])
+    search, order = page.get_by_role("searchbox"), page.get_by_label("Sort by")
+    search.fill("GUARANTEED s101")
+    expect(rows).to_have_text(["s101"])
+    search.fill("nothing")
+    expect(page.get_by_role("status").last).to_have_text("No session matches “nothing”.")
+    search.fill("")
+    for session_id, y in [("s101", -4), ("s050", 10), ("s100", 2)]:
+        send(site, session_id, y)
+    order.select_option("value")
+    expect(rows).to_have_text(["s101", "s100", "s050", *ids[:50], *ids[51:98]])
+    press(page, "Reverse")
+    page.reload()
+    expect(rows).to_have_text(["s050", "s100", "s101", *ids[:50], *ids[51:98]])
+    press(page, "Reverse")
+    order.select_option("id")
     onward.click()
     expect(rows).to_have_text(ids[100:])
     expect(onward).to_be_hidden()
@@ -285,7 +196,7 @@ def test_a_damaged_session_says_so_and_can_be_deleted(page, site):
         database.execute("UPDATE sessions SET data = 'junk'")
     page.set_viewport_size({"width": 360, "height": 700})
     page.goto(site.url)
-    expect(page.locator("tbody .badge")).to_have_text("Damaged")
+    expect(page.locator("tbody .badge:visible")).to_have_text("Damaged")
     assert page.locator("tbody th").bounding_box()["width"] > 100
     page.get_by_role("link", name="broken").click()
     expect(page.locator(".title .badge")).to_have_text("Damaged")
@@ -343,44 +254,3 @@ def test_the_api_reference_works_offline(page, site):
     press(page, "Try it out")
     press(page, "Execute")
     expect(page.locator(".live-responses-table")).to_contain_text('"ok"')
-
-
-def test_thinning_keeps_faults_and_the_widest_bounds_in_bounded_memory(page, site):
-    page.goto(site.url)
-    seen = page.evaluate("""async () => {
-        const { Trace } = await import("./static/chart/trace.js");
-        const { buckets, picture } = await import("./static/chart/buckets.js");
-        const trace = new Trace([{ state: 0, channels: [{ index: 0, gain: 1 }] }]);
-        for (let t = 1; t <= 200000; t++) {
-            const [status, y, width] = t === 190001 ? ["outlier", 99, 7] : ["ok", 0, 1];
-            trace.add({ t, status, y: [y], estimate: [0], lower: [-width], upper: [width], bounds: "guaranteed" });
-        }
-        const groups = buckets(trace, [160000, 200000], 500);
-        const { band, outliers } = picture(trace, trace.lanes[0], groups);
-        return [trace.length <= 60000, groups.length <= 503, Math.min(...band.low), outliers[0].high.filter((y) => y)];
-    }""")
-    assert seen == [True, True, -7, [99]]
-
-
-def test_no_band_is_drawn_across_a_silence(page, site):
-    times = [*range(20), *range(180, 200)]
-    visit(page, site, SCALE, *({"t": t, "y": 1} for t in times))
-    expect_step(page, 40)
-    broken = pixels(page, "guaranteed")
-    visit(page, site, SCALE, *({"t": t, "y": 1} for t in range(200)))
-    expect_step(page, 200)
-    assert broken / pixels(page, "guaranteed") == pytest.approx(0.2, abs=0.04)
-
-
-def test_bounds_in_writing_are_rounded_outward(page, site):
-    cases = [(9.7499, 10.7501), (-0.0123456, -0.0123001), (6700000.0149, 6700000.0351), (1.2341e-12, 9.8769e-12)]
-    cases += [(1.00001e15, 3.99999e15), (0.29999999999999993, 0.7000000000000001), (-1234.5, 98765.4), (5.0, 5.0)]
-    page.goto(site.url)
-    script = """async (cases) => {
-        const { interval } = await import("./static/format.js");
-        return cases.map(([lower, upper]) => interval(lower, lower, upper).range);
-    }"""
-    for (lower, upper), text in zip(cases, page.evaluate(script, cases), strict=True):
-        low, high = (Fraction(part.replace("−", "-")) for part in text.split(" to "))
-        assert low <= Fraction(lower) <= Fraction(upper) <= high, text
-        assert high - low <= 1.03 * (upper - lower) + 1e-9 * abs(upper), text

@@ -1,6 +1,6 @@
 // Thins the rows in view to a few for each pixel. Extremes survive: no fault vanishes, and no band looks narrower.
 
-import { STATUSES } from "./trace.js";
+import { STATUSES, turns } from "./trace.js";
 
 const OUTLIER = STATUSES.indexOf("outlier");
 const RESET = STATUSES.indexOf("reset");
@@ -36,36 +36,51 @@ function markSpells(groups, span) {
   return groups;
 }
 
-/** Each bucket's least and greatest value, over the rows that `keep` allows. NaN where there is none. */
+/** Each bucket's least, greatest and mean value, over the rows that `keep` allows. NaN where there is none. */
 export function extremes(column, groups, keep) {
-  const [low, high] = [[], []];
+  const [low, high, mean] = [[], [], []];
   for (const { from, to } of groups) {
-    let [least, greatest] = [NaN, NaN];
+    let [least, greatest, sum, count] = [NaN, NaN, 0, 0];
     for (let k = from; k < to; k++) {
       const value = column[k];
       if (value !== value || (keep && !keep(k))) continue;
       if (!(value >= least)) least = value;
       if (!(value <= greatest)) greatest = value;
+      sum += value;
+      count++;
     }
     low.push(least);
     high.push(greatest);
+    mean.push(sum / count);
   }
-  return { low, high };
+  return { low, high, mean };
 }
 
-/** All that one chart draws. */
-export function picture(trace, lane, groups) {
-  const band = (lower, upper) => ({ low: extremes(lower, groups).low, high: extremes(upper, groups).high });
+/** All that one chart draws. An angle is turned to begin next to the value `near`. */
+export function picture(trace, lane, groups, near = NaN) {
+  const shift = turns(lane.estimate[0], near, lane.period);
+  const of = (column, keep) => extremes(shift ? column.map((value) => value + shift) : column, groups, keep);
+  const band = (lower, upper) => ({ low: of(lower).low, high: of(upper).high });
+  const late = extremes(trace.late, groups).high;
+  // Samples that came late are marks of their own, drawn at the time at which they were taken.
   const samples = (faulty) =>
-    lane.samples.map((column) => extremes(column, groups, (k) => (trace.status[k] === OUTLIER) === faulty));
+    (late.some(Boolean) ? [false, true] : [false]).flatMap((isLate) =>
+      lane.samples.map((column, c) => ({
+        ...of(column, (k) => (trace.status[k] === OUTLIER) === faulty && trace.late[k] > 0 === isLate),
+        late: isLate && late,
+        tone: lane.channels[c].tone,
+      })),
+    );
   return {
     groups,
-    estimate: extremes(lane.estimate, groups),
+    estimate: of(lane.estimate),
+    filtered: trace.smoothed && of(lane.filtered),
     band: band(lane.lower, lane.upper),
     outer: band(lane.outerLower, lane.outerUpper),
     samples: samples(false),
     outliers: samples(true),
-    truth: extremes(trace.truth, groups),
+    truth: of(trace.truth),
+    limits: lane.period ? [] : (lane.limits ?? []),
   };
 }
 
@@ -77,12 +92,18 @@ function settled({ low, high }) {
 }
 
 /** The values to show. Outliers, a wild start and a band's widest moments are left out: they would flatten the rest. */
-export function valueRange({ groups, estimate, band, outer, samples }) {
+export function valueRange({ groups, estimate, band, outer, samples, forecast, limits }) {
   const start = Math.min(Math.max(settled(band).indexOf(true), 0), Math.floor(groups.length / 10));
   const values = [estimate, ...samples].flatMap(({ low, high }) => [...low.slice(start), ...high.slice(start)]);
   for (const one of [band, outer]) settled(one).forEach((usual, k) => usual && values.push(one.low[k], one.high[k]));
   const all = sorted(values);
-  const [low, high] = all.length ? [all[0], all.at(-1)] : [0, 1];
+  let [low, high] = all.length ? [all[0], all.at(-1)] : [0, 1];
+  // An alarm's limit and a forecast are brought into view, as far as the data keeps a third of the height.
+  const room = high - low || Infinity;
+  const wanted = limits.map(({ value }) => value).filter((value) => Math.max(low - value, value - high) <= 2 * room);
+  const ahead = forecast ? [...forecast.band.low, ...forecast.band.high].filter(Number.isFinite) : [];
+  wanted.push(...ahead.map((value) => Math.min(Math.max(value, low - room), high + room)));
+  [low, high] = [Math.min(low, ...wanted), Math.max(high, ...wanted)];
   const margin = high > low ? Math.max(0.1 * (high - low), 1e-12 * Math.abs(high)) : 0.01 * Math.abs(high) || 1;
   return [low - margin, high + margin];
 }

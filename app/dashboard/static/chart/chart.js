@@ -5,6 +5,7 @@ import { isEpoch, number } from "../format.js";
 import { Painter, palette } from "./paint.js";
 
 const FONT = "12px system-ui, sans-serif";
+const [PADDING, RIGHT, AXIS] = [8, 20, 26];
 const DAY = "\n{D} {MMM} {YYYY}";
 // uPlot's table of time labels: from this tick size, this format; then what to add when the year, month or day turns.
 const CLOCK = [
@@ -25,7 +26,10 @@ export class Chart {
   #frame;
   #colours;
 
-  /** `options`: height, label, period, probability (which has the time axis too), onZoom(times), onHover(t). */
+  /**
+   * `options`: height, label, period, onZoom(times), onHover(t), and at most one of `probability` (which has the time
+   * axis too) and `plane` (which has a second value in the place of time).
+   */
   constructor(options) {
     this.options = options;
     this.node.ariaLabel = options.label;
@@ -38,8 +42,9 @@ export class Chart {
     if (!size.width) return;
     this.#frame = frame;
     this.#colours = palette();
-    if (this.#epoch !== isEpoch(frame.times[1])) {
-      this.#epoch = isEpoch(frame.times[1]);
+    const epoch = !this.options.plane && isEpoch(frame.times[1]);
+    if (this.#epoch !== epoch) {
+      this.#epoch = epoch;
       this.destroy();
       this.#plot = new uPlot({ ...size, ...this.#settings() }, [frame.times, frame.values], this.node);
     }
@@ -47,6 +52,11 @@ export class Chart {
       if (this.#plot.width !== size.width) this.#plot.setSize(size);
       this.#plot.setData([frame.times, frame.values]);
     });
+  }
+
+  /** The width over the height of the room that a plane has for its marks. */
+  planeShape(gutter) {
+    return Math.max(this.node.clientWidth - gutter - RIGHT, 1) / (this.options.height - 2 * PADDING - AXIS);
   }
 
   destroy() {
@@ -62,8 +72,13 @@ export class Chart {
     };
     return {
       legend: { show: false },
-      padding: [8, 20, this.options.probability ? 0 : 8, 0],
-      cursor: { y: false, points: { show: false }, drag: { x: Boolean(onZoom), setScale: false } },
+      padding: [PADDING, RIGHT, this.options.probability ? 0 : PADDING, 0],
+      cursor: {
+        x: !this.options.plane,
+        y: false,
+        points: { show: false },
+        drag: { x: Boolean(onZoom), setScale: false },
+      },
       scales: { x: { time: this.#epoch, range: () => this.#frame.times }, y: { range: () => this.#frame.values } },
       series: [{}, { paths: () => null, points: { show: false } }],
       axes: this.#axes(),
@@ -76,16 +91,14 @@ export class Chart {
   }
 
   #axes() {
-    const { probability, period } = this.options;
+    const { probability, period, plane } = this.options;
     const grid = { stroke: () => this.#colours.grid, width: 1 };
     const look = { font: FONT, stroke: () => this.#colours.muted, grid, ticks: { show: false } };
     const seconds = (_, splits) => splits.map((t) => `${number(t, 12)} s`);
-    const time = probability
-      ? { size: this.#epoch ? 42 : 26, values: this.#epoch ? CLOCK : seconds }
-      : { size: 0, values: (_, splits) => splits.map(() => "") };
-    const value = probability
-      ? { splits: () => [0, 1], values: () => ["0%", "100%"] }
-      : { values: (_, splits) => aligned(splits.map((split) => number(wrap(split, period), 14))) };
+    const values = (_, splits) => aligned(splits.map((split) => number(wrap(split, period), 14)));
+    const bare = plane ? { size: AXIS, values } : { size: 0, values: (_, splits) => splits.map(() => "") };
+    const time = probability ? { size: this.#epoch ? 42 : AXIS, values: this.#epoch ? CLOCK : seconds } : bare;
+    const value = probability ? { splits: () => [0, 1], values: () => ["0%", "100%"] } : { values };
     return [
       { ...look, ...time, space: 80 },
       { ...look, ...value, space: 32, size: () => this.#frame.gutter },

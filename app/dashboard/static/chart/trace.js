@@ -5,47 +5,42 @@ const MOST_NUMBERS = 2e6;
 
 export const STATUSES = ["ok", "warmup", "predicted", "outlier", "reset"];
 export const WORTHS = ["guaranteed", "confidence", "heuristic"];
-
-/**
- * What each chart shows: a state with the channels that measure it directly, or a channel that measures no one state.
- * A channel is { index, gain }, where y = gain · state.
- */
-export function lanesOf({ config: { model }, names, channels }) {
-  const lanes = names.map((name, state) => ({ name, state, channels: [] }));
-  const matrix = model.C === undefined ? null : [model.C].flat(2);
-  for (let index = 0; index < channels; index++) {
-    const width = matrix?.length / channels;
-    const row = matrix?.slice(index * width, (index + 1) * width) ?? [];
-    const used = row.flatMap((gain, state) => (gain ? [{ gain, state }] : []));
-    const kinematic = !matrix && !model.type.endsWith("regression");
-    const direct = kinematic ? { gain: 1, state: index } : used.length === 1 && used[0];
-    if (direct) lanes[direct.state].channels.push({ index, gain: direct.gain });
-    else lanes.push({ name: channels > 1 ? `measured y${index + 1}` : "measured y", channels: [{ index, gain: 1 }] });
-    if (kinematic) lanes[index].period = model.period;
-  }
-  return lanes;
-}
+export const CAUSE_NAMES = ["spike", "range", "stuck"];
 
 export class Trace {
   length = 0;
   /** Counts the changes, so that a view can tell when to draw. */
   version = 0;
+  smoothed = false;
   #columns = [];
 
   constructor(lanes, capacity) {
-    const width = lanes.reduce((sum, lane) => sum + 5 + lane.channels.length, 6);
-    this.capacity = capacity ?? Math.min(MOST_ROWS, Math.floor(MOST_NUMBERS / width));
+    const width = lanes.reduce((sum, lane) => sum + 6 + lane.channels.length, 8);
+    /** The most rows to load from history at once. */
+    this.mostLoaded = Math.floor(MOST_NUMBERS / width);
+    this.capacity = capacity ?? Math.min(MOST_ROWS, this.mostLoaded);
     const column = () => this.#columns[this.#columns.push(new Float64Array(this.capacity)) - 1];
     const columns = (...names) => Object.fromEntries(names.map((name) => [name, column()]));
-    Object.assign(this, columns("t", "step", "anomaly", "status", "worth", "truth"));
+    Object.assign(this, columns("t", "step", "anomaly", "status", "cause", "late", "worth", "truth"));
     this.lanes = lanes.map((lane) => ({
       ...lane,
-      ...columns("estimate", "lower", "upper", "outerLower", "outerUpper"),
+      ...columns("estimate", "filtered", "lower", "upper", "outerLower", "outerUpper"),
       samples: lane.channels.map(column),
     }));
   }
 
-  /** Adds an estimate with its `y`. When time starts again, so does the trace. */
+  static of(lanes, replies) {
+    const trace = new Trace(lanes, replies.length);
+    for (const reply of replies) trace.add(reply);
+    return trace;
+  }
+
+  /** The first step and the last. */
+  get steps() {
+    return this.length ? [this.step[0], this.step[this.length - 1]] : [];
+  }
+
+  /** Adds an estimate with its `y`; a smoothed one also has the `filtered` values. When time starts again, so does the trace. */
   add(reply, truth = NaN) {
     const restarted = reply.t < this.t[this.length - 1];
     if (restarted) this.length = 0;
@@ -56,6 +51,8 @@ export class Trace {
     this.step[k] = reply.step;
     this.anomaly[k] = reply.anomaly ?? NaN;
     this.status[k] = STATUSES.indexOf(restarted ? "reset" : reply.status);
+    this.cause[k] = CAUSE_NAMES.indexOf(reply.cause);
+    this.late[k] = reply.late ?? 0;
     this.worth[k] = WORTHS.indexOf(reply.bounds);
     this.truth[k] = truth;
     for (const lane of this.lanes) addToLane(lane, k, reply);
@@ -93,20 +90,22 @@ export class Trace {
 }
 
 /** The whole periods to add to `value` to bring it next to `near`, so that a heading crosses north without a jump. */
-const turns = (value, near, period) => (period && Math.round((near - value) / period) * period) || 0;
+export const turns = (value, near, period) => (period && Math.round((near - value) / period) * period) || 0;
 
-function addToLane(lane, k, { estimate, lower, upper, guaranteed, y }) {
+function addToLane(lane, k, { estimate, lower, upper, guaranteed, filtered, y, sensor }) {
   const { state, period } = lane;
   const value = estimate[state] ?? NaN;
   const shift = turns(value, lane.estimate[k - 1], period);
   const open = state === undefined ? NaN : Infinity;
   lane.estimate[k] = value + shift;
+  lane.filtered[k] = filtered ? (filtered[state] ?? NaN) + turns(filtered[state], value + shift, period) : NaN;
   lane.lower[k] = (lower[state] ?? -open) + shift;
   lane.upper[k] = (upper[state] ?? open) + shift;
   lane.outerLower[k] = guaranteed ? (guaranteed.lower[state] ?? -open) + shift : NaN;
   lane.outerUpper[k] = guaranteed ? (guaranteed.upper[state] ?? open) + shift : NaN;
-  lane.channels.forEach(({ index, gain }, c) => {
-    const sample = (y?.[index] ?? NaN) / gain;
+  lane.channels.forEach((channel, c) => {
+    const own = !sensor || !channel.sensor || sensor === channel.sensor;
+    const sample = ((own ? y?.[channel.index] : null) ?? NaN) / channel.gain;
     lane.samples[c][k] = sample + turns(sample, value + shift, period);
   });
 }

@@ -4,7 +4,7 @@ import { buckets, extremes, picture } from "../chart/buckets.js";
 import { animate, Chart, legend } from "../chart/chart.js";
 import { anomalyFrame } from "../chart/stack.js";
 import { WORTHS } from "../chart/trace.js";
-import { ask, attempt, button, el, facts, setText } from "../dom.js";
+import { action, ask, button, el, facts, setText } from "../dom.js";
 import { number } from "../format.js";
 import { deleteSessions, DT, FILTERS, sessionId, SHOWN, Simulation } from "../simulation.js";
 import { badge, SLOW_START, worthName } from "../words.js";
@@ -36,7 +36,7 @@ export function startDemo() {
 export async function demoView({ root, signal }) {
   const [notice, progress] = [el("p.notice", { role: "alert" }), el("p.progress", { role: "status" })];
   const toggle = button("", () => (active() ? simulation.stop() : startDemo()));
-  const remove = button("Delete its sessions", () => attempt(remove, notice, removeDemo), ".risky");
+  const remove = action("Delete its sessions", notice, removeDemo, ".risky");
   const faults = ["Spike", "Step", "Dropout"].map((name) =>
     button(name, () => simulation.sensor[name.toLowerCase()]()),
   );

@@ -1,57 +1,103 @@
 // One session: its charts, what its bounds are worth, what it has learned, and what can be done to it.
 
-import { polygon } from "../chart/polygon.js";
+import { lanesOf } from "../chart/lanes.js";
 import { Stack } from "../chart/stack.js";
-import { lanesOf, Trace } from "../chart/trace.js";
-import { client, fetchCsv, withToken } from "../connection.js";
-import { ask, attempt, button, card, el, facts, repeat, setText } from "../dom.js";
-import { count, number, percent, rate } from "../format.js";
-import { badge, worthName, worthText } from "../words.js";
+import { Trace } from "../chart/trace.js";
+import { client, fetchSteps, request, withToken } from "../connection.js";
+import { action, ask, button, card, download, el, repeat, setText } from "../dom.js";
+import { badge, isLive } from "../words.js";
+import { sidebar } from "./sidebar.js";
 import { snippets } from "./snippets.js";
 
 const OPENING_HISTORY = 5000;
+// A faster source gets more samples in view, so that they do not fly past.
+const LIVE_COUNTS = [300, 1000, 3000, 10000, 30000];
+const LIVE_SECONDS = 8;
 const POLL_MS = 500;
+const KEPT_POLL_MS = 5000;
 
 export async function sessionView({ root, signal }, id) {
   // Details are polled and not watched: at a high rate, they would cost the server more than the filter does.
   const describe = () => client.session(id, { details: true }).info();
   const first = await describe().catch((error) => offerDeletion(root, id, error));
   if (!first || signal.aborted) return;
-  const trace = new Trace(lanesOf(first));
-  const stack = new Stack(trace, first.config, signal);
-  const [source, notice, side] = [badge(), el("p.notice", { role: "alert" }), sidebar(first)];
-  const waiting = el("section.card.waiting", {}, el("h2", {}, "Waiting for a sample"));
-  waiting.append(el("p", {}, "The charts appear with the first one. Paste one of the examples below to send it."));
-  const tags = [first.config.filter.type, `${first.config.model.type} model`].map((text) => el("span.tag", {}, text));
-  const forget = () => (trace.clear(), stack.view.resume());
-  const settings = el("pre", { tabindex: 0 }, JSON.stringify(first.config, null, 2));
-  root.append(
-    el("header.title", {}, el("div.named", {}, el("h1", {}, id), source.node, tags), actions(id, notice, forget)),
-    notice,
-    el(
-      "div.session",
-      {},
-      el("div.column", {}, waiting, stack.node),
-      side.node,
-      el("div.column", {}, snippets(first), el("details.card", {}, el("summary", {}, "Configuration"), settings)),
-    ),
-  );
+  const [heading, source, tags] = [el("h1"), badge(), el("span.named")];
+  const [notice, side, main, below] = [
+    el("p.notice", { role: "alert" }),
+    sidebar(),
+    el("div.column"),
+    el("div.column"),
+  ];
+  let charts;
   const show = (info) => {
     if (info.created !== first.created) location.reload(); // another session has taken this id
+    if (signal.aborted) return;
+    const { config } = info;
+    if (JSON.stringify(config) !== JSON.stringify(charts?.config)) {
+      charts?.end();
+      charts = chartsOf(info, signal, fail);
+      setText(heading, config.title ?? id);
+      document.title = `${heading.textContent} · Corridor`;
+      const words = [config.title && id, config.filter.type, `${config.model.type} model`];
+      tags.replaceChildren(...words.filter(Boolean).map((text) => el("span.tag", {}, text)));
+      main.replaceChildren(...charts.nodes);
+      const whole = el("pre", { tabindex: 0 }, JSON.stringify(config, null, 2));
+      below.replaceChildren(snippets(info), el("details.card", {}, el("summary", {}, "Configuration"), whole));
+    }
     source.showActivity(info);
-    side.show(source.node.dataset.kind === "live" ? info : { ...info, rate: null });
-    stack.view.suit(info.rate ?? 0);
-    waiting.hidden = Boolean(info.latest || trace.length);
-    stack.node.hidden = !waiting.hidden;
+    for (const part of [side, charts]) part.show(info);
   };
+  let fail;
+  const failure = new Promise((_, reject) => (fail = reject));
+  const controls = actions(id, notice, () => charts.forget());
+  root.append(
+    el("header.title", {}, el("div.named", {}, heading, source.node, tags), el("div.actions", {}, controls)),
+    notice,
+    el("div.session", {}, main, el("aside.column", {}, side.nodes), below),
+  );
   show(first);
-  await Promise.all([follow(first, trace, signal), repeat(signal, POLL_MS, async () => show(await describe()))]);
+  await Promise.race([failure, repeat(signal, POLL_MS, async () => show(await describe()))]);
 }
 
-async function follow({ id, step, latest }, trace, signal) {
-  const after = latest ? Math.max(0, step - OPENING_HISTORY) : step;
-  // Across a gap, a line would join steps that were never neighbours.
-  for await (const reply of client.session(id).watch({ after, signal, onGap: () => trace.clear() })) trace.add(reply);
+/** The charts of a session as it is configured now, which follow it until they `end`. */
+function chartsOf(info, outer, fail) {
+  const { id, step, latest, config } = info;
+  const own = new AbortController();
+  const signal = AbortSignal.any([outer, own.signal]);
+  const trace = new Trace(lanesOf(info));
+  const history = {
+    first: 1,
+    last: step,
+    read: (from, to) => fetchSteps(id, from, to),
+    forecast: (horizon) => client.session(id).forecast(horizon),
+  };
+  const stack = new Stack(trace, info, history, signal);
+  const earlier = button("Show the steps before the reset", async () => (await stack.view.showAll(), show(info)));
+  const words = el("p", {}, "The charts appear with the first one. Paste one of the examples below to send it.");
+  const waiting = el("section.card.waiting", {}, el("h2", {}, "Waiting for a sample"), words, earlier);
+  const show = (now) => {
+    info = now;
+    history.last = info.step;
+    stack.view.widen(
+      LIVE_COUNTS.find((count) => count >= LIVE_SECONDS * (isLive(info) && info.rate)) ?? LIVE_COUNTS.at(-1),
+    );
+    waiting.hidden = Boolean(info.latest || trace.length || stack.view.paused);
+    [stack.node.hidden, earlier.hidden] = [!waiting.hidden, !info.step];
+  };
+  const follow = async () => {
+    const after = latest ? Math.max(0, step - OPENING_HISTORY) : step;
+    // Across a gap, a line would join steps that were never neighbours.
+    for await (const reply of client.session(id).watch({ after, signal, onGap: () => trace.clear() })) trace.add(reply);
+  };
+  const findFirst = async () => {
+    // An outage is the client's to report, and to wait out.
+    const [oldest] = await fetchSteps(id, 1, 1).catch(() => []);
+    history.first = oldest?.step ?? history.first;
+  };
+  if (latest && !isLive(info)) stack.view.widen(OPENING_HISTORY); // what has ended is looked at as a whole
+  Promise.all([follow(), repeat(signal, KEPT_POLL_MS, findFirst)]).catch(fail);
+  const forget = () => (trace.clear(), stack.view.resume());
+  return { config, nodes: [waiting, stack.node], show, forget, end: () => own.abort() };
 }
 
 function offerDeletion(root, id, error) {
@@ -65,11 +111,6 @@ function offerDeletion(root, id, error) {
   );
 }
 
-function action(label, notice, work, kind) {
-  const control = button(label, () => attempt(control, notice, work), kind);
-  return control;
-}
-
 function deletion(id, notice) {
   const remove = async () => {
     const warning = el("p", {}, "Its configuration and all its history go for good, and its sources are disconnected.");
@@ -81,10 +122,9 @@ function deletion(id, notice) {
 }
 
 function actions(id, notice, forget) {
-  const download = async () => {
-    const href = URL.createObjectURL(await withToken(() => fetchCsv(id)));
-    el("a", { href, download: `${id}.csv` }).click();
-    setTimeout(() => URL.revokeObjectURL(href), 60000);
+  const save = async () => {
+    const response = await withToken(() => request(`v1/sessions/${id}/estimates?format=csv`));
+    download(await response.blob(), `${id}.csv`);
   };
   const reset = async () => {
     const warning = el("p", {}, "The filter forgets all that it has learned and starts again from its prior.");
@@ -92,48 +132,5 @@ function actions(id, notice, forget) {
     await withToken(() => client.session(id).reset());
     forget();
   };
-  const controls = [action("Download CSV", notice, download), action("Reset", notice, reset), deletion(id, notice)];
-  return el("div.actions", {}, controls);
-}
-
-function sidebar({ config, names }) {
-  const [worth, words, numbers, shape] = [badge(), el("p"), facts(), el("div")];
-  const meaning = card("What the bounds are worth", worth.node, words);
-  const caption = el("p.hint", {}, "Every pair of values that fits the data now. The dot is the estimate.");
-  const set = card("The set", shape, caption);
-  const show = ({ latest, step, rate: perSecond }) => {
-    const { vertices, ...details } = latest?.details ?? {};
-    meaning.hidden = !latest;
-    if (latest) {
-      worth.show(latest.bounds, worthName(latest.bounds, config));
-      setText(words, worthText(latest, config));
-    }
-    set.hidden = !(
-      names.length === 2 &&
-      vertices?.length &&
-      [vertices, latest.estimate].flat(2).every(Number.isFinite)
-    );
-    if (!set.hidden) shape.replaceChildren(polygon(vertices, latest, names));
-    numbers.show([
-      ["Samples", count(step)],
-      ["Rate", rate(perSecond)],
-      ["Conflicts", latest?.conflicts?.toString()],
-      ...learned(details, config),
-    ]);
-  };
-  return { node: el("aside.column", {}, meaning, set, card("Now", numbers.node)), show };
-}
-
-function learned({ sensor_std, disturbance_std, fault_rate, window }, { sensor, disturbance }) {
-  const each = (values, format) => (values == null ? null : [values].flat().map(format).join(", "));
-  const noise = (name, given, values) => [
-    (given?.std ?? given?.cov) == null ? `${name}, learned` : name,
-    each(values, (value) => number(value, 3)),
-  ];
-  return [
-    noise("Sensor std", sensor, sensor_std),
-    noise("Disturbance std", disturbance, disturbance_std),
-    ["Fault rate", each(fault_rate, (share) => percent(Number(share?.toPrecision(2))))],
-    ["Window", each(window, (length) => `${count(Math.round(length))} samples`)],
-  ];
+  return [action("Download CSV", notice, save), action("Reset", notice, reset), deletion(id, notice)];
 }

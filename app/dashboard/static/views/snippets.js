@@ -3,11 +3,15 @@
 import { address, hasToken } from "../connection.js";
 import { button, card, el, setText } from "../dom.js";
 
-function examples({ id, config, channels, latest }) {
-  const values = Array.from({ length: channels }, (_, k) => latest?.y?.[k] ?? 21.5);
-  const written = (list) => `[${list.join(", ")}]`;
-  const y = channels === 1 ? values[0] : written(values);
-  const x = config.model.type === "regression" && written(Array(config.model.regressors).fill(1));
+function examples({ id, config: { model, sensors }, channels, latest }) {
+  const written = (value) => (Array.isArray(value) ? `[${value.join(", ")}]` : JSON.stringify(value));
+  const sensor = sensors && (latest?.sensor ?? Object.keys(sensors)[0]);
+  const { measures, given } = sensors?.[sensor] ?? {};
+  const values = Array.from({ length: sensor ? [measures].flat().length : channels }, (_, k) => latest?.y?.[k] ?? 21.5);
+  const y = written(values.length === 1 ? values[0] : values);
+  const x = model.type === "regression" && Array(model.regressors).fill(1);
+  const extras = Object.entries({ sensor, given: given?.length && given.map(() => 0), x }).filter(([, value]) => value);
+  const each = (format) => extras.map(([key, value]) => format(key, written(value))).join("");
   const when = (condition, text) => (condition ? text : "");
   const token = hasToken();
   return {
@@ -15,7 +19,7 @@ function examples({ id, config, channels, latest }) {
       `curl '${address}/v1/sessions/${id}/samples' \\`,
       ...(token ? ['  -H "Authorization: Bearer $CORRIDOR_TOKEN" \\'] : []),
       "  -H 'Content-Type: application/json' \\",
-      `  -d '{"y": ${y}${when(x, `, "x": ${x}`)}}'`,
+      `  -d '{"y": ${y}${each((key, value) => `, "${key}": ${value}`)}}'`,
     ],
     Python: [
       "# In a checkout of Corridor: pip install ./clients/python",
@@ -23,14 +27,14 @@ function examples({ id, config, channels, latest }) {
       "",
       `with Client("${address}"${when(token, ', token=os.environ["CORRIDOR_TOKEN"]')}) as client:`,
       `    session = client.session("${id}")`,
-      `    print(session.send(${y}${when(x, `, x=${x}`)}))`,
+      `    print(session.send(${y}${each((key, value) => `, ${key}=${value}`)}))`,
     ],
     JavaScript: [
       "// From a checkout of Corridor: npm install --install-links ./clients/js",
       'import { Client } from "corridor-client";',
       "",
       `const client = new Client("${address}"${when(token, ", { token: process.env.CORRIDOR_TOKEN }")});`,
-      `console.log(await client.session("${id}").send(${y}${when(x, `, { x: ${x} }`)}));`,
+      `console.log(await client.session("${id}").send(${y}${when(extras.length, `, {${each((key, value) => `, ${key}: ${value}`).slice(1)} }`)}));`,
       "await client.close();",
     ],
   };

@@ -1,0 +1,147 @@
+// A recording, filtered: the server reads it as `corridor run` does, and keeps nothing.
+
+import { lanesOf } from "../chart/lanes.js";
+import { Stack } from "../chart/stack.js";
+import { Trace } from "../chart/trace.js";
+import { client, request, withToken } from "../connection.js";
+import { action, button, card, download, el, field, setText, submission } from "../dom.js";
+import { count } from "../format.js";
+import { SLOW_START } from "../words.js";
+import { Columns } from "./columns.js";
+import { Form } from "./form.js";
+import { meaningCard } from "./sidebar.js";
+
+const PACK_FROM_BYTES = 256 * 1024;
+const NOT_TEXT = /\.(gz|bz2|xz|zst|zip|xls.?|ods|parquet)$/i;
+// The recording in hand, { file, flags, picks, config }. It outlasts a visit to another page.
+let open = null;
+
+/** Shows a file, with the settings of the last one. */
+export function openFile(file) {
+  open = { file, flags: "", picks: null, config: open?.config ?? {} };
+  if (location.hash === "#/file") dispatchEvent(new HashChangeEvent("hashchange"));
+  else location.hash = "#/file";
+}
+
+function picker(label, kind) {
+  const input = el("input", { type: "file", hidden: true, onchange: () => input.files[0] && openFile(input.files[0]) });
+  return [button(label, () => input.click(), kind), input];
+}
+
+function invitation() {
+  return el(
+    "section.empty.dropzone",
+    {},
+    el("h1", {}, "Drop a recording here"),
+    el("p", {}, "A table, a logger’s export or JSON lines. You see it filtered, and can try other settings on it."),
+    el("div.actions", {}, picker("Choose a file", ".primary")),
+    el("p.hint", {}, "The file goes to this server, which keeps nothing of it."),
+  );
+}
+
+/** Text is sent gzipped, so that some four times as much fits the server's limit on a request. */
+async function packed(file) {
+  if (file.size < PACK_FROM_BYTES || NOT_TEXT.test(file.name)) return file;
+  return new Response(file.stream().pipeThrough(new CompressionStream("gzip"))).blob();
+}
+
+export async function fileView({ root, signal }) {
+  if (!open) return root.append(invitation());
+  const recording = open;
+  const form = new Form(["id", "title", "clock"]);
+  const hint = "Flags of corridor run, such as --where sensor=oven, --missing -200 or --timezone Europe/Berlin.";
+  const flags = field("flags", "How to read it", hint);
+  const columns = new Columns(() => settings.requestSubmit());
+  const [notice, progress] = [el("p.notice", { role: "alert" }), el("p.progress", { role: "status" })];
+  const [charts, meaning, notes] = [el("div.column"), meaningCard(), el("ul.notes")];
+  const account = card("What was read", notes);
+  let [drawing, asking, shown, body] = [new AbortController(), new AbortController(), null, null];
+  signal.addEventListener("abort", () => [drawing, asking].forEach((own) => own.abort()));
+
+  const send = async (query, own) => {
+    body ??= await packed(recording.file);
+    const address = `recording?${new URLSearchParams({ name: recording.file.name, ...query })}`;
+    return withToken(() => request(address, { method: "POST", body, signal: own.signal }));
+  };
+
+  async function filter(config) {
+    asking.abort();
+    const own = (asking = new AbortController());
+    Object.assign(recording, { config, flags: flags.input.value, picks: columns.picks });
+    const query = { flags: `${columns.flags} ${recording.flags}`, config: JSON.stringify(config) };
+    setText(notice, "");
+    setText(progress, `Filtering. ${SLOW_START.replace("session", "run")}`);
+    try {
+      show(await (await send(query, own)).json(), query);
+    } catch (error) {
+      if (own.signal.aborted) return;
+      if (Object.keys(error.fields ?? {}).length) throw error;
+      show({ problem: error.message });
+    } finally {
+      if (own === asking) setText(progress, "");
+    }
+  }
+
+  function show(result, query) {
+    const { problem, estimates, config, table } = result;
+    drawing.abort();
+    drawing = new AbortController();
+    shown = problem ? null : { config, query };
+    if (table) columns.show(table, result.measured, result.time);
+    const mustChoose = problem && table && !columns.picks && /--column\b/.test(problem);
+    const cut =
+      result.whole === false
+        ? `Only the first ${count(estimates.length)} samples are shown. corridor run takes all.`
+        : "";
+    notice.dataset.kind = mustChoose || cut ? "question" : "certain";
+    setText(
+      notice,
+      mustChoose ? "Which column holds the measurement? Tick it below, or one for each channel." : (problem ?? cut),
+    );
+    for (const node of [charts, account, meaning.node, ...needResult]) node.hidden = Boolean(problem);
+    if (problem) return;
+    notes.replaceChildren(...result.notes.map((note) => el("li", {}, note)));
+    meaning.show(estimates.at(-1), config);
+    const read = async (from, to) => estimates.slice(from - 1, to);
+    const stack = new Stack(
+      new Trace(lanesOf({ ...result, config: { labels: result.labels, ...config } }), 0),
+      result,
+      { first: 1, last: estimates.length, read },
+      drawing.signal,
+    );
+    charts.replaceChildren(stack.node);
+    stack.view.showAll();
+  }
+
+  const save = async () => {
+    const response = await send({ ...shown.query, format: "csv" }, drawing);
+    download(await response.blob(), `${recording.file.name.replace(/\.\w+$/, "")}-estimates.csv`);
+  };
+  const create = async () => {
+    const { id } = await withToken(() => client.create(shown.config));
+    location.hash = `#/sessions/${id}`;
+  };
+  const needResult = [action("Download CSV", notice, save), action("New session like this", notice, create)];
+  // A new choice overtakes a run that is under way, so the button is not held meanwhile.
+  const apply = () => void form.submit(filter).catch((error) => setText(notice, error.message));
+  const settings = submission([flags.node, form.node], "Apply", apply);
+  root.append(
+    el(
+      "header.title",
+      {},
+      el("h1", {}, recording.file.name),
+      el("div.actions", {}, needResult, picker("Another file")),
+    ),
+    notice,
+    el(
+      "div.session",
+      {},
+      el("div.column", {}, progress, charts, columns.node, account),
+      el("aside.column", {}, card("Settings", settings), meaning.node),
+    ),
+  );
+  for (const node of [charts, account, meaning.node, ...needResult]) node.hidden = true;
+  [flags.input.value, columns.picks] = [recording.flags, recording.picks];
+  form.load({ filter: { type: "fault-tolerant" }, model: { type: "level" }, ...recording.config });
+  apply();
+}
