@@ -9,26 +9,41 @@ import sys
 import numpy as np
 
 from filters import create_filter
-from tests.filters.guaranteed.hostile_runs import hostile_run, misses
+from tests.filters.guaranteed.hostile_runs import false_conflicts, hostile_run, misses, promised
 
 
-def main(steps=1_000_000, first_seed=0):
-    seed, taken, missed, conflicts, finite = first_seed, collections.Counter(), 0, 0, 0.0
-    while taken.total() < steps:
+def kinds(run, result):
+    """For each kind of step, which steps of this run are of it."""
+    config, model = run.config, run.config["model"]["type"]
+    return {
+        "all": True,
+        "three states or more": run.states.shape[1] >= 3,
+        "outliers": bool(config["filter"]["outliers"]),
+        "autoregression with faults": model == "autoregression" and bool(config["filter"]["outliers"] or run.broken_at),
+        "after a conflict": result.conflicts > 0,
+        "bias": config["sensor"]["bias"].any(),
+        "resolution": config["sensor"]["resolution"].any(),
+        "wrong times": config["time_error"] > 0,
+    }
+
+
+def main(steps=300_000, first_seed=0):
+    seed, missed, conflicts = first_seed, 0, 0
+    taken, finite = collections.Counter(), collections.Counter()
+    while taken["all"] < steps:
         run = hostile_run(seed)
         result = create_filter(run.config).update_many(**run.columns)
-        wrong = misses(run, result), int(result.conflicts[-1])
+        wrong = misses(run, result), false_conflicts(run, result)
         if any(wrong):
             print(f"seed {seed}: {wrong[0]} misses and {wrong[1]} false conflicts", flush=True)
-        taken["outliers" if run.config["filter"]["outliers"] else f"{run.states.shape[1]:2} states"] += len(result)
+        for kind, which in kinds(run, result).items():
+            scored = promised(run, result) & which
+            taken[kind] += int(scored.sum())
+            finite[kind] += np.isfinite(result.upper - result.lower)[scored].mean(axis=1).sum()
         seed, missed, conflicts = seed + 1, missed + wrong[0], conflicts + wrong[1]
-        finite += np.isfinite(result.upper - result.lower).mean(axis=1).sum()
-    for kind, count in sorted(taken.items()):
-        print(f"{kind:>10}{count:10,} steps")
-    print(
-        f"{taken.total():,} steps of {seed - first_seed:,} systems, with {finite / taken.total():.1%} of bounds finite"
-    )
-    print(f"{missed} misses, {conflicts} false conflicts")
+    for kind, count in taken.items():
+        print(f"{kind:28}{count:10,} guaranteed steps, with {finite[kind] / max(count, 1):.1%} of bounds finite")
+    print(f"{seed - first_seed:,} systems: {missed} misses, {conflicts} false conflicts")
     return int(missed + conflicts > 0)
 
 

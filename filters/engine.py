@@ -111,7 +111,9 @@ class Engine:
         if row[DT] == row[DT]:
             self._advance(rows, out, details)
         else:
-            self._start(self.config.filter.build(self.problem))
+            method = self.config.filter.build(self.problem)
+            method.after_clock_jump(self.method)
+            self._start(method)
             rows[0, DT] = 0.0
             self._advance(rows, out, details)
             out[0, STATUS] = RESET

@@ -64,6 +64,11 @@ class Method(ABC):
         """Go on from where another method is, which was built alike."""
         self.rewind(twin.checkpoint())
 
+    def after_clock_jump(self, earlier: "Method | None") -> None:
+        """This new method starts in mid-stream, where no guarantee may rest on the prior. It replaces `earlier`."""
+        for name, part in self.parts.items():
+            part.after_clock_jump(earlier and earlier.parts[name])
+
     def save(self) -> SavedMethod:
         parts = {name: part.save() for name, part in self.parts.items()}
         return SavedMethod(self.name, self.version, saved_arrays(self.stored()), parts)

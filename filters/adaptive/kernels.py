@@ -12,6 +12,7 @@ COUNT, MEAN, SQUARES, LAST, STEP, MOMENTS = range(6)
 FLOOR, CEILING, LOW, HIGH, CELL = range(2, 7)
 
 _MIXTURE = 10.0  # Lai's c, which puts the sequence's tightest stretch at some tens to hundreds of samples
+_BY_CHANCE = 1.5  # standard errors of a correlation that are put down to chance, so that independent errors pay little
 _FIRST_RESIDUALS = 10
 _ROUNDING = 2.0**-50
 
@@ -56,8 +57,11 @@ def enclose(own: Array, other: Array, n: int, period: float) -> None:
 
 
 @bare_kernel
-def sequence(rows: Array, plain: Array, moments: Array, means: Array, alpha: float, period: float, own: Array) -> None:
-    """`means` holds the least and the greatest mean that the errors may have."""
+def sequence(
+    rows: Array, plain: Array, moments: Array, changes: Array, means: Array, resolution: Array, alpha: float,
+    period: float, own: Array,
+) -> None:  # fmt: skip
+    """`changes` sums each channel's squared changes. `means` holds the least and the greatest mean of the errors."""
     m = len(moments)
     lower, upper = bounds_at(m)
     for k in range(len(rows)):
@@ -66,8 +70,10 @@ def sequence(rows: Array, plain: Array, moments: Array, means: Array, alpha: flo
             if plain[k, STATUS] == RESET:
                 seen[COUNT] = 0.0
             if plain[k, ANOMALY] == 0 and y == y:
-                _observe(seen, y + _turns(seen[MEAN] - y, period) if seen[COUNT] else y)
-            radius = _radius(seen, alpha)
+                y += _turns(seen[MEAN] - y, period) if seen[COUNT] else 0.0
+                changes[i] = changes[i] + (y - seen[LAST]) * (y - seen[LAST]) if seen[COUNT] else 0.0
+                _observe(seen, y)
+            radius = _radius(seen, changes[i], resolution[i] if resolution[i] >= 0 else seen[STEP], alpha)
             own[k, ESTIMATE + i] = seen[MEAN] - (means[0, i] + means[1, i]) / 2
             own[k, lower + i] = seen[MEAN] - means[1, i] - radius
             own[k, upper + i] = seen[MEAN] - means[0, i] + radius
@@ -87,12 +93,20 @@ def _observe(seen: Array, value: float) -> None:
 
 
 @bare_routine
-def _radius(seen: Array, alpha: float) -> float:
-    """Lai's t mixture, and the bias of a sensor that rounds to the smallest change that it has shown."""
-    n, step = seen[COUNT], seen[STEP]
-    if n < 2 or not 0 < seen[SQUARES] < math.inf or step == math.inf:
+def _worth(count: float, squares: float, changes: float) -> float:
+    """How many independent samples these are worth, if each error keeps the share ρ of the one before."""
+    found = 1 - changes / (2 * squares)  # by von Neumann's ratio
+    rho = max(found - _BY_CHANCE * (1 - found) / math.sqrt(count), 0.0)
+    return count * (1 - rho) / (1 + rho)
+
+
+@bare_routine
+def _radius(seen: Array, changes: float, step: float, alpha: float) -> float:
+    """Lai's t mixture, and the bias of a sensor that rounds to this step."""
+    if seen[COUNT] < 2 or not 0 < seen[SQUARES] < math.inf or not 0 < changes < math.inf or step == math.inf:
         return math.inf
-    variance, total = seen[SQUARES] / n, n + _MIXTURE
+    n = _worth(seen[COUNT], seen[SQUARES], changes)
+    variance, total = seen[SQUARES] / seen[COUNT], n + _MIXTURE
     shortfall = -math.expm1(math.log(alpha * alpha * _MIXTURE / total) / n)  # 1 − g
     if n <= shortfall * total:
         return math.inf

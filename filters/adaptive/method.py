@@ -6,6 +6,7 @@ from typing import Any, ClassVar
 import numpy as np
 
 from filters.adaptive import kernels
+from filters.guaranteed.steps import bounds_at
 from filters.method import Method
 from filters.model.problem import Noise, Problem
 from filters.model.schema import Uncertainty
@@ -45,3 +46,19 @@ def possible_means(noise: Noise, given: Uncertainty) -> Array:
         return np.array([noise.mean, noise.mean])
     middle = noise.lower / 2 + noise.upper / 2
     return np.array([middle, np.where((noise.lower < 0) & (noise.upper > 0), 0.0, middle)])
+
+
+def error_means(problem: Problem) -> Array:
+    """`possible_means` of the sensor, or of the named ones side by side."""
+    if not (problem.measurement and problem.setup.sensors):
+        return possible_means(problem.sensor, problem.setup.sensor)
+    each = zip(problem.measurement.sensors, problem.setup.sensors.values(), strict=True)
+    return np.hstack([possible_means(problem.sensor, given)[:, sensor.channels] for sensor, given in each])
+
+
+def widen(own: Array, by: Array) -> None:
+    """Move the bounds of rows out apart, by so much for each state."""
+    n = by.shape[-1]
+    lower, upper = bounds_at(n)
+    own[:, lower : lower + n] -= by
+    own[:, upper : upper + n] += by

@@ -6,11 +6,14 @@ from typing import Any
 import numpy as np
 
 from filters.adaptive import kernels
-from filters.adaptive.method import Adaptive, possible_means
+from filters.adaptive.method import Adaptive, error_means, possible_means, widen
 from filters.guaranteed.companion import Companion
 from filters.guaranteed.method import without_prior
+from filters.guaranteed.reach.balls import product
+from filters.guaranteed.steps import bounds_at
 from filters.method import Method
 from filters.model.problem import Noise, Problem
+from filters.numerics.rounding import HUGE
 from filters.rows import ANOMALY, CONFIDENCE, ESTIMATE, GUARANTEED, HEURISTIC, RESET, STATUS, WORTH, Array
 
 
@@ -22,11 +25,14 @@ class KalmanCut(Adaptive):
 
     def __init__(self, problem: Problem, plain: Method) -> None:
         super().__init__(problem, plain)
-        errors = possible_means(problem.sensor, problem.setup.sensor)
+        errors = error_means(problem)
         drifts = possible_means(problem.disturbance, problem.setup.disturbance)
         in_doubt = (errors[0] != errors[1]).any() or (drifts[0] != drifts[1]).any()
+        self._time_error = (problem.setup.time_error or 0.0) if problem.system.continuous else 0.0
+        # Times that jitter add to the noise, the more the faster the state moves, and no given std tells of that.
+        sensor = replace(problem.sensor, cov=None) if self._time_error and problem.system.A.any() else problem.sensor
         self._companions = [
-            _companion(problem, replace(problem.sensor, mean=errors[i]), replace(problem.disturbance, mean=drifts[i]))
+            _companion(problem, replace(sensor, mean=errors[i]), replace(problem.disturbance, mean=drifts[i]))
             for i in range(1 + int(in_doubt))
         ]
         for name, companion in zip(("kalman", "unbiased"), self._companions, strict=False):
@@ -40,7 +46,17 @@ class KalmanCut(Adaptive):
         own = self._companions[0].run(rows, plain)
         for companion in self._companions[1:]:
             kernels.enclose(own, companion.run(rows, plain), self._problem.n, self._period)
+        if self._time_error:  # times that are all late alike never show, and shift each state by its motion
+            widen(own, self._time_error * self._speeds(own))
         return own
+
+    def _speeds(self, own: Array) -> Array:
+        """|A| |x| + |G| |w|, within these bounds."""
+        system, w, n = self._problem.system, self._problem.disturbance, self._problem.n
+        lower, upper = bounds_at(n)
+        sizes = np.fmin(np.maximum(-own[:, lower : lower + n], own[:, upper : upper + n]), HUGE)
+        pushes = np.maximum(-w.lower, w.upper) if w.bounded else np.abs(w.mean)
+        return product(sizes, np.abs(system.A).T) + product(pushes[None], np.abs(system.G).T)
 
 
 class Residual(Adaptive):
@@ -53,7 +69,7 @@ class Residual(Adaptive):
         super().__init__(problem, plain)
         setup, m = problem.setup, problem.m
         self._second, self._minimax = narrow, minimax
-        sensor = _three_sigma(problem.sensor, possible_means(problem.sensor, setup.sensor)[0])
+        sensor = _three_sigma(problem.sensor, error_means(problem)[0])
         disturbance = replace(problem.disturbance, mean=possible_means(problem.disturbance, setup.disturbance)[0])
         if not problem.system.continuous:  # a limit at every instant says nothing of a density, so that is learned
             disturbance = _three_sigma(disturbance, disturbance.mean)
@@ -70,6 +86,10 @@ class Residual(Adaptive):
     def details(self) -> dict[str, Any]:
         narrow = {f"adaptive_{key}": value for key, value in self._second.details().items()}
         return super().details() | narrow | {"error_limits": self._limits.T.tolist()}
+
+    def after_clock_jump(self, earlier: Method | None) -> None:
+        super().after_clock_jump(earlier)
+        self._companion.forget()
 
     def _narrow(self, rows: Array, plain: Array) -> Array:
         if plain.item(STATUS) == RESET:

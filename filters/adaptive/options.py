@@ -7,7 +7,7 @@ from pydantic import Field, model_validator
 from filters.adaptive.constant import ConfidenceSequence, Halving
 from filters.adaptive.moving import KalmanCut, Residual
 from filters.errors import ConfigError
-from filters.guaranteed.options import GuaranteedOptions, Outliers
+from filters.guaranteed.options import GuaranteedOptions, Outliers, RecoverAfter
 from filters.method import Method, Options
 from filters.model.problem import Problem
 
@@ -24,7 +24,7 @@ class AdaptiveOptions(Options):
         description="halving: samples to a choice (20). residual: residuals kept (all). No effect on the other methods",
     )
     outliers: Outliers | None = None
-    recover_after: int = Field(5, ge=1, description="Samples that a fresh set takes after a conflict, to take over")
+    recover_after: RecoverAfter = 5
 
     @model_validator(mode="after")
     def _fill_window(self) -> Self:
@@ -38,7 +38,7 @@ class AdaptiveOptions(Options):
         return [{"type": "guaranteed", "outliers": self.outliers and self.outliers.filled()}, {"type": "kalman"}]
 
     def build(self, problem: Problem) -> Method:
-        kind = problem.setup.model.type
+        kind = problem.kind
         if self.method == "halving" and kind != "constant":
             raise ConfigError(
                 "filter.method", f"'halving' fits only the 'constant' model, not '{kind}'; use 'confidence'"

@@ -1,8 +1,8 @@
 """Set-membership estimation: bounds that hold the true state whenever the errors respect theirs.
 
-    method      conflicts, and the fresh set that follows one
+    method      conflicts, and the fresh set that follows one on `trial`
     tracker     one set for a whole model, as its independent `blocks`
-    steps       writes each sample as a `record`, with `reach` for continuous time
+    steps       writes each sample as a `record`, with `reach` for continuous time and `sway` for wrong times
     sets        take records: `intervals`, `polygons`, and `lp` for more states
     first_box   bounds for states that have no prior
 

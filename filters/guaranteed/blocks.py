@@ -10,8 +10,9 @@ from filters.guaranteed.reach.flows import Flow
 from filters.guaranteed.record import BLIND, CONFLICT, FAULTY, LOWER, MARKS, UPPER, record_shape
 from filters.guaranteed.sets import Box, Memory, Polygon, StateSet, plain
 from filters.guaranteed.steps import publish, write_steps
-from filters.model.problem import Problem
-from filters.numerics.rounding import INF
+from filters.guaranteed.sway import Swayed, of_regressors, of_time
+from filters.guaranteed.tables import Tables
+from filters.numerics.rounding import INF, PAD
 from filters.rows import Array, Indices
 
 MOST_COUPLED = 32  # states in one block
@@ -19,71 +20,71 @@ MOST_COUPLED = 32  # states in one block
 _BUFFER = 32_768  # floats, for the records of the rows that are taken in one go
 
 
-class Tables:
-    """A problem as `write_steps` takes it."""
-
-    def __init__(self, problem: Problem, disturbance: Array) -> None:
-        system, at = problem.system, problem.columns
-        self.problem = problem
-        self.usual = np.concatenate(
-            [np.zeros(at.C), *(part.ravel() for part in (system.C, system.A, system.B, system.G))]
-        )
-        self.layout = np.array(
-            [problem.n, problem.m, problem.p, problem.q, at.lower, at.upper, at.u, at.C, at.A, at.B, at.G]
-        )
-        middle = 0.5 * disturbance[0] + 0.5 * disturbance[1]
-        radius = np.maximum(disturbance[1] - middle, middle - disturbance[0])
-        self.noise = np.array([middle, np.where(radius > 0, np.nextafter(radius, INF), 0.0)])
-        self.inputs = np.flatnonzero(radius > 0)
-        kind = problem.setup.model.type
-        self.exact, self.varies = kind not in ("linear", "continuous"), kind == "linear"
-        self.still = not system.continuous and self.exact and not (problem.constants or disturbance.any())
-
-    def split(self) -> tuple[Indices, Indices]:
-        """For each state and each channel, the first state of its block."""
-        system, n = self.problem.system, self.problem.n
-        seen = (system.C != 0) | self.problem.has_regressors
-        ties = np.vstack([(system.A != 0) | np.eye(n, dtype=bool), seen, system.G.T[self.inputs] != 0])
-        labels = np.arange(n)
-        for tie in ties[ties.sum(axis=1) > 1]:
-            labels[np.isin(labels, labels[tie])] = labels[tie].min()
-        return labels, labels[seen.argmax(axis=1)]
-
-
 class Block:
+    """`states` are the model's, and then the biases that are estimated with them, numbered as in `steps`."""
+
     def __init__(self, tables: Tables, states: Indices, channels: Indices, allowance: Allowance | None) -> None:
-        problem, n, m = tables.problem, len(states), len(channels)
-        system, self._tables, self.states, self._channels = problem.system, tables, states, channels
-        whole = tables.varies and n == problem.n
+        problem, system = tables.problem, tables.problem.system
+        whole = tables.varies and len(states) == problem.n
         self.inputs = tables.inputs if whole else tables.inputs[system.G[np.ix_(states, tables.inputs)].any(axis=0)]
-        self._flow = None
+        biased = (tables.bias[channels] > 0) & (tables.shifts[channels] == 0)
+        # Where there is no state for it, a bias counts as an error that may change.
+        held = biased & (len(states) + biased.sum() <= MOST_COUPLED and not tables.lags)
+        self._tables, self.channels, self.states = tables, channels, np.append(states, problem.n + channels[held])
+        self._margins = tables.half_step[channels] + tables.bias[channels] * (biased & ~held)
+        n, m = len(self.states), len(channels)
+        self.shifts = tables.shifts[self.states]
+        self._flow, sway = None, None
         if system.continuous:
-            H = (system.G[states] * tables.noise[1])[:, self.inputs]
-            accuracy = (problem.sensor.upper - problem.sensor.lower)[channels] / 2
-            self._flow = Flow(system.A[np.ix_(states, states)], H, system.C[np.ix_(channels, states)], accuracy)
+            A, G, C = np.zeros((n, n)), np.zeros((n, problem.q)), np.zeros((m, n))
+            A[: len(states), : len(states)], G[: len(states)] = system.A[np.ix_(states, states)], system.G[states]
+            C[:, : len(states)] = system.C[np.ix_(channels, states)]
+            if tables.time_error:
+                sway = of_time(A, G, C, tables.noise, tables.time_error)
+                self._margins += sway.margin
+            accuracy = (problem.sensor.upper - problem.sensor.lower)[channels] / 2 + self._margins
+            self._flow = Flow(A, (G * tables.noise[1])[:, self.inputs], C, accuracy)
+        elif tables.lags:
+            sway = of_regressors(self._margins.item(), tables.lags, n)
+        self._margins *= PAD
         generators = self._flow.generators if self._flow else len(self.inputs)
         self.set = _set_for(n, m, generators, allowance, problem.period)
-        self.first_box = FirstBox(n, m, generators, allowance, needed=not isinstance(self.set, Box))
+        self.looseness = sway.looseness() if sway else None
+        if sway and self.looseness is not None:
+            self.set = Swayed(self.set, sway)
+        self.first_box = FirstBox(n, m, generators, allowance, not isinstance(self.set, Box), self.looseness)
         shape = record_shape(n, m, generators)
         self.steps = np.empty((min(max(_BUFFER // (shape[0] * shape[1]), 1), 512), *shape))
 
     def restart(self, box: Array) -> None:
-        """From its part of the whole model's box."""
-        self.set.restart(box[:, self.states])
+        """From its part of a box of all states and biases."""
+        self.set.restart(_shifted(box[:, self.states], self.shifts))
         self.first_box.kept = b""
+
+    def hull(self) -> Array:
+        return _shifted(self.set.box, self.shifts)
+
+    def vertices(self) -> Array | None:
+        """The corners, anticlockwise, if two of the model's own states are kept as a polygon."""
+        corners = self.set.vertices() if self.states[-1] < self._tables.problem.n else None
+        if corners is None or not self.shifts.any():
+            return corners
+        corners = np.roll(corners, -corners[:, 1].argmin(), axis=0)
+        top = corners[:, 1].argmax()
+        return np.vstack([corners[: top + 1] + self.shifts, corners[top:] - self.shifts, corners[:1] - self.shifts])
 
     def run(self, rows: Array, opening: bool, first: bool, out: Array) -> int:
         """`opening` says that the set has taken no step yet, and `first` that no other block has had these rows."""
         tables, steps = self._tables, self.steps[: len(rows)]
         still = len(rows) if tables.still else int(opening)
         write_steps(
-            rows, tables.usual, tables.layout, self.states, self._channels, self.inputs, tables.noise, tables.exact,
-            still, steps,
+            rows, tables.usual, tables.layout, self.states, self.channels, self.inputs, tables.noise, self._margins,
+            tables.exact, still, steps,
         )  # fmt: skip
         if self._flow:
             self._flow.integrate(rows, steps)
         taken = self._take(steps, opening)
-        publish(steps, self.states, tables.problem.n, first, out)
+        publish(steps, self.states, self.shifts, tables.problem.n, first, out)
         return taken
 
     def _take(self, steps: Array, opening: bool) -> int:
@@ -110,6 +111,10 @@ class Block:
             return False
         step[LOWER : UPPER + 1], step[MARKS, FAULTY] = again[-1, LOWER : UPPER + 1], again[-1, MARKS, FAULTY]
         return True
+
+
+def _shifted(box: Array, shifts: Array) -> Array:
+    return np.where(shifts > 0, np.nextafter(box + np.array([-shifts, shifts]), [[-INF], [INF]]), box)
 
 
 def _set_for(n: int, m: int, generators: int, allowance: Allowance | None, period: float | None) -> StateSet:

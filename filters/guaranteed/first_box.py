@@ -33,6 +33,8 @@ from filters.numerics.rounding import HUGE, INF, PAD, UNDERFLOW, UNIT
 from filters.rows import Array, Indices
 
 _MOST_CASES = 200
+_MOST_SPOILED = 32  # equations that there is room to do without
+_REFINEMENTS = 64  # each halves what a loose C has added to a box, or better
 
 
 class Equations(NamedTuple):
@@ -41,12 +43,17 @@ class Equations(NamedTuple):
     matrix: Ball
     values: Ball
     owners: Indices
+    loose: bool  # the matrix is uncertain by more than its rounding
 
 
 class FirstBox:
-    def __init__(self, n: int, m: int, generators: int, allowance: Allowance | None, needed: bool) -> None:
-        self._n, self._allowance = n, allowance
-        self._faults = allowance.faults if allowance else 0
+    """`looseness` is how far each channel's row of C, and then its constant, may be off. See `sway`."""
+
+    def __init__(
+        self, n: int, m: int, generators: int, allowance: Allowance | None, needed: bool, looseness: Array | None = None
+    ) -> None:
+        self._n, self._allowance, self._looseness = n, allowance, looseness
+        self._faults = min(allowance.faults * (allowance.lags + 1), _MOST_SPOILED) if allowance else 0
         self.capacity = (self._faults + 2) * n + 8 if needed else 0
         self.shape = record_shape(n, m, min(generators, max(2 * n, 17)))
         self.kept = b""  # all that changes. Mostly there is nothing, and a checkpoint need not copy bytes
@@ -78,7 +85,9 @@ class FirstBox:
         late = max(int(np.argmin(unknowns)), len(steps) - (self._faults + 1) * self._n - 1)
         for first in sorted({0, late}):
             box, unknown = steps[first, LOWER : UPPER + 1, : self._n].copy(), _unknown(steps[first])
-            found = self._over_faults(_equations(steps[first:]), np.cumsum(1 + steps[first:, MARKS, SKIPPED]))
+            found = self._over_faults(
+                _equations(steps[first:], self._looseness), np.cumsum(1 + steps[first:, MARKS, SKIPPED])
+            )
             if (np.abs(found) < HUGE).all(axis=0).any():
                 box[:, unknown] = np.maximum(box[0, unknown], found[0]), np.minimum(box[1, unknown], found[1])
                 again = steps[first:].copy()
@@ -92,7 +101,8 @@ class FirstBox:
         cases: list[Suspects] = [()]
         for _ in range(_MOST_CASES):
             suspects = cases.pop()
-            box, used = _enclose(equations, np.flatnonzero(~np.isin(samples, sum(suspects, ()))))
+            spoiled = self._allowance.spoiled(samples, sum(suspects, ())) if self._allowance else samples < 0
+            box, used = _enclose(equations, np.flatnonzero(~spoiled))
             hull = np.array([np.minimum(hull[0], box[0]), np.maximum(hull[1], box[1])])
             cases += self._allowance.branches(suspects, samples[used].tolist()) if self._allowance else []
             if not cases or not np.isfinite(hull).any():
@@ -102,7 +112,7 @@ class FirstBox:
     def _thinned(self, kept: Array) -> Array:
         """Give up the measurements that add nothing to the rank, and fold their steps into the following ones."""
         n, steps = self._n, list(kept)
-        equations = _equations(kept)
+        equations = _equations(kept, self._looseness)
         lows = kept[1:, MODEL + 2 * n : MODEL + 2 * n + int(steps[0][HEAD, CHANNELS]), LOW]
         if not len(equations.owners) and (lows > -INF).any(axis=0).all():  # no channel sees the unknown states
             return kept[:0]
@@ -166,7 +176,7 @@ def _fold(earlier: Array, later: Array) -> None:
         later[MODEL + n : MODEL + 2 * n, :n], later[HEAD, MOVES] = radius[:n, :n], 1.0
 
 
-def _equations(steps: Array) -> Equations:
+def _equations(steps: Array, looseness: Array | None) -> Equations:
     """What the measurements of these steps say of the states that have no bounds at the first."""
     n, unknown = steps.shape[2] - 2, _unknown(steps[0])
     known = between(*np.where(unknown, 0.0, steps[0, LOWER : UPPER + 1, :n]))
@@ -183,18 +193,24 @@ def _equations(steps: Array) -> Equations:
     values = between(strips[:, LOW], strips[:, HIGH])
     typed = within(strips[:, :n], 1).radius
     rows = Ball(np.column_stack([strips[:, :n], -values.middle]), np.column_stack([typed, values.radius]))
+    if looseness is not None:
+        rows = Ball(rows.middle, (rows.radius + looseness[channels]) * PAD)
     then = Ball(*np.array(states).swapaxes(0, 1)).part(owners)
     middle, radius = rows.part(np.s_[:, None]).times(then).part(np.s_[:, 0])
     useful = np.isfinite(middle + radius).all(axis=1) & radius[:, :width].any(axis=1)
     middle, radius = middle[useful], radius[useful]
     matrix = Ball(middle[:, :width], radius[:, :width])
-    return Equations(matrix, Ball(-middle[:, width:], radius[:, width:]), owners[useful])
+    return Equations(matrix, Ball(-middle[:, width:], radius[:, width:]), owners[useful], looseness is not None)
 
 
 def _scaled(equations: Equations, rows: Indices) -> tuple[Array, Array]:
-    """These rows in units of their errors, with columns of size 1; and the sizes that those had."""
+    """These rows in units of their errors, with columns of size 1; and the sizes that those had.
+
+    A loose matrix is only inverted by rows that lie far apart, however large their errors are.
+    """
     matrix = equations.matrix.middle[rows]
-    matrix = matrix / (equations.values.radius[rows] + 1e-30 * np.abs(matrix).sum(axis=1, keepdims=True) + 1e-300)
+    if not equations.loose:
+        matrix = matrix / (equations.values.radius[rows] + 1e-30 * np.abs(matrix).sum(axis=1, keepdims=True) + 1e-300)
     sizes = np.abs(matrix).max(axis=0, initial=1e-300)
     return np.nan_to_num(matrix / sizes), sizes
 
@@ -223,7 +239,7 @@ def _enclose(equations: Equations, rows: Indices) -> tuple[Array, Indices]:
         columns, chosen = touches[rows].any(axis=0), _independent(matrix)
         if len(chosen) == columns.sum():
             square = equations.matrix.part(np.ix_(rows[chosen], columns))
-            box[:, columns] = _contract(square, equations.values.part(rows[chosen]), sizes[columns])
+            box[:, columns] = _contract(square, equations.values.part(rows[chosen]), sizes[columns], equations.loose)
             return box, rows[chosen]
         basis = np.linalg.qr(matrix[chosen].T)[0]
         left_open = columns & ((basis**2).sum(axis=1) < 1 - 1e-9)
@@ -231,7 +247,7 @@ def _enclose(equations: Equations, rows: Indices) -> tuple[Array, Indices]:
     return box, rows
 
 
-def _contract(matrix: Ball, values: Ball, sizes: Array) -> Array:
+def _contract(matrix: Ball, values: Ball, sizes: Array, refine: bool) -> Array:
     """For any L, x = L values + (I - L matrix) x. If that map contracts, it bounds x."""
     nothing, zero = np.repeat([[-INF], [INF]], len(sizes), axis=1), np.zeros_like(matrix.middle)
     lengths = np.abs(matrix.middle / sizes).max(axis=1)
@@ -242,6 +258,11 @@ def _contract(matrix: Ball, values: Ball, sizes: Array) -> Array:
     middle, radius = (column[:, 0] for column in inverse.times(values))
     product = inverse.times(matrix)
     scale = np.maximum(((np.abs(middle) + radius) * sizes).max() / sizes, (np.abs(middle) + radius) * PAD) + 1e-150
-    rest = (np.abs(np.eye(len(sizes)) - product.middle) + product.radius) @ scale * PAD + UNDERFLOW
-    radius = (radius + 2 * rest + 2 * UNIT * np.abs(middle)) * PAD
-    return np.array([middle - radius, middle + radius]) if (rest < scale / 2).all() else nothing
+    leak = np.abs(np.eye(len(sizes)) - product.middle) + product.radius
+    if not (leak @ scale * PAD + UNDERFLOW < scale / 2).all():
+        return nothing
+    rest = 2 * (leak @ scale * PAD + UNDERFLOW)  # since |x| ≤ 2 scale
+    for _ in range(_REFINEMENTS if refine else 0):
+        rest = np.minimum(rest, leak @ (np.abs(middle) + radius + rest) * PAD + UNDERFLOW)
+    radius = (radius + rest + 2 * UNIT * np.abs(middle)) * PAD
+    return np.array([middle - radius, middle + radius])

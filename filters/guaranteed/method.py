@@ -8,19 +8,21 @@ from numpy.typing import NDArray
 
 from filters.guaranteed import version_1
 from filters.guaranteed.allowance import Allowance
-from filters.guaranteed.blocks import Tables
 from filters.guaranteed.sets import plain
 from filters.guaranteed.steps import bounds_at, label
+from filters.guaranteed.tables import Tables
 from filters.guaranteed.tracker import Tracker
+from filters.guaranteed.trial import Trial
 from filters.method import Checkpoint, Method
 from filters.model.problem import Problem, resolve
 from filters.model.schema import Prior
 from filters.rows import ANOMALY, ESTIMATE, HEURISTIC, RESET, STATUS, WORTH, Array, Y
 from filters.snapshot import SavedMethod, misfit
 
-# The entries of `progress`: conflicts so far, whether the last is still open, and the fresh set's samples.
-_CONFLICTS, _OPEN, _CLEAN = range(3)
-_PROGRESS = [("conflicts", float), ("open", float), ("clean", float)]
+# The entries of `progress`: conflicts so far, whether the last is still open, and whether the set has lost its prior
+# and bounds no state yet.
+_CONFLICTS, _OPEN, _ADRIFT = range(3)
+_PROGRESS = [("conflicts", float), ("open", float), ("adrift", float)]
 
 
 class Guaranteed(Method):
@@ -28,16 +30,18 @@ class Guaranteed(Method):
     version = 2
     has_conflicts = True
 
-    def __init__(self, problem: Problem, disturbance: Array, allowance: Allowance | None, recover_after: int) -> None:
-        self._problem, self._allowance, self._recover_after = problem, allowance, recover_after
+    def __init__(
+        self, problem: Problem, disturbance: Array, allowance: Allowance | None, recover_after: int | None
+    ) -> None:
+        self._problem, self._allowance, self._recovers = problem, allowance, recover_after is not None
         self._tables = Tables(problem, disturbance)
-        self._set = Tracker(self._tables, allowance)
-        self._set.restart(np.array([problem.prior.lower, problem.prior.upper]))
         blank = without_prior(problem).prior
-        self._no_prior = np.array([blank.lower, blank.upper])
-        self._direct = _direct_channels(problem)
+        self._prior, self._no_prior = (np.array([it.lower, it.upper]) for it in (problem.prior, blank))
+        self._set = Tracker(self._tables, allowance)
+        self._set.restart(self._prior)
+        self._trial, self._direct = Trial(problem, recover_after or 0), _direct_channels(problem)
         self._readings = np.full(problem.n, np.nan)
-        self.state = {"progress": np.zeros((), _PROGRESS), "readings": self._readings}
+        self.state = {"progress": np.zeros((), _PROGRESS), "trial": self._trial.state, "readings": self._readings}
         self._progress = plain(self.state["progress"])
 
     @cached_property
@@ -45,17 +49,18 @@ class Guaranteed(Method):
         return Tracker(self._tables, self._allowance)
 
     def _trackers(self) -> dict[str, Tracker]:
-        return {"set": self._set, "fresh": self._fresh} if self._progress.item(_OPEN) else {"set": self._set}
+        on_trial = self._progress.item(_OPEN) and self._recovers
+        return {"set": self._set, "fresh": self._fresh} if on_trial else {"set": self._set}
 
     def stored(self) -> dict[str, NDArray[Any]]:
         return self.state | {key: it for name, one in self._trackers().items() for key, it in one.state(name).items()}
 
     def checkpoint(self) -> Checkpoint:
-        return [self._progress.tobytes(), self._readings.tobytes(), *map(Tracker.checkpoint, self._trackers().values())]
+        return [super().checkpoint(), *map(Tracker.checkpoint, self._trackers().values())]
 
     def rewind(self, checkpoint: Checkpoint) -> None:
-        self._progress[:], self._readings[:] = map(np.frombuffer, checkpoint[:2])
-        for tracker, saved in zip(self._trackers().values(), checkpoint[2:], strict=True):
+        super().rewind(checkpoint[0])
+        for tracker, saved in zip(self._trackers().values(), checkpoint[1:], strict=True):
             tracker.rewind(saved)
 
     def restore(self, saved: SavedMethod) -> None:
@@ -69,9 +74,23 @@ class Guaranteed(Method):
         progress, readings = saved.read("progress", "<f8"), saved.read("readings", "<f8")
         if (len(progress), len(readings)) != (3, self._problem.n):
             raise misfit("progress")
-        self._progress[:], self._readings[:] = progress, readings
+        self._progress[_CONFLICTS], self._progress[_OPEN], self._trial.state["samples"] = progress
+        self._readings[:], lags, allowance = readings, self._tables.lags, self._allowance
+        if lags and (allowance or progress[_CONFLICTS]):
+            # Version 1 trusted the equations that a faulty sample enters as a regressor, so this set proves nothing.
+            self._set.restart(version_1.read_hull(saved.read("set", "<f8"), allowance, self._problem.n))
+            self._set.suspect = -lags
+            self._start_trial()
+            return
         for name, tracker in self._trackers().items():
-            version_1.read_set(saved.read(name, "<f8"), self._allowance.faults if self._allowance else 0, tracker)
+            version_1.read_set(saved.read(name, "<f8"), allowance, tracker)
+
+    def after_clock_jump(self, earlier: Method | None) -> None:
+        self._set.restart(self._no_prior)
+        self._progress[_ADRIFT] = (self._prior != self._no_prior).any()
+        if isinstance(earlier, Guaranteed) and earlier._progress[_OPEN]:  # a jump answers no conflict
+            self._progress[_CONFLICTS] = earlier._progress[_CONFLICTS]
+            self._start_trial()
 
     def run(self, rows: Array, out: Array) -> None:
         done, size = 0, 16  # a conflict wastes the rest of its batch, so batches only grow while there is none
@@ -82,19 +101,22 @@ class Guaranteed(Method):
             else:
                 end = done + min(size, self._set.most_rows)
                 done, size = done + self._follow(rows[done:end], out[done:end]), min(2 * size, len(rows))
+        if self._progress.item(_ADRIFT):
+            self._label_adrift(out)
         if self._problem.period:
             wrap(out, self._problem.n, self._problem.period)
 
     def details(self) -> dict[str, Any]:
         """The corners of a set of one or two states."""
-        box, n = self._set.hull(), self._problem.n
+        n = self._problem.n
+        box = self._set.hull()[:, :n]
         if n > 2 or not np.isfinite(box).all():
             return {}
         if period := self._problem.period:
             row = np.concatenate([np.zeros(ESTIMATE), 0.5 * box[0] + 0.5 * box[1], box[0], box[1]])[None]
             wrap(row, n, period)
             box = row[0, bounds_at(n)[0] :].reshape(2, n)
-        corners = self._set.partition.blocks[0].set.vertices()
+        corners = self._set.partition.blocks[0].vertices()
         if corners is None:
             corners = box if n == 1 else np.column_stack([box[[0, 1, 1, 0], 0], box[[0, 0, 1, 1], 1]])
         return {"vertices": corners.tolist()}
@@ -115,16 +137,14 @@ class Guaranteed(Method):
 
     def _recover(self, row: Array, out: Array) -> None:
         """Give a row to both sets, and report the old one unless the fresh one takes over."""
-        consistent = self._fresh.run(row, out)
-        self._progress[_CLEAN] += not np.isnan(row[0, Y : Y + self._problem.m]).all()
-        if consistent and self._progress[_CLEAN] >= self._recover_after:
-            self._set, self._progress[_OPEN:] = self._fresh, 0.0
+        if self._recovers and not self._trial.run(self._fresh, row, out):
+            self._open_conflict()
+        elif self._trial.is_passed():
+            self._set, self._progress[_OPEN] = self._fresh, 0.0
             del self._fresh
             self._label(row, out)
             out[0, STATUS] = RESET
             return
-        if not consistent:
-            self._open_conflict()
         if self._set.run(row, out):
             self._label(row, out)
         else:
@@ -132,8 +152,14 @@ class Guaranteed(Method):
         out[0, WORTH] = HEURISTIC
 
     def _open_conflict(self) -> None:
-        self._progress[:] = self._progress[_CONFLICTS] + 1, 1.0, 0.0
-        self._fresh.restart(self._no_prior)
+        self._progress[_CONFLICTS] += 1
+        self._start_trial()
+
+    def _start_trial(self) -> None:
+        self._progress[_OPEN] = 1.0
+        self._trial.start()
+        if self._recovers:
+            self._fresh.restart(self._no_prior)
 
     def _set_aside(self, row: Array, out: Array) -> None:
         blank = row.copy()
@@ -141,8 +167,14 @@ class Guaranteed(Method):
         if not self._set.run(blank, out):  # it was empty already, and only now has that been proved
             self._set.restart(self._no_prior)
             self._set.run(blank, out)
-        out[0, ANOMALY] = 1.0
+        self._set.suspect, out[0, ANOMALY] = self._set.samples, 1.0
         self._label(row, out)
+
+    def _label_adrift(self, out: Array) -> None:
+        (lower, upper), own = bounds_at(self._problem.n), self._problem.n - self._problem.constants
+        bounded = (np.isfinite(out[:, lower : lower + own]) & np.isfinite(out[:, upper : upper + own])).any(axis=1)
+        started = np.logical_or.accumulate(bounded)
+        out[~started, WORTH], self._progress[_ADRIFT] = HEURISTIC, not started.any()
 
     def _label(self, rows: Array, out: Array) -> None:
         label(rows, self._problem.m, self._direct, self._readings, self._progress.item(_CONFLICTS), out)

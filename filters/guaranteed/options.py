@@ -1,18 +1,32 @@
 """The keys of the guaranteed filter."""
 
-from typing import Any, Literal
+from typing import Annotated, Any, Literal
 
 import numpy as np
-from pydantic import Field, ValidationInfo, field_validator
+from pydantic import BeforeValidator, Field, ValidationInfo, field_validator
 
 from filters.errors import ConfigError
 from filters.guaranteed.allowance import Allowance
 from filters.guaranteed.method import Guaranteed
 from filters.guaranteed.point import KalmanPoint
+from filters.guaranteed.reach.series import pace
+from filters.guaranteed.tables import lags_of
 from filters.method import Method, Options
 from filters.model.problem import Problem
 from filters.model.schema import Section
 from filters.rows import Array
+
+RecoverAfter = Annotated[
+    Annotated[int, Field(ge=1)] | None,
+    BeforeValidator(
+        lambda value: None if isinstance(value, str) and value == "never" else value,
+        json_schema_input_type=Annotated[int, Field(ge=1)] | Literal["never"] | None,
+    ),
+    Field(description="The fewest samples that a fresh set takes after a conflict, to take over. Or 'never', or null"),
+]
+
+# Of time_error times the model's pace. Beyond it, a wrong time hides more of a rate than the samples can show.
+_MOST_SWAY = 0.2
 
 
 class Outliers(Section):
@@ -35,7 +49,7 @@ class GuaranteedOptions(Options):
     type: Literal["guaranteed"]
     point: Literal["center", "kalman"] = Field("center", description="The estimate: both lie within the bounds")
     outliers: Outliers | None = None
-    recover_after: int = Field(5, ge=1, description="Samples that a fresh set takes after a conflict, to take over")
+    recover_after: RecoverAfter = 5
 
     def compiled_apart(self, model_type: str) -> list[dict[str, Any]]:
         return [self.filled() | {"point": "center"}, {"type": "kalman"}] if self.point == "kalman" else []
@@ -43,7 +57,11 @@ class GuaranteedOptions(Options):
     def build(self, problem: Problem) -> Method:
         if not problem.sensor.bounded:
             raise ConfigError("sensor.bound", "is missing; give the greatest error as bound, or as lower and upper")
-        allowance = Allowance(self.outliers.max, self.outliers.window) if self.outliers and self.outliers.max else None
+        allowance = None
+        if self.outliers and self.outliers.max:
+            allowance = Allowance(self.outliers.max, self.outliers.window, lags_of(problem))
+        if problem.setup.time_error and problem.system.continuous:
+            _require_bounded_rates(problem, problem.setup.time_error)
         if problem.period:
             _require_sound_headings(problem, allowance)
         bounds = Guaranteed(problem, _disturbance(problem), allowance, self.recover_after)
@@ -61,6 +79,27 @@ def _disturbance(problem: Problem) -> Array:
     raise ConfigError(
         "disturbance.bound", "is missing; give the greatest disturbance as bound (0 for none), or as lower and upper"
     )
+
+
+def _require_bounded_rates(problem: Problem, time_error: float) -> None:
+    system = problem.system
+    if system.B.any():
+        raise ConfigError(
+            "time_error",
+            "does not work with model.B, since a reading may be taken under an input that has not been sent yet; "
+            "leave B out and cover the input by the disturbance's bounds, or add the error to sensor.bound",
+        )
+    driving = (system.C != 0).any(axis=0) @ (system.A != 0)
+    for _ in range(problem.n):
+        driving |= driving @ (system.A != 0)
+    unknown = driving & ~(np.isfinite(problem.prior.lower) & np.isfinite(problem.prior.upper))
+    if unknown.any() and time_error * pace(system.A[np.ix_(driving, driving)]) > _MOST_SWAY:
+        names = ", ".join(np.array(system.names)[unknown])
+        raise ConfigError(
+            "time_error",
+            "is too long against the model's own pace for the samples to bound its rates, so it needs a prior on them; "
+            f"give prior.lower and prior.upper for {names}",
+        )
 
 
 def _require_sound_headings(problem: Problem, allowance: Allowance | None) -> None:

@@ -39,6 +39,10 @@ class KalmanPoint(Method):
     def details(self) -> dict[str, Any]:
         return self._bounds.details()
 
+    def after_clock_jump(self, earlier: Method | None) -> None:
+        super().after_clock_jump(earlier)
+        self._companion.forget()
+
     def _with_stds(self, rows: Array) -> Array:
         """Where no std is configured, a sample's own bound stands for it."""
         if self._problem.sensor.cov is not None:

@@ -35,8 +35,9 @@ from filters.rows import (
     Y,
 )
 
-# The entries of `layout`: the whole model's sizes, and where each part of a row starts.
-N, M, P, Q, AT_LOWER, AT_UPPER, AT_U, AT_C, AT_A, AT_B, AT_G = range(11)
+# The entries of `layout`: the whole model's sizes, where each part of a row starts, and whether A is a derivative.
+# The state numbered N + c is the bias of channel c: a constant that nothing but that channel sees.
+N, M, P, Q, AT_LOWER, AT_UPPER, AT_U, AT_C, AT_A, AT_B, AT_G, CONTINUOUS = range(12)
 _CHANNEL, _GAIN, _OFFSET = range(3)  # the columns of `direct`
 
 
@@ -56,8 +57,13 @@ def _term(a: float, b: float) -> tuple[float, float]:
 
 
 @bare_routine
+def widened(low: float, high: float, margin: float) -> tuple[float, float]:
+    return (down(low - margin), up(high + margin)) if margin else (low, high)
+
+
+@bare_routine
 def _write_strips(
-    rows: Array, k: int, usual: Array, layout: Indices, states: Indices, channels: Indices, step: Array
+    rows: Array, k: int, usual: Array, layout: Indices, states: Indices, channels: Indices, margins: Array, step: Array
 ) -> None:
     n = len(states)
     for c in range(len(channels)):
@@ -65,10 +71,14 @@ def _write_strips(
         y = rows[k, Y + channel]
         step[row, LOW], step[row, HIGH] = -INF, INF
         if y == y:
-            step[row, LOW] = down(down(y) - rows[k, layout[AT_UPPER] + channel])
-            step[row, HIGH] = up(up(y) - rows[k, layout[AT_LOWER] + channel])
+            low = down(down(y) - rows[k, layout[AT_UPPER] + channel])
+            high = up(up(y) - rows[k, layout[AT_LOWER] + channel])
+            step[row, LOW], step[row, HIGH] = widened(low, high, margins[c])
             for j in range(n):
-                step[row, j] = _entry(rows, k, usual, layout[AT_C] + channel * layout[N] + states[j])
+                if states[j] < layout[N]:
+                    step[row, j] = _entry(rows, k, usual, layout[AT_C] + channel * layout[N] + states[j])
+                elif states[j] == layout[N] + channel:
+                    step[row, j] = 1.0
 
 
 @bare_routine
@@ -93,13 +103,15 @@ def write_steps(
     channels: Indices,
     inputs: Indices,
     noise: Array,
+    margins: Array,
     exact: bool,
     still: int,
     steps: Array,
 ) -> None:
     """A record for each row, of which the first `still` do not move. `noise` is the middle of w over its radius.
 
-    `exact` says that A is the model's own, and not typed. For a continuous model the record holds derivatives.
+    `margins` widen the channels. `exact` says that A is the model's own, and not typed. For a continuous
+    model the record holds derivatives.
     """
     n, first = len(states), MODEL + 2 * len(states) + len(channels)
     for k in range(len(rows)):
@@ -108,16 +120,20 @@ def write_steps(
             for j in range(n + 2):
                 step[i, j] = 0.0
         step[HEAD, CHANNELS] = len(channels)
-        _write_strips(rows, k, usual, layout, states, channels, step)
+        _write_strips(rows, k, usual, layout, states, channels, margins, step)
         if k < still:
             for i in range(n):
                 step[MODEL + i, i] = 1.0
             continue
         step[HEAD, MOVES], step[HEAD, GENERATORS] = 1.0, len(inputs)
         for i in range(n):
+            if states[i] >= layout[N]:
+                step[MODEL + i, i] = 0.0 if layout[CONTINUOUS] else 1.0
+                continue
             for j in range(n):
-                a = _entry(rows, k, usual, layout[AT_A] + states[i] * layout[N] + states[j])
-                step[MODEL + i, j], step[MODEL + n + i, j] = a, 0.0 if exact else typed(a)
+                if states[j] < layout[N]:
+                    a = _entry(rows, k, usual, layout[AT_A] + states[i] * layout[N] + states[j])
+                    step[MODEL + i, j], step[MODEL + n + i, j] = a, 0.0 if exact else typed(a)
             drive, remainder = _write_drive(rows, k, usual, layout, states[i], noise)
             for g in range(len(inputs)):
                 gain = _entry(rows, k, usual, layout[AT_G] + states[i] * layout[Q] + inputs[g])
@@ -133,12 +149,14 @@ def bounds_at(n: int) -> tuple[int, int]:
 
 
 @bare_kernel
-def publish(steps: Array, states: Indices, n: int, first: bool, out: Array) -> None:
-    """Copy a block's hulls into the rows out. The `first` block starts their anomaly, and the others add to it."""
+def publish(steps: Array, states: Indices, shifts: Array, n: int, first: bool, out: Array) -> None:
+    """Copy a block's hulls into the rows out, wider by `shifts`. The `first` block starts their anomaly."""
     lower, upper = bounds_at(n)
     for k in range(len(steps)):
         for i in range(len(states)):
-            out[k, lower + states[i]], out[k, upper + states[i]] = steps[k, LOWER, i], steps[k, UPPER, i]
+            if states[i] < n:
+                low, high = widened(steps[k, LOWER, i], steps[k, UPPER, i], shifts[i])
+                out[k, lower + states[i]], out[k, upper + states[i]] = low, high
         out[k, ANOMALY] = max(steps[k, MARKS, FAULTY], 0.0 if first else out[k, ANOMALY])
 
 
@@ -165,6 +183,8 @@ def label(rows: Array, m: int, direct: Array, readings: Array, conflicts: float,
             out[k, ESTIMATE + i] = low if estimate < low else high if estimate > high else estimate
             # One float further out, so that the bounds also hold as the shortest decimals that they are sent as.
             out[k, lower + i], out[k, upper + i] = down(low), up(high)
-        out[k, STATUS] = PREDICTED if not measured else SPIKE if out[k, ANOMALY] else status
+        if out[k, ANOMALY] != 0:  # NaN for a sample that the set could not judge
+            status = SPIKE if out[k, ANOMALY] == 1 else WARMUP
+        out[k, STATUS] = status if measured else PREDICTED
         out[k, ANOMALY] = out[k, ANOMALY] if measured else np.nan
         out[k, WORTH], out[k, CONFLICTS] = GUARANTEED, conflicts

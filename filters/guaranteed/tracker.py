@@ -7,12 +7,13 @@ from numpy.typing import NDArray
 
 from filters.errors import ConfigError
 from filters.guaranteed.allowance import Allowance
-from filters.guaranteed.blocks import MOST_COUPLED, Block, Partition, Tables
-from filters.rows import ANOMALY, ESTIMATE, Array, Indices
+from filters.guaranteed.blocks import MOST_COUPLED, Block, Partition
+from filters.guaranteed.tables import Tables
+from filters.rows import ANOMALY, ESTIMATE, Array, Indices, Y
 from filters.snapshot import SavedMethod, misfit
 
-# Whether the blocks are joined, the samples so far, the faulty ones, the sets' memory, and the first boxes' steps.
-Checkpoint = tuple[bool, int, tuple[int, ...], bytes, list[bytes]]
+# Whether the blocks are joined, the samples so far, the suspect and the faulty ones, the sets, and the first steps.
+Checkpoint = tuple[bool, int, int, tuple[int, ...], bytes, list[bytes]]
 
 
 class Tracker:
@@ -30,8 +31,11 @@ class Tracker:
             self._joined = Partition([Block(tables, np.arange(problem.n), np.arange(problem.m), allowance)])
             self._coupling = np.flatnonzero(self._ties(labels, channel_labels))
         self.most_rows = min(len(block.steps) for block in self._apart.blocks + self._joined.blocks)
+        if allowance and allowance.lags:
+            self.most_rows = 1  # each verdict decides whether the next equation is used
         self.partition = self._apart
         self.samples = 0
+        self.suspect = 0  # the latest sample that must not be a regressor; at first, the one before the start
         self.faults: tuple[int, ...] = ()  # the numbers of the latest samples that were proved faulty
 
     def _ties(self, labels: Indices, channel_labels: Indices) -> NDArray[np.bool_]:
@@ -40,7 +44,7 @@ class Tracker:
         foreign = np.zeros((problem.n, problem.q), bool)
         foreign[:, self._tables.inputs] = True
         for block in self._apart.blocks:
-            foreign[np.ix_(block.states, block.inputs)] = False
+            foreign[np.ix_(block.states[block.states < problem.n], block.inputs)] = False
         parts = [channel_labels[:, None] != labels, labels[:, None] != labels, np.zeros(problem.n * problem.p), foreign]
         return np.concatenate([np.zeros(problem.columns.C), *(part.ravel() for part in parts)]) > 0
 
@@ -53,22 +57,24 @@ class Tracker:
         self.partition = self._joined if joined else self._apart
 
     def restart(self, box: Array) -> None:
-        self.joined, self.samples, self.faults = False, 0, ()
+        self.joined, self.samples, self.suspect, self.faults = False, 0, 0, ()
+        box = np.hstack([box, [-self._tables.bias, self._tables.bias]])
         for block in self._apart.blocks:
             block.restart(box)
 
     def hull(self) -> Array:
-        box = np.empty((2, self._tables.problem.n))
+        """Of all states, and then of each channel's bias."""
+        box = np.hstack([np.empty((2, self._tables.problem.n)), [-self._tables.bias, self._tables.bias]])
         for block in self.partition.blocks:
-            box[:, block.states] = block.set.box
+            box[:, block.states] = block.hull()
         return box
 
     def checkpoint(self) -> Checkpoint:
         kept = [block.first_box.kept for block in self.partition.blocks]
-        return self.partition is not self._apart, self.samples, self.faults, self.partition.numbers.tobytes(), kept
+        return self.joined, self.samples, self.suspect, self.faults, self.partition.numbers.tobytes(), kept
 
     def rewind(self, checkpoint: Checkpoint) -> None:
-        self.joined, self.samples, self.faults, numbers, kept = checkpoint
+        self.joined, self.samples, self.suspect, self.faults, numbers, kept = checkpoint
         self.partition.numbers[:] = np.frombuffer(numbers)
         for block, steps in zip(self.partition.blocks, kept, strict=True):
             block.first_box.kept = steps
@@ -77,6 +83,7 @@ class Tracker:
         """What is stored, under this name: the partition in use, and the steps of the blocks that keep any."""
         state = {
             f"{name}.samples": np.array(self.samples, np.int64),
+            f"{name}.suspect": np.array(self.suspect, np.int64),
             f"{name}.faults": np.array(self.faults, np.int64),
             f"{name}.joined": np.array(self.joined),
             f"{name}.sets": self.partition.memory,
@@ -87,7 +94,7 @@ class Tracker:
     def prepare(self, name: str, saved: SavedMethod) -> None:
         """Read all but the sets, so that `state` has the names and shapes that were saved."""
         self.joined, self.samples = bool(saved.read(f"{name}.joined")), int(saved.read(f"{name}.samples"))
-        self.faults = tuple(saved.read(f"{name}.faults").tolist())
+        self.suspect, self.faults = int(saved.read(f"{name}.suspect")), tuple(saved.read(f"{name}.faults").tolist())
         for i, block in enumerate(self.partition.blocks):
             key = f"{name}.first_steps.{i}"
             if key in saved.arrays and saved.read(key).shape[1:] != block.first_box.shape:
@@ -97,13 +104,19 @@ class Tracker:
     def run(self, rows: Array, out: Array) -> int:
         """Take up to `most_rows` rows, and fill in their bounds and anomaly. Gives how many come before a conflict.
 
-        If that is not all of them, the tracker is as it was before the call.
+        If that is not all of them, the tracker is as it was before the call. The anomaly is NaN for an equation of
+        an autoregression that is left out because of its regressors.
         """
         before = self.checkpoint()
         if not self.samples and len(self._coupling):  # compile now what a sample that joins the blocks will need
             self._join()
             self.rewind(before)
+        if spoiled := max(self.suspect + self._tables.lags - self.samples, 0):
+            rows = rows.copy()
+            rows[:spoiled, Y] = np.nan
         taken = self._advance(rows, out)
+        if spoiled:
+            out[:spoiled, ANOMALY] = np.nan
         if taken < len(rows):
             self.rewind(before)
         return taken
@@ -132,9 +145,10 @@ class Tracker:
     def _within_allowance(self, allowance: Allowance, earlier: int, out: Array) -> int:
         """A faulty sample counts against the allowance of all blocks."""
         for k in np.flatnonzero(out[:, ANOMALY]).tolist():
-            if len(self.faults) == allowance.faults and earlier + k + 1 - self.faults[0] < allowance.window:
+            sample = earlier + k + 1
+            if len(self.faults) == allowance.faults and sample - (self.faults[0] - allowance.lags) < allowance.window:
                 return int(k)
-            self.faults = (*self.faults, earlier + k + 1)[-allowance.faults :]
+            self.suspect, self.faults = sample, (*self.faults, sample)[-allowance.faults :]
         return len(out)
 
 

@@ -9,6 +9,7 @@ import math
 import numpy as np
 
 from filters.guaranteed import record
+from filters.guaranteed.allowance import Allowance
 from filters.guaranteed.blocks import Block
 from filters.guaranteed.sets import plain
 from filters.guaranteed.tracker import Tracker
@@ -30,13 +31,20 @@ class _Reader:
         return part.reshape(shape)
 
 
-def read_set(memory: Array, faults: int, tracker: Tracker) -> None:
+def read_set(memory: Array, allowance: Allowance | None, tracker: Tracker) -> None:
     reader = _Reader(memory)
-    samples, joined, *faulty = map(int, reader.take(2 + faults))
+    samples, joined, *faulty = map(int, reader.take(2 + (allowance.faults if allowance else 0)))
     tracker.joined, tracker.samples, tracker.faults = bool(joined), samples, tuple(filter(None, faulty))
     for block in tracker.partition.blocks:
         _read_fields(reader, block)
         _read_first_steps(reader, block)
+
+
+def read_hull(memory: Array, allowance: Allowance | None, n: int) -> Array:
+    """Of a set that is one block."""
+    reader = _Reader(memory)
+    reader.take(2 + (allowance.faults if allowance else 0))
+    return reader.take(2, n)
 
 
 def _read_fields(reader: _Reader, block: Block) -> None:

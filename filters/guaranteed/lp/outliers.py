@@ -29,14 +29,15 @@ class TolerantHorizon(Horizon):
 
     def _bound_hull(self, step: Array) -> float:
         hull, sample = self._hull, self._counts.item(z.SAMPLES)
-        if self._solve(hull) and not step[MARKS, FAULTY] and self._cannot_be_healthy(sample):
-            step[MARKS, FAULTY] = 1.0
-            own = self._strips[z.SAMPLE] == sample
-            self._strips[: z.RAW_HIGH + 1, own] = [[-INF], [INF], [-INF], [INF]]
-            self._solve(hull)
         proved = self.memory["proved"]
-        if step[MARKS, FAULTY] and proved[-1] != sample:
-            proved[:] = [*proved[1:], sample]
+        if proved[-1] and 0 < sample - proved[-1] <= self._allowance.lags:  # the fault that is known explains it
+            step[MARKS, FAULTY] = 0.0
+            self._drop((sample,))
+        empty = self._solve(hull)
+        if proved[-1] != sample and (step[MARKS, FAULTY] or (empty and self._cannot_be_healthy(sample))):
+            step[MARKS, FAULTY], proved[:] = 1.0, [*proved[1:], sample]
+            if self._drop(self._allowance.entering(sample)):
+                self._solve(hull)
         queries = hull.queries.copy()
         queries[:, q.BOUND], queries[:, q.EMPTY] = self._worst(hull, self._proved()), 0.0
         if (queries[:, q.BOUND] == -INF).any():
@@ -52,9 +53,15 @@ class TolerantHorizon(Horizon):
             self._counts[z.SETTLED] = sample
         super()._finish(hull)
 
+    def _drop(self, samples: tuple[float, ...]) -> bool:
+        """Open the strips of these samples for good. Says whether there were any."""
+        own = np.flatnonzero(np.isin(self._strips[z.SAMPLE, : self._count], samples))
+        self._strips[: z.RAW_HIGH + 1, own] = [[-INF], [INF], [-INF], [INF]]
+        return bool(len(own))
+
     def _proved(self) -> Suspects:
         oldest = max(self._counts[z.SETTLED] - self._allowance.window, 0)
-        return tuple((sample,) for sample in self.memory["proved"].tolist() if sample > oldest)
+        return tuple(self._allowance.entering(sample) for sample in self.memory["proved"].tolist() if sample > oldest)
 
     def _cannot_be_healthy(self, sample: float) -> bool:
         hull = self._hull
@@ -62,12 +69,12 @@ class TolerantHorizon(Horizon):
         if not len(query) or not self._count or self._strips[z.SAMPLE, self._count - 1] != sample:
             return False
         root = Batch(hull.queries[query], hull.limits, hull.bases[query], hull.multipliers[query], hull.points[query])
-        return bool(self._worst(root, self._proved(), healthy=sample)[0] == -INF)
+        return bool(self._worst(root, self._proved(), self._allowance.entering(sample))[0] == -INF)
 
-    def _worst(self, batch: Batch, suspects: Suspects, healthy: float = 0.0) -> Array:
+    def _worst(self, batch: Batch, suspects: Suspects, healthy: tuple[float, ...] = ()) -> Array:
         """For each query of a solved batch, the greatest bound over all further faults."""
         samples = self._strips[z.SAMPLE, : self._count]
-        doubted = (samples > self._counts[z.SETTLED]) & (samples != healthy)
+        doubted = samples > self._counts[z.SETTLED]
         worst = batch.queries[:, q.BOUND].copy()
         roots, cases = np.arange(len(batch.queries)), [suspects] * len(batch.queries)
         while True:
@@ -77,14 +84,14 @@ class TolerantHorizon(Horizon):
             children = [
                 (query, child)
                 for query, case in enumerate(cases)
-                for child in self._allowance.branches(case, samples[used[query]].tolist())
+                for child in self._allowance.branches(case, samples[used[query]].tolist(), healthy)
             ]
             if not children:
                 return worst
             parents, cases = np.array([query for query, _ in children]), [child for _, child in children]
             limits = batch.limits[parents % len(batch.limits)]
             for own, case in zip(limits, cases, strict=True):
-                dropped = np.flatnonzero(sum(samples == sample for sample in case[-1]))
+                dropped = np.flatnonzero(self._allowance.spoiled(samples, case[-1]))
                 own[0, dropped], own[1, dropped] = -INF, INF
             batch, roots = self._batch(batch.queries[parents], limits, batch.bases[parents]), roots[parents]
             self._solve(batch)
@@ -92,15 +99,16 @@ class TolerantHorizon(Horizon):
 
     def _settle(self, sample: float) -> None:
         """Widen the strips of a sample to all that the other samples allow if it was faulty."""
-        strips, suspects = self._strips, (*self._proved(), (sample,))
+        strips, suspects = self._strips, (*self._proved(), self._allowance.entering(sample))
         own = np.flatnonzero((strips[z.SAMPLE] == sample) & (strips[z.HIGH] < INF))
         if not len(own) or not self._allowance.permits(suspects):
             return
         limits = strips[None, : z.HIGH + 1].copy()
         if self._allowance.faults == 1:  # then its neighbours were healthy
-            near = strips[z.SAMPLE] > sample - self._allowance.window
+            near = strips[z.SAMPLE] > sample - self._allowance.window + self._allowance.lags
             limits[0][:, near] = strips[z.RAW_LOW : z.RAW_HIGH + 1, near]
-        limits[0, 0, own], limits[0, 1, own] = -INF, INF
+        spoiled = np.flatnonzero(self._allowance.spoiled(strips[z.SAMPLE, : self._count], suspects[-1]))
+        limits[0, 0, spoiled], limits[0, 1, spoiled] = -INF, INF
         queries = np.zeros((2 * len(own), q.FIELDS))
         queries[:, q.SOURCE], queries[:, q.SIGN] = np.repeat(own, 2), [1.0, -1.0] * len(own)
         queries[:, q.SCALE], queries[:, q.PATIENCE] = np.repeat(strips[z.UNIT_SIZE, own], 2), INF

@@ -34,3 +34,8 @@ def within(values: Array, roundings: float) -> Ball:
 def between(low: Array, high: Array) -> Ball:
     middle = 0.5 * low + 0.5 * high
     return Ball(middle, np.maximum(high - middle, middle - low) * PAD)
+
+
+def product(left: Array, right: Array) -> Array:
+    """left @ right, summed in one order on every processor, which BLAS is not."""
+    return np.asarray((left[..., None] * right[..., None, :, :]).sum(axis=-2))

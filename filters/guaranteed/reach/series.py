@@ -62,6 +62,12 @@ class Series:
         return result, len(flow.middle) - 2 * n - 1
 
 
+def pace(A: Array) -> float:
+    """An upper limit on how fast any mode turns, grows or decays."""
+    with np.errstate(all="ignore"):
+        return _balance(A)[1]
+
+
 def _balance(A: Array) -> tuple[Array, float]:
     """Positive d and a rate with |A| d ≤ rate · d. The rate is 0 if the series of exp(A) ends by itself."""
     size, n = np.abs(A) * PAD + UNDERFLOW * (A != 0), len(A)

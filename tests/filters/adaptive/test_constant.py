@@ -3,6 +3,7 @@
 import numpy as np
 import pytest
 from scipy import optimize
+from scipy.signal import lfilter
 
 from filters import create_filter
 from tests.filters.adaptive import constant_signal as paper
@@ -28,7 +29,8 @@ def test_the_kalman_rows_of_the_papers_tables(variance):
 
 
 def test_the_bound_is_where_the_mixtures_likelihood_ratio_reaches_one_over_alpha():
-    ys = np.random.default_rng(0).normal(3, 0.1, 60)
+    ys = np.random.default_rng(1).normal(3, 0.1, 60)
+    assert np.corrcoef(ys[1:], ys[:-1])[0, 1] < 0.1
 
     def log_ratio(mean, n=60, c=10):
         squares, total = np.sum((ys - mean) ** 2), np.sum(ys - mean)
@@ -100,3 +102,16 @@ def test_halving_is_labelled_heuristic_and_often_wrong():
     found = many_runs(truth + rng.normal(0, 1 / 3, (100, 100)).clip(-1, 1), method="halving")
     assert set(found.bounds) == {"heuristic"}
     assert 0.1 < held_throughout(found, truth).mean() < 0.6
+
+
+@pytest.mark.parametrize("share", [0.5, 0.8])
+def test_errors_that_follow_one_another_count_for_fewer_samples(share):
+    white = np.random.default_rng(6).normal(0, 0.1, (600, 250))
+    found = many_runs(lfilter([np.sqrt(1 - share**2)], [1, -share], white, axis=0)[100:])
+    assert held_throughout(found, 0).mean() >= 0.92
+    assert np.median(found.upper[-1] - found.lower[-1]) < 0.15
+
+
+def test_a_given_resolution_takes_the_place_of_the_smallest_change():
+    ys = [20.0] * 400 + [20.01, 20.0, 19.99] * 5
+    assert held_throughout(make({"bound": 0.1, "resolution": 0.5}).update_many(ys), 20.24)

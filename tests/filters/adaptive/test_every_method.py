@@ -90,7 +90,7 @@ def test_allowed_outliers_stay_out_of_the_statistics(kind, method):
 @still
 def test_a_sample_flagged_at_the_very_reset_stays_out_of_the_statistics(kind, method):
     ys = np.append(np.zeros(12), np.full(60, 21.0)) + noise(72, 0.05)
-    options = {"outliers": {"max": 1, "window": 10}}
+    options = {"outliers": {"max": 1, "window": 10}, "recover_after": 7}
     reset = list(make(kind, method, **options).update_many(ys).status).index("reset")
     ys[reset] = 22.5
     found = make(kind, method, **options).update_many(ys)
@@ -165,3 +165,32 @@ def test_a_bad_configuration_names_its_field(kind, method, options, field):
     with pytest.raises(ConfigError) as caught:
         make(kind, method, **options)
     assert caught.value.errors[0][0] == field
+
+
+def held(found, truth):
+    return ((found.lower <= truth) & (truth <= found.upper)).mean()
+
+
+@pytest.mark.parametrize("std", [0.05])
+@pytest.mark.parametrize(("kind", "method"), [*STILL, *(("velocity", method) for method in METHODS)])
+def test_a_stated_bias_never_averages_away(kind, method, std):
+    config = make(kind, method).config | {"sensor": {"bound": 0.5, "std": std, "bias": 2, "range": [-9, 9]}}
+    if kind != "constant":
+        config["disturbance"]["std"] = 0.001
+    ys = 1.9 + noise(300, 0.05)
+    ys[100:110] = -9999
+    found = create_filter(config).update_many(ys)
+    assert_ordered(found)
+    assert held(found, 0) > 0.97 and not found.conflicts.any()
+    assert np.median((found.upper - found.lower)[-50:, 0]) < 4.5
+
+
+@pytest.mark.parametrize("std", [None, 0.01])
+@pytest.mark.parametrize("jitters", [False, True])
+@pytest.mark.parametrize("method", METHODS)
+def test_wrong_times_are_allowed_for(method, jitters, std):
+    config = make("velocity", method).config | {"sensor": {"bound": 0.5, "std": std}, "time_error": 0.1}
+    t = np.arange(300.0)
+    late = np.random.default_rng(0).uniform(-0.1, 0.1, 300) if jitters else 0.09
+    found = create_filter(config).update_many(20 * (t - late) + noise(300, 0.01), t)
+    assert held(found, np.column_stack([20 * t, 20 + 0 * t])) > 0.97 and not found.conflicts.any()

@@ -10,3 +10,7 @@ def guaranteed(model, bound=0.5, disturbance=None, prior=None, **options):
     if prior is not None:
         config["prior"] = {"lower": prior[0], "upper": prior[1]}
     return config
+
+
+def holds(result, truth):
+    return bool((result.lower <= truth).all() and (truth <= result.upper).all())

@@ -6,13 +6,9 @@ from numba.core import event
 
 from app.sessions.warmup import exercise
 from filters import ConfigError, create_filter
-from tests.filters.guaranteed.configs import guaranteed
+from tests.filters.guaranteed.configs import guaranteed, holds
 
 MOVING = ["level", "velocity", "acceleration"]
-
-
-def holds(result, truth):
-    return bool((result.lower <= truth).all() and (truth <= result.upper).all())
 
 
 def test_uneven_time():
@@ -119,9 +115,9 @@ def test_the_kalman_point_is_kalmans_estimate_kept_inside():
 
 
 def test_the_kalman_point_needs_only_bounds_and_ignores_what_the_set_rejects():
-    ys = [0.2, 0, 0.1, 90, 90, 90.2, 90.4]
+    ys = [0.2, 0, 0.1, 90, 90, 90, 90, 90.2, 90.4]
     result = create_filter(guaranteed("constant", 1, point="kalman", recover_after=2)).update_many(ys)
-    assert result.estimate[:, 0] == pytest.approx([0.2, 0.1, 0.1, 0.1, 0.1, 90.2, 90.3])
+    assert result.estimate[:, 0] == pytest.approx([0.2, 0.1, 0.1, 0.1, 0.1, 0.1, 0.1, 90.2, 90.3])
 
 
 @pytest.mark.parametrize("point", ["center", "kalman"])

@@ -9,7 +9,7 @@ from filters import create_filter, restore_filter
 from tests.filters.guaranteed.bounded_systems import dense, random_system
 from tests.filters.guaranteed.configs import guaranteed
 from tests.filters.guaranteed.history_lp import exact_hull
-from tests.filters.guaranteed.hostile_runs import hostile_run, misses
+from tests.filters.guaranteed.hostile_runs import false_conflicts, hostile_run, misses
 
 
 @pytest.mark.parametrize("first", range(0, 120, 20))
@@ -18,7 +18,7 @@ def test_hostile_runs_never_miss_or_conflict(first):
     for seed in range(first, first + 20):
         run = hostile_run(seed, 70, most_states=4)
         result = create_filter(run.config).update_many(**run.columns)
-        assert (misses(run, result), result.conflicts[-1]) == (0, 0), f"seed {seed}"
+        assert (misses(run, result), false_conflicts(run, result)) == (0, 0), f"seed {seed}"
         finite.append(np.isfinite(result.upper - result.lower)[-1].all())
     assert np.mean(finite) >= 0.9
 
