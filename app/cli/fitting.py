@@ -1,8 +1,8 @@
-"""Chooses a model for a recorded series, by how well each predicts the next sample once its noise is fitted."""
+"""Chooses a model for a recording, by how well each predicts the next sample once its noise is fitted."""
 
 import itertools
 import math
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
@@ -13,6 +13,7 @@ from app.files.reader import Reader
 from app.wire.messages import Error, Sample
 from app.wire.replies import measured
 from filters import ConfigError, Estimates, SampleError, create_filter, fit_noise
+from filters.calibration.fit import Recording
 from filters.engine import Engine
 from filters.rows import Array, T
 
@@ -20,12 +21,6 @@ _MODELS = ("level", "velocity", "acceleration")
 _WARMUP = len(_MODELS)
 _WILD = 5  # an error beyond this many typical ones counts only as much as one of that size
 _WORTHWHILE = 0.03  # the least share of the error that another state must save
-
-
-class Series(NamedTuple):
-    ys: Array
-    t: Array | None
-    extras: dict[str, Any]
 
 
 class Fit(NamedTuple):
@@ -36,17 +31,19 @@ class Fit(NamedTuple):
     error: float = math.nan  # their root mean square, with wild ones cut short
 
 
-def collect(reader: Reader, engine: Engine, count: int) -> Series:
+def collect(reader: Reader, engine: Engine, count: int) -> Recording:
     """The first samples that the filter would accept."""
     samples: list[Sample] = []
-    times, refused, numbered = [], list[str](), iter(reader)
+    times, truth, refused, numbered = [], [], list[str](), iter(reader)
     for line, fields in itertools.islice(numbered, count):
         (item,) = decoded([(line, fields)])
+        true_values = reader.references.popleft()[0] if reader.references else []
         try:
             if isinstance(item, Error):
                 raise SampleError(item.code, item.message)
             times.append(engine.intake.row(item.y, item.t, item.extras())[T])
             samples.append(item)
+            truth.append(true_values)
         except SampleError as error:
             refused.append(f"line {line}: {error}")
     if refused:
@@ -57,7 +54,8 @@ def collect(reader: Reader, engine: Engine, count: int) -> Series:
     ys = np.array([measured(sample) or [None] * m for sample in samples], dtype=float).reshape(-1, m)
     keys = {key for sample in samples for key in sample.extras() or ()}
     timed = any(sample.t is not None for sample in samples)
-    return Series(ys, np.array(times) if timed else None, {key: _stacked(key, samples, engine) for key in keys})
+    extras = {key: _stacked(key, samples, engine) for key in keys}
+    return Recording(ys, np.array(truth, float), np.array(times) if timed else None, extras)
 
 
 def _stacked(key: str, samples: list[Sample], engine: Engine) -> Array:
@@ -71,18 +69,18 @@ def _stacked(key: str, samples: list[Sample], engine: Engine) -> Array:
     return np.array([np.reshape(absent if value is None else value, shape) for value in values], dtype=float)
 
 
-def fit_models(config: Config, series: Series) -> list[Fit]:
+def fit_models(config: Config, recording: Recording) -> list[Fit]:
     """A fit of the configuration's model, or of each moving one if it names none."""
     model = config.get("model", {})
     first, *others = [model["type"]] if "type" in model else _MODELS
     try:
-        fits = [_fit({**config, "model": {"type": first, **model}}, series)]
+        fits = [_fit({**config, "model": {"type": first, **model}}, recording)]
     except (ConfigError, SampleError) as error:
         raise CommandError(f"cannot fit the noise: {error}") from None
     # A given disturbance or prior would mean something else in another model.
     for name in () if config.keys() & {"disturbance", "prior"} else others:
         try:
-            fits.append(_fit({**config, "model": {"type": name, **model}}, series))
+            fits.append(_fit({**config, "model": {"type": name, **model}}, recording))
         except (ConfigError, SampleError):  # too few samples for so many states
             break
     return _scored(fits) if len(fits) > 1 else fits
@@ -97,18 +95,18 @@ def simplest_good(fits: list[Fit]) -> Fit:
     return best
 
 
-def _fit(config: Config, series: Series) -> Fit:
-    fitted = fit_noise(config, series.ys, series.t, **series.extras)
+def _fit(config: Config, recording: Recording) -> Fit:
+    fitted = fit_noise(config, recording.ys, recording.t, **recording.extras)
     for key in ("sensor", "disturbance"):
         if fitted.get(key) != config.get(key):
             fitted[key]["std"] = _rounded(fitted[key]["std"])
     running = create_filter(fitted)
     fitted.setdefault("filter", {"type": running.config["filter"]["type"]})
-    if series.t is not None and len(steps := np.diff(np.unique(series.t))):
+    if recording.t is not None and len(steps := np.diff(np.unique(recording.t))):
         fitted.setdefault("dt", _rounded(float(np.median(steps))))  # for a live sensor that sends no times
-    estimates = running.update_many(series.ys, series.t, **series.extras)
+    estimates = running.update_many(recording.ys, recording.t, details=False, **recording.extras)
     model = fitted["model"]
-    misses = _misses(estimates, series.ys, model.get("period")) if model["type"] in _MODELS else np.empty(0)
+    misses = _misses(estimates, recording.ys, model.get("period")) if model["type"] in _MODELS else np.empty(0)
     return Fit(model["type"], fitted, int((estimates.status == "outlier").sum()), misses)
 
 

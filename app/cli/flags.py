@@ -28,6 +28,10 @@ Quiet = Annotated[bool, typer.Option("--quiet", "-q", help="Say only what was sk
 Strict = Annotated[bool, typer.Option("--strict", help="Exit with 3 if a row was unreadable or refused.")]
 
 
+def reference_option(text: str) -> Any:
+    return typer.Option("--reference", metavar="NAME", help=f"A column of true values; repeat it for channels. {text}")
+
+
 def config_option(text: str) -> Any:
     return typer.Option("--config", metavar="FILE_OR_JSON", help=text)
 

@@ -3,6 +3,7 @@
 from pathlib import Path
 
 import numpy as np
+from numpy.typing import NDArray
 
 from app.cli.offline import Batch
 from app.cli.terminal import printable
@@ -10,23 +11,36 @@ from app.files.reader import Reader
 from filters import Estimates
 from filters.engine import Engine
 from filters.plotting import Drawing, panels_of
+from filters.rows import Array
+from filters.scoring import Score
+
+Truth = tuple[Array, NDArray[np.bool_]]  # the true values of a batch, and which of them the bounds missed
+
+
+def as_arrays(batch: Batch, engine: Engine) -> tuple[Estimates, Array]:
+    """The estimates and the measurements of the accepted samples, of which there must be one."""
+    assert batch.out is not None
+    y = np.array([values or [None] * engine.problem.m for values in batch.measured], dtype=float)
+    return Estimates(0, np.array(batch.times), batch.out, engine.fields, None), y
 
 
 class Plot:
-    def __init__(self, engine: Engine, reader: Reader, states: list[str]) -> None:
+    def __init__(self, engine: Engine, reader: Reader, states: list[str], score: Score | None) -> None:
         self._engine = engine
         self._title = printable(f"{Path(reader.source.name).name}, {engine.config.filter.type} filter")
         m = engine.problem.m
         channels = reader.channels if len(reader.channels) == m else [f"y{k + 1}" for k in range(m)]
         panels = panels_of(engine.problem.system.C, states, [printable(name) for name in channels])
+        for k, panel in enumerate(panels if score else ()):
+            column = panel.channel if score and score.of_channels else panel.state
+            if column is not None and column < len(reader.reference_columns):
+                panels[k] = panel._replace(reference=column)
         self._drawing = Drawing(panels, engine.config.confidence)
 
-    def add(self, batch: Batch) -> None:
-        if batch.out is None:
-            return
-        y = np.array([values or [None] * self._engine.problem.m for values in batch.measured], dtype=float)
-        run = Estimates(0, np.array(batch.times), batch.out, self._engine.fields, None)
-        self._drawing.add(run.t, y, run.estimate, run.lower, run.upper, run.status, run.bounds)
+    def add(self, batch: Batch, truth: Truth | None) -> None:
+        if batch.out is not None:
+            run, y = as_arrays(batch, self._engine)
+            self._drawing.add(run.t, y, run.estimate, run.lower, run.upper, run.status, run.bounds, *truth or ())
 
     def save(self, path: Path) -> None:
         self._drawing.save(path, self._title)

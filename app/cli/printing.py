@@ -80,7 +80,7 @@ class Printer:
         y = " ".join(number(value) for value in it.y or [None])
         states = [interval(*state) for state in zip(it.estimate, it.lower, it.upper, strict=True)]
         anomaly = "-" if it.anomaly is None or math.isnan(it.anomaly) else f"{it.anomaly:.2f}"
-        status = f"{it.status} ({cause})" if isinstance(cause := getattr(it, "cause", None), str) else it.status
+        status = f"{it.status} ({it.cause})" if isinstance(it.cause, str) else it.status
         return self._columns(str(it.step), _time(it.t), y, states, it.bounds, anomaly, status)
 
     def _columns(self, step: str, t: str, y: str, states: list[str], bounds: str, anomaly: str, status: str) -> str:

@@ -1,5 +1,7 @@
 """Sends a reader's samples to a session, and accounts for each reply."""
 
+import contextlib
+import itertools
 import sys
 import time
 from collections import deque
@@ -15,7 +17,9 @@ from app.cli.terminal import say
 from app.files.reader import Reader
 from app.files.sampler import Numbered
 from app.wire.messages import Error, Estimate, Reply
-from corridor_client import Client, Session, SessionInfo
+from corridor_client import Client, RequestError, Session, SessionInfo
+
+_LONGEST_LABEL = 128
 
 
 def open_session(
@@ -25,7 +29,12 @@ def open_session(
     if found is None or given is not None:
         config = {**sized_for(given or {}, reader), "id": name}
         check_fit(reader, config, needs_of(config).channels or len(reader.channels))
-        info = client.create(config).info()
+        session = client.create(config)
+        info = session.info()
+        if found is None and reader.has_names and "labels" not in config:
+            # By a patch, so that creating it with this configuration still matches. A server of release 1.0 has none.
+            with contextlib.suppress(RequestError):
+                info = session.patch({"labels": [name[:_LONGEST_LABEL] for name in reader.channels]})
         if found is None and not quiet:
             model, method = (info.config[key]["type"] for key in ("model", "filter"))
             say(f"created session {name}: {model} model, {method} filter")
@@ -65,10 +74,13 @@ class Replay:
 
     def _samples(self, speed: float) -> Iterator[dict[str, Any]]:
         pace = _Pace(speed, self._dt)
-        for line, sample in self._reader:
+        looks_ahead = speed and not self._reader.source.live
+        samples = itertools.chain(self._reader, [(0, dict[str, Any]())])
+        pairs = itertools.pairwise(samples) if looks_ahead else ((it, (0, {})) for it in self._reader)
+        for (line, sample), (_, following) in pairs:
             sample.pop("seq", None)  # the client numbers the samples itself
             if speed:
-                pace.wait_for(sample.get("t"))
+                pace.wait_for(sample.get("t"), following.get("t"))
             self._unanswered.append((line, sample))
             yield sample
 
@@ -91,11 +103,17 @@ class _Pace:
         self._due: float | None = None
         self._last = 0.0
 
-    def wait_for(self, t: Any) -> None:
+    def wait_for(self, t: Any, following: Any) -> None:
         if not isinstance(t, float):
             t = self._last + self._dt
-        if self._due is None:
+        if isinstance(following, float) and following < t:  # one wrong stamp must not stop the replay for years
+            return
+        # A time that is out of place is gone on from only if the next one agrees with it.
+        out_of_place = not 0 <= t - self._last <= self._LONGEST_GAP
+        if self._due is None or (
+            out_of_place and isinstance(following, float) and following - t < abs(following - self._last)
+        ):
             self._due, self._last = time.monotonic(), t
-        elif 0 <= t - self._last <= self._LONGEST_GAP:
+        elif not out_of_place:
             self._due, self._last = self._due + (t - self._last) / self._speed, t
             time.sleep(min(max(0.0, self._due - time.monotonic()), self._LONGEST_GAP))

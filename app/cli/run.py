@@ -3,6 +3,7 @@
 import contextlib
 import sys
 from collections.abc import Iterator
+from dataclasses import replace
 from pathlib import Path
 from typing import Annotated, TextIO
 
@@ -10,7 +11,7 @@ import typer
 
 from app.cli import flags
 from app.cli.flags import Format
-from app.cli.terminal import CommandError, plain_errors, say, warn
+from app.cli.terminal import CommandError, as_typed, plain_errors, say, warn
 from app.files.options import ReadOptions
 
 
@@ -26,6 +27,7 @@ def run(
         Path | None,
         typer.Option(metavar="OUT.png", help="Draw samples, estimate, bounds and outliers (png, svg, pdf)."),
     ] = None,
+    reference: Annotated[list[str] | None, flags.reference_option("Scores the estimates and the bounds.")] = None,
     details: flags.Details = False,
     strict: flags.Strict = False,
     quiet: flags.Quiet = False,
@@ -44,16 +46,19 @@ def run(
 
         _check_targets(file, output, plot)
         given = load_config(config)
+        reading = replace(reading, references=as_typed(reference or []))
         reader = stack.enter_context(Reader(file, reading, needs_of(given), warn))
         # NumPy and numba load only now, so that a mistake in a flag or in the file is answered at once.
         from app.cli.offline import Batch, build_engine, filter_file
         from app.cli.plot import Plot
+        from app.cli.reference import Scorer
 
         engine = build_engine(given, reader)
         names = list(engine.problem.system.names)
         filled = engine.config.filled()
         labels = labelled(names, filled, filled.get("labels") or (reader.channels if reader.has_names else None))
-        picture, summary = Plot(engine, reader, labels) if plot else None, Summary(reader, labels)
+        summary, scorer = Summary(reader, labels), Scorer(engine, reader) if reference else None
+        picture = Plot(engine, reader, labels, scorer.score if scorer else None) if plot else None
         out = stack.enter_context(_opened(output))
         abridged = form is None and out.isatty() and not reader.source.live
         printer = Printer(out, form or _usual_format(out, output), names, labels, engine.problem.m, abridged)
@@ -62,8 +67,9 @@ def run(
             under_way()
             for line, reply in zip(batch.lines, batch.replies, strict=True):
                 summary.add(line, reply)
+            truth = scorer.add(batch) if scorer else None
             if picture:
-                picture.add(batch)
+                picture.add(batch, truth)
             printer.write(batch.replies, batch.measured)
             advance()
 
@@ -78,6 +84,8 @@ def run(
                 raise
         printer.finish()
         summary.tell(quiet)
+        for sentence in scorer.sentences() if scorer else ():
+            say(sentence)
         if plot and picture and engine.step:
             picture.save(plot)
             if not quiet:

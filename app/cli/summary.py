@@ -35,8 +35,8 @@ class Summary:
                 say(f"warning: line {line} was refused ({reply.code}): {reply.message}")
         else:
             self._statuses[reply.status] += 1
-            if isinstance(cause := getattr(reply, "cause", None), str):
-                self._causes[cause] += 1
+            if isinstance(reply.cause, str):
+                self._causes[reply.cause] += 1
             self._repeats += reply.duplicate is True
             self._last = reply
 

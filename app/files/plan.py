@@ -70,6 +70,7 @@ class Plan:
             measured = [column for column in measured if column.name != "y"] or measured
         self.measured = measured or survey.measured([*taken, *self.time], needs.channels)
         self._require_numbers(self.measured)
+        self.references = extras["reference"]
         self.y = self._fields(self.measured)
         self.extras = {key: self._fields(columns) for key, columns in extras.items() if columns}
         zone_of(options.timezone, "")  # a wrong flag is refused even where it has no effect

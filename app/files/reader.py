@@ -88,7 +88,7 @@ class Reader:
 
     @property
     def reference_columns(self) -> list[str]:
-        return [column.name for _, column in self._plan.extras.get("reference", ())]
+        return [column.label for column in self._plan.references]
 
     @property
     def has_names(self) -> bool:

@@ -90,7 +90,7 @@ class Sampler:
         return sample
 
     def _nothing(self) -> dict[str, Any]:
-        references = self._plan.extras.get("reference")
+        references = self._plan.references
         return {"y": None} | ({"reference": [None] * len(references)} if references else {})
 
     def _skip(self, reason: Reason, row: Row) -> dict[str, Any] | None:

@@ -195,8 +195,7 @@ class _Written:
         self._order = order
         self._local = Local(zone)
         self._dated = False
-        self._midnights = 0
-        self._clock = 0
+        self._recent = [0, 0]  # the last two clocks, in seconds since the first midnight
 
     def __call__(self, cells: list[str]) -> float:
         stamp = split_time(self._text(cells))
@@ -206,9 +205,12 @@ class _Written:
             return stamp.plus(day - (self._local.offset(day + (stamp.seconds or 0)) if offset is None else offset))
         if stamp.seconds is None or self._dated:
             raise ValueError("no date")
-        self._midnights += DAY / 2 < self._clock - stamp.seconds < DAY
-        self._clock = stamp.seconds
-        return stamp.plus(self._midnights * DAY - (stamp.offset or 0))
+        # Judged from the row that it follows more closely, so that one wrong clock does not start a new day.
+        clock, (older, newer) = stamp.seconds, self._recent
+        last = older if older and (clock - older) % DAY < (clock - newer) % DAY / 2 else newer
+        midnight = 0 if clock >= DAY else last - last % DAY + DAY * (last % DAY - clock > DAY / 2)
+        self._recent = [newer, midnight + clock]
+        return stamp.plus(midnight - (stamp.offset or 0))
 
 
 class _Yearless:

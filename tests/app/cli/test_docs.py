@@ -1,6 +1,7 @@
 import re
 import shlex
 import subprocess
+import sys
 from pathlib import Path
 
 import pytest
@@ -16,6 +17,7 @@ def run_example(line, env):
         subprocess.run(f"{source} > piped", shell=True, check=True)
         line = line.replace(" - ", " piped ")
     if not line.startswith("corridor "):
+        line = line.replace("python examples/", f"{sys.executable} {ROOT}/examples/")
         subprocess.run(line, shell=True, check=True)
         return ""
     line, _, target = line.partition(" > ")
@@ -32,10 +34,10 @@ def own_server(tmp_path_factory):
         yield server
 
 
-@pytest.mark.parametrize("page", ["command-line.md", "files.md"])
+@pytest.mark.parametrize("page", ["command-line.md", "files.md", "calibration.md"])
 def test_the_examples_run(page, own_server, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     text = (ROOT / "docs" / page).read_text()
     for commands, shown in re.findall(r"```sh\n(.*?)```\n(?:\n```text\n(.*?)```)?", text, re.DOTALL):
         said = "".join(run_example(line, {"CORRIDOR_URL": own_server.url}) for line in commands.splitlines())
-        assert shown in said and "warning" not in said
+        assert re.search(".*".join(map(re.escape, shown.split("…"))), said, re.DOTALL) and "warning" not in said

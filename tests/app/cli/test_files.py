@@ -66,3 +66,36 @@ def test_a_receiver_is_answered_as_soon_as_its_moment_is_complete():
     with start("run", "-", "--column", "alt") as process:
         process.stdin.write("".join(line for k in range(3) for line in fix(f"12000{k}.00", "010126", 5 + k)).encode())
         assert [json.loads(next_line(process.stdout))["t"] % 60 for _ in range(3)] == [0, 1, 2]
+
+
+@pytest.mark.parametrize(
+    "wrong", ["2036-02-07 06:28:16", "1970-01-01 00:00:00", "2106-02-07 06:28:15", "2026-12-19 00:00:00"]
+)
+@pytest.mark.parametrize("place", [0, 1, 2, 3, 15, 28, 29])
+def test_one_wrong_stamp_loses_at_most_three_samples(tmp_path, wrong, place):
+    rows = [f"{wrong if k == place else f'2026-12-20 08:{k:02}:00'},{21 + k % 3 / 10}\n" for k in range(30)]
+    answers = replies(corridor("run", write(tmp_path, "time,temp\n" + "".join(rows))))
+    assert len(answers) == 30 and sum("error" in answer for answer in answers) <= 3
+
+
+def test_a_wrong_stamp_stops_neither_a_fit_nor_a_replay(server):
+    assert "on_clock_jump" not in json.loads(corridor("tune", CASES / "ntp2036.csv").stdout)
+    said = corridor("send", CASES / "ntp2036.csv", "--session", "ntp", "--url", server.url, "--speed", 10_000).stderr
+    assert "28 samples" in said
+
+
+def test_send_labels_a_session_and_leaves_its_names_and_its_configuration(server, tmp_path):
+    command = ["send", write(tmp_path, TWO), "--column", "temp", "--column", "hum", "--url", server.url]
+    for _ in range(2):
+        out = corridor(*command, "--session", "labelled", "--config", {}, "--format", "csv").stdout
+        assert out.startswith("step,t,y1,y2,value1_estimate,")
+    assert server.http.get("/v1/sessions/labelled").json()["config"]["labels"] == ["temp", "hum"]
+    assert server.http.put("/v1/sessions/labelled", json={"model": {"channels": 2}}).status_code == 200
+    watch = ["watch", "labelled", "--url", server.url, "--after", 0, "--count", 1, "--format", "table"]
+    assert "hum [lower, upper]" in corridor(*watch).stdout
+
+
+def test_an_outliers_cause_is_shown(tmp_path):
+    config = {"sensor": {"std": 0.1, "range": [0, 50]}}
+    result = corridor("run", write(tmp_path, "20\n20.1\n-9999\n20\n"), "--config", config, "--format", "table")
+    assert "outlier (range)" in result.stdout and "1 outlier (1 range)" in result.stderr

@@ -190,3 +190,12 @@ def test_other_spellings(tmp_path, text, values):
 def test_a_spreadsheets_dates_are_known_by_their_whole_seconds(tmp_path):
     samples, reader = read(tmp_path, "time,v\n45355.3333333333,1\n45356.3541666667,2\n45364.5833333333,3\n")
     assert ts(samples)[0] == utc("2024-03-04T08:00") and reader.time_unit == "excel"
+
+
+@pytest.mark.parametrize("wrong", ["00:00:01", "23:59:00"])
+@pytest.mark.parametrize("hour", [8, 20])
+def test_one_wrong_clock_starts_no_new_day(tmp_path, wrong, hour):
+    samples, _ = read(
+        tmp_path, f"{hour}:00:00,1.5\n{hour}:00:01,1.5\n{wrong},1.5\n{hour}:00:03,1.5\n{hour}:00:04,1.5\n"
+    )
+    assert ts(samples)[3:] == [hour * 3600 + 3, hour * 3600 + 4]
