@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
+from filters import frames
 from filters.config import parse_config
 from filters.errors import SampleError
 from filters.gaussian.blocks import first_effect, split
@@ -30,6 +31,7 @@ def fit_noise(config: Mapping[str, Any], ys: Any, t: Any = None, **extras: Array
     The series is as for `update_many`. For the fault-tolerant filter, samples that it rejects are left out of the
     fit. The coefficients of a regression get no drift. Raises ConfigError or SampleError.
     """
+    frames.warn_of_ignored_index(ys, t, "fit_noise")
     setup = parse_config(config)
     problem, fitted = resolve(setup), copy.deepcopy(dict(config))
     rows = Screen(problem, Intake(problem).rows(ys, t, given_extras(extras))).rows

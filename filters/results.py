@@ -2,13 +2,18 @@
 
 import math
 import operator
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Any
+from typing import Any, SupportsIndex, overload
 
 import numpy as np
-from numpy.typing import NDArray
+from numpy.typing import ArrayLike, NDArray
 
+from filters import frames
 from filters.rows import ANOMALY, CAUSES, CONFLICTS, ESTIMATE, STATUS, STATUSES, WORTH, WORTHS, Array
+
+_PRINTED = 5  # rows at each end of a long series
 
 
 class Fields:
@@ -114,27 +119,76 @@ class Estimate:
         return f"Estimate({', '.join(f'{name}={getattr(self, name)!r}' for name in names)})"
 
 
+@dataclass(eq=False, repr=False)
 class Estimates:
-    """Many steps: the fields of `Estimate` as arrays with a row for each step, and NaN in place of None."""
+    """Many steps: the fields of `Estimate` as arrays with a row for each step, and NaN in place of None.
 
-    def __init__(self, first: int, t: Array, out: Array, fields: Fields, details: list[dict[str, Any]] | None) -> None:
-        self.t = t
-        self.details = details
-        self._first = first
-        self._out = out
-        self._fields = fields
+    An index gives one `Estimate`. A slice, a mask or a list of indices gives `Estimates`.
+    """
+
+    names: tuple[str, ...]
+    step: NDArray[np.int64]
+    t: Array
+    y: Array  # as it was measured, with a column for each channel
+    details: list[dict[str, Any]] | None
+    _out: Array
+    _fields: Fields
+    _shown: tuple[int | None, ...]  # for each state, the channel that measures it as it is
+    _labels: Any  # the pandas index, or the dates, that the rows came with
 
     def __len__(self) -> int:
         return len(self._out)
 
-    def __getitem__(self, index: int) -> Estimate:
-        k = range(len(self))[operator.index(index)]
-        details = None if self.details is None else self.details[k]
-        return Estimate(self._first + k, float(self.t[k]), self._out[k], self._fields, details)
+    def __iter__(self) -> Iterator[Estimate]:
+        return map(self._one, range(len(self)))
 
-    @property
-    def step(self) -> NDArray[np.int64]:
-        return np.arange(self._first, self._first + len(self))
+    @overload
+    def __getitem__(self, index: SupportsIndex) -> Estimate: ...  # type: ignore[overload-overlap]
+    @overload
+    def __getitem__(self, index: slice | ArrayLike) -> "Estimates": ...
+    def __getitem__(self, index: Any) -> "Estimate | Estimates":
+        if not isinstance(index, slice) and not np.ndim(index):
+            return self._one(range(len(self))[operator.index(index)])
+        chosen = index if isinstance(index, slice) else np.asarray(index) if len(index) else []
+        rows = np.arange(len(self))[chosen]
+        if rows.ndim != 1:
+            raise IndexError("give a slice, or a flat mask or list of indices")
+        return replace(
+            self,
+            step=self.step[rows],
+            t=self.t[rows],
+            y=self.y[rows],
+            details=None if self.details is None else [self.details[k] for k in rows],
+            _out=self._out[rows],
+            _labels=frames.take(self._labels, rows),
+        )
+
+    def __repr__(self) -> str:
+        cut = len(self) > 2 * _PRINTED
+        columns = (self[np.r_[:_PRINTED, -_PRINTED:0]] if cut else self).to_dict()
+        cells = [[name, *map(_cell, values.tolist())] for name, values in columns.items()]
+        lines = ["  ".join(row) for row in zip(*map(_aligned, cells), strict=True)]
+        if cut:
+            lines.insert(_PRINTED + 1, "...")
+        return "\n".join([f"Estimates of {len(self)} steps", *lines])
+
+    def to_dict(self) -> dict[str, NDArray[Any]]:
+        """A flat array for each column of the CSV. pandas and Polars make a DataFrame of it."""
+        columns: dict[str, NDArray[Any]] = {"step": self.step, "t": self.t}
+        columns |= dict(zip(channel_names(self.y.shape[1]), self.y.T, strict=True))
+        for i, name in enumerate(self.names):
+            columns |= {f"{name}_{part}": getattr(self, part)[:, i] for part in ("estimate", "lower", "upper")}
+        columns |= {"bounds": self.bounds, "anomaly": self.anomaly, "status": self.status}
+        columns |= {name: values for name in ("sensor", "late") if (values := getattr(self, name)) is not None}
+        return {name: values.copy() for name, values in columns.items()}
+
+    def to_pandas(self) -> Any:
+        """A DataFrame of `to_dict`, indexed as the series was, or else by `t`."""
+        return frames.to_frame(self.to_dict(), self._labels)
+
+    def _one(self, k: int) -> Estimate:
+        details = None if self.details is None else self.details[k]
+        return Estimate(int(self.step[k]), float(self.t[k]), self._out[k], self._fields, details)
 
     @property
     def estimate(self) -> Array:
@@ -194,3 +248,17 @@ class Estimates:
         if self._fields.late is None:
             return None
         return np.where(self._out[:, self._fields.late] > 0, self._out[:, self._fields.late], np.nan)
+
+
+def channel_names(count: int) -> list[str]:
+    return ["y"] if count == 1 else [f"y{i + 1}" for i in range(count)]
+
+
+def _cell(value: object) -> str:
+    if not isinstance(value, float):
+        return str(value)
+    return f"{value:.3f}" if 1e6 <= abs(value) < 1e12 else f"{value:.6g}"
+
+
+def _aligned(cells: list[str]) -> list[str]:
+    return [cell.rjust(max(map(len, cells))) for cell in cells]

@@ -1,14 +1,17 @@
 """The library's streaming interface."""
 
 from collections.abc import Mapping
-from datetime import datetime
+from datetime import datetime, timedelta
 from typing import Any
 
+import numpy as np
 from numpy.typing import ArrayLike
 
+from filters import frames
 from filters.engine import Engine
+from filters.model.schema import duration
 from filters.results import Estimate, Estimates
-from filters.rows import T
+from filters.rows import Array, T, Y
 
 _EXTRAS = frozenset(["u", "x", "std", "bound", "A", "B", "G", "C", "sensor", "given"])
 
@@ -35,7 +38,12 @@ class Filter:
         return self._engine.step
 
     def update(
-        self, y: Any, t: float | str | datetime | None = None, *, details: bool = False, **extras: ArrayLike | None
+        self,
+        y: Any,
+        t: float | str | datetime | timedelta | None = None,
+        *,
+        details: bool = False,
+        **extras: ArrayLike | None,
     ) -> Estimate:
         """Take one sample. None or NaN is a missing measurement.
 
@@ -53,19 +61,27 @@ class Filter:
 
         Each of `extras` has a row for each step, or one value for all. If one sample is refused, none is taken.
         """
+        frames.warn_of_ignored_index(ys, t, "update_many")
         engine = self._engine
-        rows, first = engine.intake.rows(ys, t, given_extras(extras)), engine.step + 1
+        rows = engine.intake.rows(ys, t, given_extras(extras))
         found: list[dict[str, Any]] | None = [] if details else None
-        return Estimates(first, rows[:, T].copy(), engine.run(rows, found), engine.fields, found)
+        return as_estimates(engine, rows, engine.run(rows, found), found, frames.labels_of(ys, t))
 
-    def forecast(self, horizon: float, u: ArrayLike | None = None) -> Estimate:
+    def forecast(self, horizon: float | timedelta, u: ArrayLike | None = None) -> Estimate:
         """The state `horizon` seconds ahead (steps, in a model that steps once a sample), with the input `u` held."""
-        t, row = self._engine.forecast(horizon, u)
+        t, row = self._engine.forecast(duration(horizon), u)
         return Estimate(self.step, t, row, self._engine.fields, None)
 
     def snapshot(self) -> bytes:
         """All that `restore_filter` needs to go on bit for bit."""
         return self._engine.snapshot()
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        """A copy, shallow or deep, and a pickle are all independent filters."""
+        return restore_filter, (self.snapshot(),)
+
+    def __repr__(self) -> str:
+        return f"Filter({self._engine.config.filter.filled()['type']!r}, names={self.names}, step={self.step})"
 
 
 def create_filter(config: Mapping[str, Any]) -> Filter:
@@ -76,6 +92,15 @@ def create_filter(config: Mapping[str, Any]) -> Filter:
 def restore_filter(snapshot: bytes) -> Filter:
     """A filter that goes on exactly as the one that gave the snapshot would. Raises SnapshotError."""
     return Filter(Engine.restore(snapshot))
+
+
+def as_estimates(
+    engine: Engine, rows: Array, out: Array, details: list[dict[str, Any]] | None, labels: Any
+) -> Estimates:
+    """Of the rows that the engine has just taken."""
+    problem, steps = engine.problem, np.arange(engine.step - len(rows), engine.step) + 1
+    t, y = rows[:, T].copy(), rows[:, Y : Y + problem.m].copy()
+    return Estimates(problem.system.names, steps, t, y, details, out, engine.fields, problem.shown, labels)
 
 
 def given_extras(extras: dict[str, Any]) -> dict[str, Any]:

@@ -1,8 +1,10 @@
 """The keys of a configuration, apart from each filter's own. `problem` checks that they fit together."""
 
 import difflib
+from datetime import timedelta
 from typing import Annotated, Any, Literal
 
+import numpy as np
 from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, field_validator, model_validator
 from pydantic_core import PydanticCustomError
 
@@ -18,6 +20,14 @@ def plain_lists(value: Any) -> Any:
     return value.tolist() if hasattr(value, "tolist") else value
 
 
+def duration(value: Any) -> Any:
+    """The seconds of a timedelta, be it Python's, NumPy's or pandas'. Anything else stays as it is."""
+    if isinstance(value, timedelta):
+        return value / timedelta(seconds=1)
+    return float(value / np.timedelta64(1, "s")) if isinstance(value, np.timedelta64) else value
+
+
+Seconds = Annotated[float, BeforeValidator(duration)]
 Size = Annotated[int, Field(ge=1, le=MAX_STATES)]
 Positive = Annotated[float, Field(gt=0)]
 _Row = Annotated[list[float], Field(fail_fast=True)]  # else a long list of junk costs an error for each entry
@@ -181,13 +191,15 @@ class Setup(Section):
     disturbance: Disturbance = Disturbance()
     prior: Prior = Prior()
     confidence: float = Field(0.99, gt=0, lt=1, description="Level of statistical bounds")
-    dt: float = Field(1.0, gt=0, le=1e12, description="Seconds between samples that carry no t")
-    time_error: float | None = Field(None, ge=0, le=1e12, description="Seconds that each t may be off the true instant")
-    max_delay: float | None = Field(
+    dt: Seconds = Field(1.0, gt=0, le=1e12, description="Seconds between samples that carry no t")
+    time_error: Seconds | None = Field(
+        None, ge=0, le=1e12, description="Seconds that each t may be off the true instant"
+    )
+    max_delay: Seconds | None = Field(
         None, ge=0, le=1e12, description="Seconds that a sample may be older than the newest"
     )
     clock: Literal["sample", "server"] = "sample"
-    max_gap: float = Field(TEN_YEARS, gt=0, description="Longest step of t that is accepted, in seconds")
+    max_gap: Seconds = Field(TEN_YEARS, gt=0, description="Longest step of t that is accepted, in seconds")
     on_clock_jump: Literal["recover", "refuse", "reset"] = "recover"
 
     @field_validator("id")
