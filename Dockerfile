@@ -21,7 +21,7 @@ RUN sed -e '/--hash/d' -e 's/ \\$//' requirements-dev.txt >versions.txt \
     && /opt/tools/bin/pip install --constraint versions.txt hatchling
 
 FROM dependencies AS build
-COPY pyproject.toml README.md ./
+COPY pyproject.toml README.md corridor.py ./
 COPY app app
 COPY filters filters
 COPY clients clients

@@ -49,7 +49,7 @@ def _explain(error: ErrorDetails) -> tuple[str, str]:
     if path[:1] in (["model"], ["filter"]):
         del path[1:2]  # pydantic puts the type's name into the path
     context, kind = error.get("ctx", {}), error["type"]
-    first = 2 if path[:1] == ["sensors"] else 0  # a sensor may have any name
+    first = 2 if path[:1] in (["sensors"], ["alarms"]) else 0  # these may have any name
     branch = next((i for i, part in enumerate(path) if i >= first and _BRANCH.search(part)), None)
     if path[-1:] == ["[key]"]:
         return ".".join(path[:-2]), "a name must be text of 1 to 64 characters"

@@ -9,14 +9,15 @@ from typing import Any, Self
 import numpy as np
 
 from filters import snapshot
+from filters.alarms import Alarms
 from filters.config import Config, parse_config
 from filters.errors import ConfigError, NewerSnapshotError
+from filters.fields import Fields
 from filters.method import Method
 from filters.model.intake import Intake
 from filters.model.problem import resolve
 from filters.model.screening import Screen
 from filters.outlook import Outlook
-from filters.results import Fields
 from filters.rewind import Rewinder
 from filters.rows import DT, RESET, STATUS, Array, T
 from filters.snapshot import Snapshot, Stretch
@@ -47,7 +48,9 @@ class Engine:
             method.has_guaranteed,
             tuple(self.config.sensors or ()),
             bool(self.config.max_delay),
+            tuple(name for name, alarm in (self.config.alarms or {}).items() if not alarm.silent),
         )
+        self._alarms = Alarms(self.config, self.problem, self.fields)
         self.step = 0
 
     @property
@@ -122,7 +125,8 @@ class Engine:
     def run(self, rows: Array, details: list[dict[str, Any]] | None = None) -> Array:
         """The table out. `details` gains an entry for each row."""
         out = np.empty((len(rows), self.fields.width))
-        singles = range(len(rows)) if details is not None else np.isnan(rows[:, DT]).nonzero()[0].tolist()
+        each = details is not None or self.fields.alarms
+        singles = range(len(rows)) if each else np.isnan(rows[:, DT]).nonzero()[0].tolist()
         start = 0
         for stop in [*singles, len(rows)]:
             if stop > start:
@@ -144,6 +148,13 @@ class Engine:
         while outlook.steps_left:
             outlook.advance(_CHUNK)
         return outlook.t, outlook.row()
+
+    def alarms(self, u: Any = None) -> dict[str, dict[str, Any]]:
+        """The limits as they stand, for when no reply says so: before the first sample, or after they have changed."""
+        now, at = self.forecast(0)[1], self.problem.columns
+        held = np.array(self.intake.ahead(0, u)[1][-1][0][at.u : at.given]) if self.problem.p else np.empty(0)
+        now[self.fields.first_alarm :] = self._alarms.judge(self.method, now, held)
+        return self.fields.alarms_of(now.tolist()) or {}
 
     def outlook(self, horizon: float, u: Any = None) -> Outlook:
         """A forecast that is yet to be worked off, and shares nothing with this engine."""
@@ -220,3 +231,6 @@ class Engine:
         out[:, : fields.of_method] = own
         if fields.sensor is not None:
             out[:, fields.sensor] = rows[:, at.sensor]
+        if fields.alarms:  # then the rows come one by one
+            newest = rows[0] if fields.late is None else self._rewinder.newest
+            out[0, fields.first_alarm :] = self._alarms.judge(self.method, own[0], newest[at.u : at.given])

@@ -2,8 +2,8 @@
 
 import numpy as np
 
+from filters.fields import Fields
 from filters.method import Method
-from filters.results import Fields
 from filters.rows import PREDICTED, STATUS, Array
 
 

@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from filters.model.problem import Problem
 from filters.rows import WORTHS, Array
 
 if TYPE_CHECKING:
@@ -37,6 +38,17 @@ def panels_of(C: Array, states: Sequence[str], channels: Sequence[str]) -> list[
     direct = [int(row.argmax()) if np.count_nonzero(row) == 1 == row.max() else None for row in C]
     others = [Panel(name, state) for state, name in enumerate(states) if state not in direct]
     return [Panel(channels[k], state, k) for k, state in enumerate(direct)] + others
+
+
+def panels_for(problem: Problem) -> list[Panel]:
+    """Those of a configuration, in its own words."""
+    setup, C, names = problem.setup, problem.system.C, problem.system.names
+    channels = setup.labels or [names[i] if problem.kinematic else f"y{i + 1}" for i in range(problem.m)]
+    if problem.measurement and not setup.labels:
+        sensors = [(it.name, len(it.channels)) for it in problem.measurement.sensors]
+        channels = [f"{name} {i + 1}" if size > 1 else name for name, size in sensors for i in range(size)]
+    units = np.broadcast_to(setup.unit or "", problem.m).tolist()
+    return panels_of(C, names, [f"{it} ({unit})" if unit else it for it, unit in zip(channels, units, strict=True)])
 
 
 class _Envelope:
@@ -102,12 +114,16 @@ class Drawing:
             self._at, self._envelope = dict(zip(parts, starts, strict=True)), _Envelope(width)
         self._envelope.add(np.hstack(list(parts.values())))
 
-    def figure(self, title: str = "") -> "Figure":
-        from matplotlib.figure import Figure
+    def figure(self, title: str = "", for_pyplot: bool = False) -> "Figure":
+        """Only a figure that pyplot knows appears in a notebook, or by `show()`."""
+        if for_pyplot:
+            from matplotlib.pyplot import figure as new_figure
+        else:
+            from matplotlib.figure import Figure as new_figure  # type: ignore[assignment]
 
         shown = self._panels[:_MOST_PANELS]
         with _style():
-            figure = Figure(figsize=(12, 2 + 2.6 * len(shown)), dpi=120, layout="constrained")
+            figure = new_figure(figsize=(12, 2 + 2.6 * len(shown)), dpi=120, layout="constrained")
             axes = figure.subplots(len(shown), sharex=True, squeeze=False)[:, 0]
             for where, panel in zip(axes, shown, strict=True):
                 self._draw(where, panel)

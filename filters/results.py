@@ -1,47 +1,23 @@
 """What a filter returns: views of the rows that its method wrote."""
 
-import math
 import operator
 from collections.abc import Iterator
-from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Any, SupportsIndex, overload
+from typing import TYPE_CHECKING, Any, NamedTuple, SupportsIndex, overload
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from filters import frames
-from filters.rows import ANOMALY, CAUSES, CONFLICTS, ESTIMATE, STATUS, STATUSES, WORTH, WORTHS, Array
+from filters.fields import ALARM_STATUSES, Fields
+from filters.model.problem import Problem
+from filters.plotting import Drawing, panels_for
+from filters.rows import ANOMALY, CAUSES, CONFLICTS, STATUS, STATUSES, WORTH, WORTHS, Array
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
 
 _PRINTED = 5  # rows at each end of a long series
-
-
-class Fields:
-    """Where each field lies in a row out. None for one that this filter lacks."""
-
-    def __init__(
-        self, n: int, std: bool, conflicts: bool, guaranteed: bool, sensors: tuple[str, ...] = (), delays: bool = False
-    ) -> None:
-        self.estimate, self.lower, self.upper, first, second = (
-            slice(ESTIMATE + i * n, ESTIMATE + (i + 1) * n) for i in range(5)
-        )
-        self.std = first if std else None
-        self.guaranteed = (first, second) if guaranteed else None
-        self.conflicts = conflicts
-        self.shape = n, std, conflicts, guaranteed, sensors, delays
-        # The method writes this many columns, and the engine the rest.
-        self.of_method = ESTIMATE + n * (3 + std + 2 * guaranteed)
-        self.sensors = sensors
-        self.sensor = self.of_method if sensors else None  # an index into `sensors`, or NaN
-        self.late = self.of_method + bool(sensors) if delays else None  # seconds; 0 for a sample in order
-        self.width = self.of_method + bool(sensors) + delays
-
-    def blank(self, of_method: Array) -> Array:
-        """A whole row out for a step that no sample made."""
-        return np.append(of_method, np.full(self.width - self.of_method, np.nan))
-
-    def sensor_of(self, row: Array | list[float]) -> str | None:
-        return None if self.sensor is None or math.isnan(index := row[self.sensor]) else self.sensors[int(index)]
 
 
 class Estimate:
@@ -114,27 +90,45 @@ class Estimate:
         seconds = 0.0 if self._fields.late is None else float(self._row[self._fields.late])
         return seconds if seconds > 0 else None
 
+    @property
+    def alarms(self) -> dict[str, dict[str, Any]] | None:
+        """The `status`, `earliest` and `latest` of each alarm that has a limit."""
+        return self._fields.alarms_of(self._row.tolist())
+
     def __repr__(self) -> str:
         names = ("step", "t", "status", "estimate", "lower", "upper", "bounds", "anomaly")
         return f"Estimate({', '.join(f'{name}={getattr(self, name)!r}' for name in names)})"
 
 
-@dataclass(eq=False, repr=False)
+class Source(NamedTuple):
+    """What a series of estimates was made from."""
+
+    problem: Problem
+    y: Array  # with a column for each channel
+    labels: Any  # the pandas index, or the dates, that the rows came with
+
+
 class Estimates:
     """Many steps: the fields of `Estimate` as arrays with a row for each step, and NaN in place of None.
 
     An index gives one `Estimate`. A slice, a mask or a list of indices gives `Estimates`.
     """
 
-    names: tuple[str, ...]
-    step: NDArray[np.int64]
-    t: Array
-    y: Array  # as it was measured, with a column for each channel
-    details: list[dict[str, Any]] | None
-    _out: Array
-    _fields: Fields
-    _shown: tuple[int | None, ...]  # for each state, the channel that measures it as it is
-    _labels: Any  # the pandas index, or the dates, that the rows came with
+    def __init__(
+        self,
+        first: int,
+        t: Array,
+        out: Array,
+        fields: Fields,
+        details: list[dict[str, Any]] | None,
+        source: Source | None = None,
+    ) -> None:
+        self.step: NDArray[np.int64] = np.arange(first, first + len(out))
+        self.t = t
+        self.details = details
+        self._out = out
+        self._fields = fields
+        self._source = source
 
     def __len__(self) -> int:
         return len(self._out)
@@ -143,29 +137,25 @@ class Estimates:
         return map(self._one, range(len(self)))
 
     @overload
-    def __getitem__(self, index: SupportsIndex) -> Estimate: ...  # type: ignore[overload-overlap]
+    def __getitem__(self, index: SupportsIndex) -> Estimate: ...
     @overload
     def __getitem__(self, index: slice | ArrayLike) -> "Estimates": ...
     def __getitem__(self, index: Any) -> "Estimate | Estimates":
         if not isinstance(index, slice) and not np.ndim(index):
             return self._one(range(len(self))[operator.index(index)])
-        chosen = index if isinstance(index, slice) else np.asarray(index) if len(index) else []
+        chosen: Any = index if isinstance(index, slice) else np.asarray(index) if len(index) else []
         rows = np.arange(len(self))[chosen]
         if rows.ndim != 1:
             raise IndexError("give a slice, or a flat mask or list of indices")
-        return replace(
-            self,
-            step=self.step[rows],
-            t=self.t[rows],
-            y=self.y[rows],
-            details=None if self.details is None else [self.details[k] for k in rows],
-            _out=self._out[rows],
-            _labels=frames.take(self._labels, rows),
-        )
+        details, source = self.details and [self.details[k] for k in rows], self._source
+        source = source and Source(source.problem, source.y[rows], frames.take(source.labels, rows))
+        part = Estimates(0, self.t[rows], self._out[rows], self._fields, details, source)
+        part.step = self.step[rows]
+        return part
 
     def __repr__(self) -> str:
         cut = len(self) > 2 * _PRINTED
-        columns = (self[np.r_[:_PRINTED, -_PRINTED:0]] if cut else self).to_dict()
+        columns = (self[[*range(_PRINTED), *range(-_PRINTED, 0)]] if cut else self).to_dict()
         cells = [[name, *map(_cell, values.tolist())] for name, values in columns.items()]
         lines = ["  ".join(row) for row in zip(*map(_aligned, cells), strict=True)]
         if cut:
@@ -175,16 +165,33 @@ class Estimates:
     def to_dict(self) -> dict[str, NDArray[Any]]:
         """A flat array for each column of the CSV. pandas and Polars make a DataFrame of it."""
         columns: dict[str, NDArray[Any]] = {"step": self.step, "t": self.t}
-        columns |= dict(zip(channel_names(self.y.shape[1]), self.y.T, strict=True))
-        for i, name in enumerate(self.names):
+        problem, y, _ = self._whole_source()
+        columns |= dict(zip(channel_names(problem.m), y.T, strict=True))
+        for i, name in enumerate(problem.system.names):
             columns |= {f"{name}_{part}": getattr(self, part)[:, i] for part in ("estimate", "lower", "upper")}
         columns |= {"bounds": self.bounds, "anomaly": self.anomaly, "status": self.status}
-        columns |= {name: values for name in ("sensor", "late") if (values := getattr(self, name)) is not None}
+        if self.sensor is not None:
+            columns["sensor"] = self.sensor
+        for name, alarm in (self.alarms or {}).items():
+            columns |= {f"{name}_{part}": values for part, values in alarm.items()}
         return {name: values.copy() for name, values in columns.items()}
 
     def to_pandas(self) -> Any:
         """A DataFrame of `to_dict`, indexed as the series was, or else by `t`."""
-        return frames.to_frame(self.to_dict(), self._labels)
+        return frames.to_frame(self.to_dict(), self._whole_source().labels)
+
+    def plot(self) -> "Figure":
+        """A Matplotlib figure of the samples, the estimates and their bounds."""
+        if not len(self):
+            raise ValueError("there are no steps to plot")
+        problem, y, _ = self._whole_source()
+        drawing = Drawing(panels_for(problem), problem.setup.confidence)
+        drawing.add(self.t, y, self.estimate, self.lower, self.upper, self.status, self.bounds)
+        return drawing.figure(problem.setup.title or "", for_pyplot=True)
+
+    def _whole_source(self) -> Source:
+        assert self._source is not None, "the library's results always have one"
+        return self._source
 
     def _one(self, k: int) -> Estimate:
         details = None if self.details is None else self.details[k]
@@ -248,6 +255,15 @@ class Estimates:
         if self._fields.late is None:
             return None
         return np.where(self._out[:, self._fields.late] > 0, self._out[:, self._fields.late], np.nan)
+
+    @cached_property
+    def alarms(self) -> dict[str, dict[str, NDArray[Any]]] | None:
+        found = {}
+        for i, name in enumerate(self._fields.alarms):
+            status, earliest, latest = self._out[:, self._fields.first_alarm + 3 * i :].T[:3]
+            words = np.array(ALARM_STATUSES).take(status.astype(np.intp))
+            found[name] = {"status": words, "earliest": earliest, "latest": latest}
+        return found or None
 
 
 def channel_names(count: int) -> list[str]:

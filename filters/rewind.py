@@ -22,6 +22,11 @@ class Rewinder:
         self._columns, self._max_delay = problem.columns, problem.setup.max_delay or 0.0
         self.stretches: tuple[Stretch, ...] = ()  # replaced, never changed, so a checkpoint need not copy them
 
+    @property
+    def newest(self) -> Array:
+        row: Array = self._rows(self.stretches[-1])[-1]
+        return row
+
     def run(self, method: Method, rows: Array, out: Array) -> None:
         start = 0
         for late in np.flatnonzero(rows[:, self._columns.own_time] < rows[:, T]).tolist():

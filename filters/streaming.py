@@ -4,13 +4,12 @@ from collections.abc import Mapping
 from datetime import datetime, timedelta
 from typing import Any
 
-import numpy as np
 from numpy.typing import ArrayLike
 
 from filters import frames
 from filters.engine import Engine
 from filters.model.schema import duration
-from filters.results import Estimate, Estimates
+from filters.results import Estimate, Estimates, Source
 from filters.rows import Array, T, Y
 
 _EXTRAS = frozenset(["u", "x", "std", "bound", "A", "B", "G", "C", "sensor", "given"])
@@ -98,9 +97,8 @@ def as_estimates(
     engine: Engine, rows: Array, out: Array, details: list[dict[str, Any]] | None, labels: Any
 ) -> Estimates:
     """Of the rows that the engine has just taken."""
-    problem, steps = engine.problem, np.arange(engine.step - len(rows), engine.step) + 1
-    t, y = rows[:, T].copy(), rows[:, Y : Y + problem.m].copy()
-    return Estimates(problem.system.names, steps, t, y, details, out, engine.fields, problem.shown, labels)
+    source = Source(engine.problem, rows[:, Y : Y + engine.channels].copy(), labels)
+    return Estimates(engine.step - len(rows) + 1, rows[:, T].copy(), out, engine.fields, details, source)
 
 
 def given_extras(extras: dict[str, Any]) -> dict[str, Any]:

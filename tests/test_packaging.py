@@ -19,6 +19,7 @@ def test_the_wheel_alone_serves_the_dashboard_and_the_api(tmp_path):
         assert {name.split("/")[0] for name in wheel.namelist() if ".dist-info" not in name} == {
             "app",
             "filters",
+            "corridor.py",
             "corridor_client",
         }
     with Server(

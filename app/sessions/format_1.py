@@ -56,7 +56,7 @@ def entry(body: bytes | memoryview) -> Entry:
         rate=old.rate,
         samples=old.samples,
         times=old.times,
-        shape=(*old.shape, (), False),
+        shape=(*old.shape, (), False, ()),
         out=old.out,
         details=old.details,
     )

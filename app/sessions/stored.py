@@ -13,11 +13,11 @@ from msgspec.structs import replace
 from app.stores.base import FORMAT
 from app.wire import replies
 from app.wire.messages import Estimate, Sample
-from filters.results import Fields
+from filters.fields import Fields
 from filters.rows import Array, T
 
 Rows = list[list[float]] | Array
-Shape = tuple[int, bool, bool, bool, tuple[str, ...], bool]  # of a row out, as `Fields` takes it
+Shape = tuple[int, bool, bool, bool, tuple[str, ...], bool, tuple[str, ...]]  # of a row out, as `Fields` takes it
 
 _fields = functools.lru_cache(Fields)
 
@@ -62,7 +62,7 @@ class Samples(_Entry, tag="samples"):
     span: float = 0.0  # the seconds that `rate` rests on
     samples: list[Sample] = []
     times: list[float] = []
-    shape: Shape = (0, False, False, False, (), False)
+    shape: Shape = (0, False, False, False, (), False, ())
     out: bytes = b""  # the filter's rows out, which take a third of the room of the replies that they make
     details: list[dict[str, Any]] | None = None
 

@@ -1,7 +1,7 @@
 """Every message. The server, its OpenAPI and its AsyncAPI descriptions all use these types."""
 
 from collections.abc import Sequence
-from typing import Annotated, Any, Literal
+from typing import Annotated, Any, Literal, TypedDict
 
 from msgspec import UNSET, Meta, Struct, UnsetType
 from msgspec.structs import astuple
@@ -53,6 +53,14 @@ class Box(Struct, gc=False):
     upper: Values
 
 
+class Alarm(TypedDict):
+    """No crossing is possible sooner than `earliest`, and there has been one by `latest`. Both count from `t`."""
+
+    status: Literal["clear", "possible", "certain"]
+    earliest: float | None
+    latest: float | None
+
+
 class Estimate(Struct, tag="estimate", gc=False):
     """The answer to an accepted sample, which is stored by then."""
 
@@ -74,6 +82,7 @@ class Estimate(Struct, tag="estimate", gc=False):
     cause: Cause | UnsetType = UNSET
     sensor: str | UnsetType = UNSET
     late: float | UnsetType = UNSET
+    alarms: dict[str, Alarm] | UnsetType = UNSET
 
 
 class Error(Struct, tag="error", gc=False):

@@ -8,9 +8,9 @@ import msgspec
 import numpy as np
 from msgspec import UNSET
 
-from app.wire.messages import Box, Cause, Estimate, Forecast, Sample, Values
+from app.wire.messages import Alarm, Box, Cause, Estimate, Forecast, Sample, Values
 from filters import rows
-from filters.results import Fields
+from filters.fields import Fields
 from filters.rows import ANOMALY, CONFLICTS, SPIKE, STATUS, WORTH, Array
 
 encode = msgspec.json.Encoder().encode
@@ -35,6 +35,7 @@ def estimates(
         for estimate, row in zip(made, out.tolist(), strict=True):
             estimate.sensor = fields.sensor_of(row) or UNSET
             estimate.late = UNSET if fields.late is None else row[fields.late] or UNSET
+            estimate.alarms = cast("dict[str, Alarm] | None", fields.alarms_of(row)) or UNSET
     return made
 
 

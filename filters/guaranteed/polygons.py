@@ -9,7 +9,7 @@ import math
 from filters.guaranteed.intervals import advance_box, centred_strip, is_bounded, middle, narrow_box, recentre
 from filters.guaranteed.record import CONFLICT, LOWER, MODEL, TAKEN, UPPER, sections
 from filters.numerics.jit import bare_kernel, bare_routine
-from filters.numerics.rounding import UNIT, down, up
+from filters.numerics.rounding import UNDERFLOW, UNIT, down, up
 from filters.rows import Array
 
 X, Y, OFFSET, ANGLE = range(4)
@@ -261,3 +261,15 @@ def run_polygons(
         done += outcome == TAKEN
     size[0] = count
     return done, outcome
+
+
+@bare_kernel
+def measure(frame: Array, edges: Array, count: int, directions: Array, extents: Array) -> None:
+    """Limits on d·x = d·centre + (d ∘ radius)·z for each row d: the lows over the highs."""
+    for k in range(len(directions)):
+        x, y = directions[k, 0] * frame[1, 0], directions[k, 1] * frame[1, 1]
+        first, second = directions[k, 0] * frame[0, 0], directions[k, 1] * frame[0, 1]
+        length = math.hypot(x, y) + UNDERFLOW
+        rounding = 8 * UNIT * (abs(first) + abs(second) + length) + 4 * UNDERFLOW
+        extents[0, k] = first + second - _support(edges, count, -x / length, -y / length) * length - rounding
+        extents[1, k] = first + second + _support(edges, count, x / length, y / length) * length + rounding

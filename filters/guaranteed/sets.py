@@ -47,6 +47,10 @@ class StateSet(ABC):
         """The corners, anticlockwise, of a set that is kept as a polygon."""
         return None
 
+    def extents(self, directions: Array) -> Array | None:
+        """The least and the greatest d·x for each row d, rigorously, if it can say more than its box does."""
+        return None
+
 
 class Box(StateSet):
     def __init__(self, n: int, period: float | None) -> None:
@@ -75,6 +79,11 @@ class Polygon(StateSet):
 
     def run(self, steps: Array) -> tuple[int, int]:
         return polygons.run_polygons(steps, self.box, self._frame, self._edges, self._count, self._spare, self._motion)
+
+    def extents(self, directions: Array) -> Array | None:
+        count, found = int(self._count[0]), np.empty((2, len(directions)))
+        polygons.measure(self._frame, self._edges, count, directions if count else directions[:0], found)
+        return found if count else None
 
     def vertices(self) -> Array | None:
         box, frame, edges = self.box, self._frame, self._edges[: int(self._count[0])]

@@ -12,12 +12,13 @@ from typing import Any
 import numpy as np
 
 from filters.errors import SampleError
-from filters.model.schema import Setup
+from filters.model.schema import Setup, duration
 from filters.model.shapes import LARGEST
 from filters.rows import DT, DT_ERROR, Array, T
 
 # The relative error of reading one decimal, or of one operation, with room for the rounding of the error itself.
 _ROUNDING = 1.001 * 2.0**-53
+_EPOCH = datetime(1970, 1, 1, tzinfo=UTC)
 _RFC_3339 = re.compile(r"(\d{4}-\d\d-\d\d[Tt ]\d\d:\d\d):([0-5]\d|60)(\.\d+)?([Zz]|[+-]\d\d:?\d\d)?", re.ASCII)
 
 # For `on_clock_jump: "recover"`.
@@ -28,7 +29,7 @@ _UNSET_BELOW, _CALENDAR = 1e8, (1e9, 4e9)  # seconds: a clock that counts from i
 
 
 def seconds(t: Any) -> float:
-    """Reads a number, RFC 3339 text or a datetime. A time without a zone is UTC."""
+    """Reads a number, RFC 3339 text, a datetime or a duration. A time without a zone is UTC."""
     try:
         if isinstance(t, str):
             if not (match := _RFC_3339.fullmatch(t)):
@@ -36,9 +37,8 @@ def seconds(t: Any) -> float:
             minute, second, fraction, zone = match.groups("")
             return float(int(seconds(datetime.fromisoformat((minute + zone).upper()))) + Decimal(second + fraction))
         if isinstance(t, datetime):
-            return (t if t.tzinfo else t.replace(tzinfo=UTC)).timestamp()
-        if isinstance(t, np.datetime64):
-            t = (t - np.datetime64(0, "s")) / np.timedelta64(1, "s")
+            t = (t if t.tzinfo else t.replace(tzinfo=UTC)) - _EPOCH
+        t = duration(t - np.datetime64(0, "s") if isinstance(t, np.datetime64) else t)
         if not isinstance(t, bool) and abs(value := float(t)) <= LARGEST:
             return value
     except (TypeError, ValueError, OverflowError):

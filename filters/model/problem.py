@@ -57,13 +57,6 @@ class Problem:
         periodic = named.periods.any() or self.system.periods.any()
         return bool(self.kind == "equations" or periodic or not named.linear.all())
 
-    @cached_property
-    def shown(self) -> tuple[int | None, ...]:
-        """For each state, the first channel that measures it as it is, so that a chart may show the two together."""
-        C = self.system.C
-        plain = (C == 1) & (np.count_nonzero(C, axis=1) == 1)[:, None]
-        return tuple(int(column.argmax()) if column.any() else None for column in plain.T)
-
     @property
     def in_steps(self) -> bool:
         """Whether the state moves once a sample, whatever the time."""

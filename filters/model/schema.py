@@ -2,13 +2,14 @@
 
 import difflib
 from datetime import timedelta
-from typing import Annotated, Any, Literal
+from typing import Annotated, Any, Literal, Self
 
 import numpy as np
 from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, field_validator, model_validator
 from pydantic_core import PydanticCustomError
 
 MAX_STATES = 256
+MAX_ALARMS = 64
 _NEAR = 0.6  # the share of its letters that a misspelt word has in common with the right one
 TEN_YEARS = 3652.5 * 86400
 
@@ -21,10 +22,13 @@ def plain_lists(value: Any) -> Any:
 
 
 def duration(value: Any) -> Any:
-    """The seconds of a timedelta, be it Python's, NumPy's or pandas'. Anything else stays as it is."""
-    if isinstance(value, timedelta):
-        return value / timedelta(seconds=1)
-    return float(value / np.timedelta64(1, "s")) if isinstance(value, np.timedelta64) else value
+    """The seconds of a timedelta, be it Python's, NumPy's or pandas', rounded once. Anything else stays as it is."""
+    if hasattr(value, "to_timedelta64"):  # it may have nanoseconds
+        value = value.to_timedelta64()
+    if isinstance(value, np.timedelta64) and not np.isnat(value):
+        whole, rest = divmod(value, np.timedelta64(1, "s"))
+        return (int(whole) * 10**9 + int(rest // np.timedelta64(1, "ns"))) / 10**9
+    return value / timedelta(seconds=1) if isinstance(value, timedelta) else value
 
 
 Seconds = Annotated[float, BeforeValidator(duration)]
@@ -176,6 +180,24 @@ class Prior(Section):
     upper: SomeNumbers | None = None
 
 
+class Alarm(Section):
+    """A limit on a state, or on the time without a measurement."""
+
+    of: str | None = Field(None, description="A state's name. Default: the first")
+    below: float | None = None
+    above: float | None = None
+    within: Seconds | None = Field(None, ge=0, le=1e12, description="Seconds or steps to look ahead. Default: 0")
+    silent: Seconds | None = Field(None, gt=0, description="Seconds without a measurement")
+
+    @model_validator(mode="after")
+    def _of_one_kind(self) -> Self:
+        if [self.below, self.above, self.silent].count(None) != 2:
+            raise ValueError("give one of below, above and silent; two limits are two alarms")
+        if self.silent and (self.of, self.within) != (None, None):
+            raise ValueError("a silent alarm takes no 'of' and no 'within'; leave them out")
+        return self
+
+
 class Setup(Section):
     """All of a configuration but the choice of filter."""
 
@@ -190,6 +212,7 @@ class Setup(Section):
     )
     disturbance: Disturbance = Disturbance()
     prior: Prior = Prior()
+    alarms: Annotated[dict[_Name, Alarm], Field(max_length=MAX_ALARMS)] | None = None
     confidence: float = Field(0.99, gt=0, lt=1, description="Level of statistical bounds")
     dt: Seconds = Field(1.0, gt=0, le=1e12, description="Seconds between samples that carry no t")
     time_error: Seconds | None = Field(

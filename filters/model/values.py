@@ -11,6 +11,7 @@ from filters.model.clock import seconds
 from filters.rows import Array
 
 NAN, INF = math.nan, math.inf
+_TICKS = {("s", 1): 1, ("ms", 1): 10**3, ("us", 1): 10**6, ("ns", 1): 10**9}  # of a second
 
 
 def is_absent(value: Any) -> bool:
@@ -104,11 +105,15 @@ def series(values: Any, key: str, width: int) -> Array:
 
 
 def as_times(times: Any, count: int) -> Array:
-    array = np.asarray(times)
+    zoned = getattr(getattr(times, "dtype", None), "tz", None)  # pandas would hand over an object for each
+    array = np.asarray(times, f"M8[{times.dtype.unit}]" if zoned else None)
     if array.shape != (count,):
         raise SampleError("wrong_length", f"t has shape {array.shape}; give one time for each of the {count} steps")
     if array.dtype.kind in "fiu":
         return array.astype(np.float64)
+    if array.dtype.kind in "Mm" and np.datetime_data(array.dtype) in _TICKS and not np.isnat(array).any():
+        ticks = _TICKS[np.datetime_data(array.dtype)]
+        return np.array([it / ticks for it in array.view(np.int64).tolist()])  # Python's integers divide exactly
     return np.array([NAN if t is None else seconds(t) for t in array])
 
 

@@ -11,6 +11,7 @@ import numpy as np
 import pandas as pd
 import polars as pl
 import pytest
+from matplotlib import pyplot
 
 import corridor
 import filters
@@ -36,7 +37,7 @@ def test_slices_and_masks_keep_their_steps(result):
     assert result[5:20:5].step.tolist() == [6, 11, 16]
     flagged = result[result.status == "outlier"]
     assert flagged.step.tolist() == [21] and flagged[0].step == 21 and flagged.cause.tolist() == ["spike"]
-    assert flagged[0].details == result[20].details and flagged.y.item() == VALUES[20]
+    assert flagged[0].details == result[20].details and flagged.to_dict()["y"] == VALUES[20]
     np.testing.assert_array_equal(result[[-1, 0]].upper, result.upper[[-1, 0]])
     assert len(result[[]]) == 0 and "0 steps" in repr(result[[]])
     with pytest.raises(IndexError):
@@ -109,3 +110,23 @@ def test_a_copy_is_independent(clone):
     ahead = twin.update(VALUES[10])
     assert f.snapshot() == before
     np.testing.assert_array_equal(f.update(VALUES[10]).upper, ahead.upper)
+
+
+def test_nanoseconds_are_kept():
+    stamps = [pd.Timestamp(1800000000000000233), pd.Timestamp(1800000000001001605)]
+    config = {
+        "model": {"type": "velocity"},
+        "sensor": {"bound": 1e-6},
+        "disturbance": 0,
+        "filter": {"type": "guaranteed"},
+    }
+    for t in (stamps, pd.DatetimeIndex(stamps), pd.DatetimeIndex(stamps, tz="UTC").tz_convert("Asia/Tokyo")):
+        found = corridor.create_filter(config).update_many([0, 1.001372], t)
+        assert found.t.tolist() == [1800000000.000000233, 1800000000.001001605]
+        assert found.lower[1, 1] <= 1000 <= found.upper[1, 1]
+
+
+def test_a_plot_has_a_panel_for_each_state():
+    figure = corridor.create_filter(CONFIG | {"title": "Cart", "unit": "m"}).update_many(VALUES, INDEX)[3:].plot()
+    assert [axes.get_ylabel() for axes in figure.axes] == ["value (m)", "rate"] and figure.get_suptitle() == "Cart"
+    pyplot.close(figure)
