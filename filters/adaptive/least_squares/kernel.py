@@ -2,12 +2,13 @@
 
 import math
 
+from filters.adaptive.least_squares.bias import add_moments, reach_of_bias, sum_moments
 from filters.adaptive.least_squares.blend import score, share_out
-from filters.adaptive.least_squares.factor import leverage
-from filters.adaptive.least_squares.ladder import admit, refit, sweep
-from filters.adaptive.least_squares.layout import AUTO, Lane, Plan, Record, copy
+from filters.adaptive.least_squares.givens import leverage
+from filters.adaptive.least_squares.layout import AUTO, ChannelState, Constants, Record, copy
 from filters.adaptive.least_squares.noise import fault_probability, note_resolution, quantile, weigh
 from filters.adaptive.least_squares.summary import summarise
+from filters.adaptive.least_squares.windows import admit, refit, sweep
 from filters.numerics.jit import bare_kernel, bare_routine
 from filters.rows import (
     ANOMALY,
@@ -31,33 +32,62 @@ _WILD = 0.9  # `auto` sets a sample aside from this probability of a fault
 
 
 @bare_kernel
-def run(plan: Plan, lane: Lane, rows: Array, out: Array, sample: Array) -> int:
+def run(constants: Constants, state: ChannelState, rows: Array, out: Array, sample: Array) -> int:
     """Returns how many rows it took. It stops early when `tortuosity` is due to review the length.
 
     The stages are called from here alone, since every level of nesting has them compiled once more.
     """
-    settings, now, rungs = plan.settings[0], lane.now[0], lane.rungs
+    settings, now, windows = constants.settings[0], state.now[0], state.windows
     for k in range(-now.stale, len(rows)):  # row -1 only brings the fits up to date
         status, anomaly, ready = PREDICTED, math.nan, 0
-        if k >= 0 and _read(settings, now, rows[k], lane.result[0, 0], sample):
+        if k >= 0 and _read(settings, now, rows[k], state.result[0, 0], sample):
             status, anomaly = OK, 0.0
             if not _is_echo(now, sample[-2]):
-                guess, noise, anomaly = _judge(now, rungs, lane.factors, lane.fits, plan.drift, plan.work, sample)
-                status, ready = _triage(settings, now, lane.held, sample, guess, anomaly)
+                guess, noise, anomaly = _judge(
+                    now, windows, state.triangles, state.fits, constants.drift, constants.work, sample
+                )
+                status, ready = _triage(settings, now, state.held, sample, guess, anomaly)
                 if settings.method == AUTO and ready:
-                    score(rungs, plan.blends, plan.start, lane.weights, sample[-2], guess, noise, status == RESET)
+                    score(
+                        windows,
+                        constants.blends,
+                        constants.start,
+                        state.weights,
+                        sample[-2],
+                        guess,
+                        noise,
+                        status == RESET,
+                    )
         for i in range(ready):
-            admit(settings, now, rungs, lane.samples, lane.blocks, lane.sums, lane.held[i], plan.work)
+            admit(settings, now, windows, state.samples, state.blocks, state.sums, state.held[i], constants.work)
+            if settings.bias and settings.exponential:
+                add_moments(windows, state.moments, state.held[i], now.count)
         if ready or k < 0:
             if not settings.exponential:
-                sweep(rungs, lane.sums, lane.samples, lane.blocks, now.count, settings.block, plan.work)
-            refit(settings, now, rungs, lane.sums, lane.factors, lane.fits, plan.prior, plan.work)
+                sweep(windows, state.sums, state.samples, state.blocks, now.count, settings.block, constants.work)
+            refit(settings, now, windows, state.sums, state.triangles, state.fits, constants.prior, constants.work)
             if settings.method == AUTO:
-                share_out(now, rungs, plan.blends, plan.start, lane.weights, settings.first)
-            summarise(settings, now, rungs, lane.fits, plan.drift, lane.result)
-            _trace(now, lane.result, lane.path)
+                share_out(now, windows, constants.blends, constants.start, state.weights, settings.first)
+            summarise(settings, now, windows, state.fits, constants.drift, state.result)
+            if settings.bias:
+                if not settings.exponential:
+                    sum_moments(windows, state.moments, state.samples, now.count)
+                reach_of_bias(
+                    settings, now, windows, state.triangles, state.fits, state.moments, state.bias_reach, constants.work
+                )
+            _trace(now, state.result, state.path)
         if k >= 0:
-            _report(settings, now, lane.result, plan.drift, plan.quantiles, out[k], status, anomaly)
+            _report(
+                settings,
+                now,
+                state.result,
+                state.bias_reach,
+                constants.drift,
+                constants.quantiles,
+                out[k],
+                status,
+                anomaly,
+            )
         if now.count == now.due:
             return k + 1
     return len(rows)
@@ -75,13 +105,13 @@ def _read(settings: Record, now: Record, row: Array, estimate: float, sample: Ar
     for j in range(n):
         sample[j] = row[settings.regressors + j] if settings.regressors else 1.0
     if abs(y) <= _LARGEST:
-        note_resolution(now, y)
+        note_resolution(now, y, settings.resolution)
     y -= settings.offset
     if period:
         around = estimate if estimate == estimate else period / 2
         y = around + ((y - around + period / 2) % period - period / 2)
     sample[n] = y
-    sample[n + 1] = weigh(now, settings.stated, row[Y + settings.channels + settings.channel])
+    sample[n + 1] = weigh(now, settings.stated, row[Y + settings.channels + settings.channel], settings.resolution)
     return True
 
 
@@ -93,7 +123,7 @@ def _is_echo(now: Record, y: float) -> bool:
 
 @bare_routine
 def _judge(
-    now: Record, rungs: Record, factors: Array, fits: Array, drift: Array, work: Array, sample: Array
+    now: Record, windows: Record, triangles: Array, fits: Array, drift: Array, work: Array, sample: Array
 ) -> tuple[float, float, float]:
     """The prediction of y, the variance of its residual and the probability of a fault. NaN where there is none."""
     n = len(drift)
@@ -101,19 +131,19 @@ def _judge(
         if not abs(sample[j]) <= _LARGEST:
             return math.nan, math.nan, _UNUSABLE
     total = guess = noise = variance = 0.0
-    for i in range(len(rungs)):
-        rung = rungs[i]
-        rung.guess = 0.0
+    for i in range(len(windows)):
+        window = windows[i]
+        window.guess = 0.0
         for j in range(n):
             work[0, j] = sample[j]
-            rung.guess += sample[j] * fits[i, 0, j]
-        rung.leverage = leverage(factors[i], work) if abs(rung.guess) < math.inf else math.inf
-        if rung.share > 0 and rung.leverage < math.inf:
-            total += rung.share
-            step = rung.guess - guess
-            guess += rung.share / total * step
-            noise += rung.share * rung.misfit / sample[n + 1]
-            variance += rung.share * (rung.misfit * rung.leverage + step * (rung.guess - guess))
+            window.guess += sample[j] * fits[i, 0, j]
+        window.leverage = leverage(triangles[i], work) if abs(window.guess) < math.inf else math.inf
+        if window.share > 0 and window.leverage < math.inf:
+            total += window.share
+            step = window.guess - guess
+            guess += window.share / total * step
+            noise += window.share * window.misfit / sample[n + 1]
+            variance += window.share * (window.misfit * window.leverage + step * (window.guess - guess))
     if not total > 0:
         return math.nan, math.nan, 0.0
     variance = (variance + noise) / total
@@ -155,7 +185,15 @@ def _trace(now: Record, result: Array, path: Array) -> None:
 
 @bare_routine
 def _report(
-    settings: Record, now: Record, result: Array, drift: Array, table: Array, out: Array, status: int, anomaly: float
+    settings: Record,
+    now: Record,
+    result: Array,
+    bias: Array,
+    drift: Array,
+    table: Array,
+    out: Array,
+    status: int,
+    anomaly: float,
 ) -> None:
     n = len(drift)
     states, period = n * settings.channels, settings.period
@@ -166,8 +204,9 @@ def _report(
             estimate = estimate % period % period  # the first can round up to the period
         column, known = ESTIMATE + settings.channel + j, std < math.inf
         out[column], out[column + 3 * states] = estimate, std
-        out[column + states] = estimate - reach * std if known else -math.inf
-        out[column + 2 * states] = estimate + reach * std if known else math.inf
+        radius = reach * std + bias[j] if settings.bias else reach * std
+        out[column + states] = estimate - radius if known else -math.inf
+        out[column + 2 * states] = estimate + radius if known else math.inf
         if status == OK and not known:
             status = WARMUP
     if anomaly == _UNUSABLE:

@@ -1,6 +1,6 @@
-"""What the kernel is told, and what it keeps. Each channel has a plan and a lane of its own.
+"""What the kernel is told, and what it keeps. Each channel has constants and a state of its own.
 
-A sample is the row x[n], y, weight. A rung is the fit over one length of window.
+A sample is the row x[n], y, weight. Several windows of different lengths are fitted side by side.
 """
 
 from typing import Any, NamedTuple
@@ -24,12 +24,14 @@ SETTINGS = np.dtype(
         ("channel", "<i8"),
         ("channels", "<i8"),
         ("regressors", "<i8"),  # their column in a row, or 0 for a constant
-        ("first", "<i8"),  # the rung that is used until another proves better
+        ("first", "<i8"),  # the window that is used until another proves better
         ("lags", "<i8"),  # the order of an autoregression, or 0
         ("block", "<i8"),  # samples in a block
         ("offset", "<f8"),
         ("stated", "<i8"),  # the configuration gives the noise
         ("period", "<f8"),  # 0 for none
+        ("bias", "<f8"),  # the limit of an unknown offset of y
+        ("resolution", "<f8"),  # the step of y, or NaN if it is to be learned
     ]
 )
 
@@ -58,14 +60,14 @@ NOW = np.dtype(
     ]
 )
 
-RUNG = np.dtype(
+WINDOW = np.dtype(
     [
         ("length", "<i8"),
         ("mass", "<f8"),  # the sum of the samples' weights by age
         ("square_mass", "<f8"),  # and of their squares
         ("freedom", "<f8"),  # of the residuals
         ("misfit", "<f8"),  # their variance
-        ("trust", "<f8"),  # below 1 where another rung fits far better
+        ("trust", "<f8"),  # below 1 where another window fits far better
         ("share", "<f8"),  # in the estimate
         ("guess", "<f8"),  # its prediction of the latest y
         ("leverage", "<f8"),  # that prediction's variance over the noise's
@@ -73,28 +75,31 @@ RUNG = np.dtype(
 )
 
 
-class Plan(NamedTuple):
+class Constants(NamedTuple):
     settings: NDArray[Any]
     prior: Array  # the prior as samples, each with its precision for a weight
     drift: Array  # n: the stated variance that a coefficient gains in a step
-    blends: Array  # blends × rungs: the mixtures among which `auto` chooses
+    blends: Array  # blends × windows: the mixtures among which `auto` chooses
     start: Array  # blends: their first weights
     quantiles: Array  # of Student's t by degrees of freedom; [0] is the normal one
     work: Array  # 2 × (n + 2) of scratch
 
 
-class Lane(NamedTuple):
+class ChannelState(NamedTuple):
     now: NDArray[Any]
-    rungs: NDArray[Any]
+    windows: NDArray[Any]
     samples: Array  # a ring
     held: Array  # the run of wild samples
-    blocks: Array  # a ring of the factors of whole blocks of samples
-    sums: Array  # for each rung, the factor of its samples
-    factors: Array  # the same with the prior
-    fits: Array  # rungs × 2 × n: coefficients, and their variances over the noise's
+    blocks: Array  # a ring of the triangles of whole blocks of samples
+    sums: Array  # for each window, the triangle of its samples
+    triangles: Array  # the same with the prior
+    fits: Array  # windows × 2 × n: coefficients, and their variances over the noise's
     weights: Array  # of the blends
     path: Array  # the estimates since the last review
     result: Array  # 3 × n: estimate, variance, and the mean squared lag in units of what noise explains
+    # Both are empty without a bias.
+    moments: Array  # for each window, Xᵀ W 1
+    bias_reach: Array  # n: the most that the bias moves each coefficient
 
 
 @bare_routine

@@ -12,19 +12,22 @@ _FAULT_MEMORY = 200.0
 
 
 @bare_routine
-def weigh(now: Record, stated: bool, std: float) -> float:
+def weigh(now: Record, stated: bool, std: float, step: float) -> float:
     """The weight of a sample with this std of its own, which is NaN if it has none."""
     now.stated = stated or std == std
     if std != std:
         return 1.0
-    variance = max(std * std, TINY)
+    variance = max(std * std + (step * step / 12 if step > 0 else 0.0), TINY)
     if now.unit != now.unit:
         now.unit = now.noise if now.freedom >= 1 and now.noise < math.inf else variance
     return float(min(max(now.unit / variance, TINY), 1e100))
 
 
 @bare_routine
-def note_resolution(now: Record, y: float) -> None:
+def note_resolution(now: Record, y: float, given: float) -> None:
+    if given == given:
+        now.grid, now.last = given, y
+        return
     while now.grid > _ROUNDING * abs(y) > TINY:
         steps = abs(y) / now.grid
         if abs(steps - math.floor(steps + 0.5)) <= 100 * _ROUNDING * steps:
@@ -52,17 +55,17 @@ def least_noise(now: Record) -> float:
 
 
 @bare_routine
-def refutes(now: Record, rung: Record) -> bool:
+def refutes(now: Record, window: Record) -> bool:
     """Whether the residuals, and not a given std, say how large the noise is."""
     if not now.stated:
         return True
-    return bool(rung.freedom >= 1 and rung.misfit > least_noise(now) * (2 + 12 / rung.freedom))
+    return bool(window.freedom >= 1 and window.misfit > least_noise(now) * (2 + 12 / window.freedom))
 
 
 @bare_routine
-def stuck_share(now: Record) -> float:
+def undithered_variance(now: Record, given_step: float) -> float:
     """The variance of the rounding error that averaging leaves, because too little noise dithers the sensor."""
-    if now.stated:
+    if now.stated and not given_step > 0:
         return 0.0
     rounding = resolution(now)
     return rounding * math.exp(-2 * math.pi**2 * max(now.noise / (12 * rounding) - 0.25, 0.0))

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 import statsmodels.api as sm
 
-from filters import create_filter
+from filters import create_filter, restore_filter
 
 WEIGHTINGS = ("window", "exponential")
 
@@ -146,3 +146,41 @@ def test_a_stated_drift_widens_bounds_and_forecasts(weighting):
     assert np.mean((found.estimate[50:, 0] - truth[50:]) ** 2) == pytest.approx(np.mean(found.std[50:] ** 2), rel=0.4)
     assert f.forecast(0).std == found.std[-1]
     assert f.forecast(100).std ** 2 == pytest.approx(found.std[-1] ** 2 + 100 * 0.05**2)
+
+
+@pytest.mark.parametrize("weighting", WEIGHTINGS)
+@pytest.mark.parametrize("prior", [{}, {"prior": {"mean": 0, "std": 0.3}}])
+def test_the_bounds_widen_by_what_an_offset_does_to_each_coefficient(weighting, prior):
+    x, y = sample(120, 3)
+    x += [1, -2, 0]
+    std = np.linspace(0.5, 2, len(y))
+
+    def run(y, **sensor):
+        running = regression(3, {"sensor": sensor, **prior}, method="fixed", window=30, weighting=weighting)
+        return running.update_many(y, x=x, std=std)
+
+    plain, shifted, biased = run(y), run(y + 0.7), run(y, bias=0.7)
+    assert (biased.estimate[3:] == plain.estimate[3:]).all() and (biased.std[3:] == plain.std[3:]).all()
+    assert (biased.upper - plain.upper)[3:] == pytest.approx(np.abs(shifted.estimate - plain.estimate)[3:], abs=1e-9)
+    assert (plain.lower - biased.lower)[3:] == pytest.approx((biased.upper - plain.upper)[3:])
+
+
+@pytest.mark.parametrize("weighting", WEIGHTINGS)
+@pytest.mark.parametrize("method", ["fixed", "tortuosity", "auto"])
+def test_a_bias_falls_on_the_intercept_alone_through_a_reset_and_a_snapshot(method, weighting):
+    x, y = sample(700, 2)
+    x[:, 0], y = 1, 2 * x[:, 1] + 0.1 * (y - x @ [1, 2]) + 50 * (np.arange(len(y)) > 400)
+    running = regression(2, {"sensor": {"bias": 5}}, method=method, weighting=weighting)
+    running.update_many(y[:300], x=x[:300])
+    biased = restore_filter(running.snapshot()).update_many(y[300:], x=x[300:])
+    plain = regression(2, method=method, weighting=weighting).update_many(y, x=x)
+    assert biased.upper - plain.upper[300:] == pytest.approx(np.tile([5, 0], (400, 1)), abs=1e-6)
+
+
+@pytest.mark.parametrize("sensor", [{}, {"std": 0.01}])
+def test_a_given_resolution_does_not_average_away(sensor):
+    config = {"model": {"type": "constant", "channels": 2}, "filter": {"type": "adaptive-window"}}
+    config["sensor"] = sensor | {"resolution": [0.5, 0.001], "bias": [0, 2]}
+    last = create_filter(config).update_many(np.full((300, 2), 20.5))[-1]
+    assert 1 < last.std[0] / (0.5 / np.sqrt(12)) < 1.05 and last.lower[0] < 20.25 < 20.75 < last.upper[0]
+    assert last.std[1] < 0.002 and last.upper[1] - 20.5 == pytest.approx(2, abs=0.01)
