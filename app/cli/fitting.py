@@ -41,7 +41,7 @@ def collect(reader: Reader, engine: Engine, count: int) -> Recording:
         try:
             if isinstance(item, Error):
                 raise SampleError(item.code, item.message)
-            times.append(engine.intake.row(item.y, item.t, item.extras())[T])
+            times.append(engine.row(item.y, item.t, item.extras())[T])
             samples.append(item)
             truth.append(true_values)
         except SampleError as error:
