@@ -17,6 +17,7 @@ from filters.rows import Array
 WARM = 4  # a channel's first samples, which only size the noise
 _MEMORY = 200.0  # samples, once there are three times as many: an early guess fades as their count cubed
 _LARGE, _SMALL = 9.0, 0.01  # squared innovations, in variances, that are far from the expected size
+_YOUNG = 30  # samples
 _RUN = 10  # of those, for a new guess; after a step, the bank must get the first chance to explain them
 
 
@@ -98,24 +99,27 @@ def learn(
         kalman.update(predicted, H[i], channel.y, noise, work)  # leaves P c in work[0]
         limit = math.sqrt(_LARGE * variance)
         innovation = min(max(innovation, -limit), limit)
+        channel.usual_square += (innovation * innovation - channel.usual_square) / _RUN
+        most = max(channel.usual_square, noise)
         for s in range(len(sources)):
             own = sources[s].channel == plan.first + i and channel.learning > 0
-            _score(sources[s], sensitivities[s], own, H[i], innovation, variance, work)
+            _score(sources[s], sensitivities[s], own, H[i], innovation, variance, most, work)
             if own:
                 sources[s].variance = max(sources[s].variance, _floor(channel))
 
 
 @bare_routine
 def _score(
-    source: Source, sensitivity: Array, own: bool, c: Array, innovation: float, variance: float, work: Array
+    source: Source, sensitivity: Array, own: bool, c: Array, innovation: float, variance: float, most: float, work: Array
 ) -> None:
     """One step of log θ, and then the derivative of Kalman's update. `own` says that θ is this channel's R."""
     n = sensitivity.shape[1]
     for i in range(n):
         work[1, i] = ud.dot(sensitivity[i], c, n)  # ∂P c
     d_innovation, d_variance = -ud.dot(sensitivity[n], c, n), ud.dot(work[1], c, n) + own
-    if not source.variance and d_variance > 0:  # a disturbance that has not shown before
-        source.variance = clamped(variance / d_variance)
+    # A disturbance that has hardly shown yet is guessed far too large, so at first it may explain no more than `most`.
+    if source.channel < 0 and source.samples < _YOUNG and d_variance > 0:
+        source.variance = clamped(min(source.variance or math.inf, most / d_variance))
     shift, share = source.variance * d_innovation, source.variance * d_variance / variance
     if shift or share:
         # With ℓ = −(log S + e²/S) / 2:  ∂ℓ = (e²/S − 1) ∂S/2S − e ∂e/S,  and its information is (∂S/S)²/2 + ∂e²/S.
@@ -186,7 +190,7 @@ def _guess(
             effect += c[i] * ud.dot(sensitivities[s, i], c, n)
         if effect > 0 and (not source.variance or way * (square / effect - source.variance) > 0):
             source.variance, source.samples, source.information = clamped(square / effect), 0.0, 0.0
-    channel.run, channel.run_squares = 0, 0.0
+    channel.run, channel.run_squares, channel.usual_square = 0, 0.0, square
 
 
 @bare_routine

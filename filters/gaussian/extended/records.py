@@ -30,6 +30,7 @@ class ExtendedChannel(Channel):
     explained: int  # it lies near enough to the prediction to move the tangent
     dispute: int  # how many samples must still be accepted before its last reject is forgotten
     seen: int  # samples, up to the end of the warm-up
+    usual_square: float  # of its recent innovations
     run: int  # innovations in a row that were far too large, or, if negative, far too small
     run_squares: float  # their sum of squares
 
