@@ -110,7 +110,14 @@ def learn(
 
 @bare_routine
 def _score(
-    source: Source, sensitivity: Array, own: bool, c: Array, innovation: float, variance: float, most: float, work: Array
+    source: Source,
+    sensitivity: Array,
+    own: bool,
+    c: Array,
+    innovation: float,
+    variance: float,
+    most: float,
+    work: Array,
 ) -> None:
     """One step of log θ, and then the derivative of Kalman's update. `own` says that θ is this channel's R."""
     n = sensitivity.shape[1]
