@@ -7,9 +7,9 @@ import numpy as np
 
 from filters.adaptive import kernels
 from filters.adaptive.method import Adaptive, error_means, possible_means, widen
+from filters.guaranteed.algebra import product
 from filters.guaranteed.companion import Companion
 from filters.guaranteed.method import without_prior
-from filters.guaranteed.reach.balls import product
 from filters.guaranteed.steps import bounds_at
 from filters.method import Method
 from filters.model.problem import Noise, Problem
@@ -123,7 +123,7 @@ class Residual(Adaptive):
                 terms = np.where(used, np.abs(C) * std, 0.0)
                 return np.asarray(terms.sum(axis=1))
             cov = self._companion.kalman.covariance()
-            variances = (C @ np.nan_to_num(cov) * C).sum(axis=1)
+            variances = (product(C, np.nan_to_num(cov)) * C).sum(axis=1)
             return np.where(used @ np.isnan(np.diag(cov)), np.nan, np.sqrt(variances))
 
 

@@ -54,7 +54,8 @@ class Block:
             self.set = Swayed(self.set, sway)
         self.first_box = FirstBox(n, m, generators, allowance, not isinstance(self.set, Box), self.looseness)
         shape = record_shape(n, m, generators)
-        self.steps = np.empty((min(max(_BUFFER // (shape[0] * shape[1]), 1), 512), *shape))
+        self.most_rows = min(max(_BUFFER // (shape[0] * shape[1]), 1), 512)
+        self.steps = np.empty((1, *shape))  # the latest records; it grows for longer frames
 
     def restart(self, box: Array) -> None:
         """From its part of a box of all states and biases."""
@@ -75,6 +76,8 @@ class Block:
 
     def run(self, rows: Array, opening: bool, first: bool, out: Array) -> int:
         """`opening` says that the set has taken no step yet, and `first` that no other block has had these rows."""
+        if len(rows) > len(self.steps):
+            self.steps = np.empty((len(rows), *self.steps.shape[1:]))
         tables, steps = self._tables, self.steps[: len(rows)]
         still = len(rows) if tables.still else int(opening)
         write_steps(

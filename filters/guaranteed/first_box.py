@@ -11,6 +11,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from filters.guaranteed.algebra import applied, inverse, orthonormal
 from filters.guaranteed.allowance import Allowance, Suspects
 from filters.guaranteed.reach.balls import Ball, between, within
 from filters.guaranteed.record import (
@@ -226,7 +227,7 @@ def _independent(matrix: Array) -> list[int]:
         if not lengths[best] > least[best]:
             break
         chosen.append(best)
-        matrix = matrix - np.outer(matrix @ matrix[best] / lengths[best], matrix[best])
+        matrix = matrix - np.outer(applied(matrix, matrix[best]) / lengths[best], matrix[best])
     return chosen
 
 
@@ -241,8 +242,8 @@ def _enclose(equations: Equations, rows: Indices) -> tuple[Array, Indices]:
             square = equations.matrix.part(np.ix_(rows[chosen], columns))
             box[:, columns] = _contract(square, equations.values.part(rows[chosen]), sizes[columns], equations.loose)
             return box, rows[chosen]
-        basis = np.linalg.qr(matrix[chosen].T)[0]
-        left_open = columns & ((basis**2).sum(axis=1) < 1 - 1e-9)
+        basis = orthonormal(matrix[chosen])
+        left_open = columns & ((basis**2).sum(axis=0) < 1 - 1e-9)
         rows = rows[~touches[rows][:, left_open if left_open.any() else columns].any(axis=1)]
     return box, rows
 
@@ -251,18 +252,15 @@ def _contract(matrix: Ball, values: Ball, sizes: Array, refine: bool) -> Array:
     """For any L, x = L values + (I - L matrix) x. If that map contracts, it bounds x."""
     nothing, zero = np.repeat([[-INF], [INF]], len(sizes), axis=1), np.zeros_like(matrix.middle)
     lengths = np.abs(matrix.middle / sizes).max(axis=1)
-    try:
-        inverse = Ball(np.linalg.inv(matrix.middle / sizes / lengths[:, None]) / lengths / sizes[:, None], zero)
-    except np.linalg.LinAlgError:
-        return nothing
-    middle, radius = (column[:, 0] for column in inverse.times(values))
-    product = inverse.times(matrix)
+    L = Ball(inverse(matrix.middle / sizes / lengths[:, None]) / lengths / sizes[:, None], zero)
+    middle, radius = (column[:, 0] for column in L.times(values))
+    near_one = L.times(matrix)
     scale = np.maximum(((np.abs(middle) + radius) * sizes).max() / sizes, (np.abs(middle) + radius) * PAD) + 1e-150
-    leak = np.abs(np.eye(len(sizes)) - product.middle) + product.radius
-    if not (leak @ scale * PAD + UNDERFLOW < scale / 2).all():
+    leak = np.abs(np.eye(len(sizes)) - near_one.middle) + near_one.radius
+    rest = 2 * (applied(leak, scale) * PAD + UNDERFLOW)
+    if not (rest < scale).all():  # else |x| ≤ 2 scale
         return nothing
-    rest = 2 * (leak @ scale * PAD + UNDERFLOW)  # since |x| ≤ 2 scale
     for _ in range(_REFINEMENTS if refine else 0):
-        rest = np.minimum(rest, leak @ (np.abs(middle) + radius + rest) * PAD + UNDERFLOW)
+        rest = np.minimum(rest, applied(leak, np.abs(middle) + radius + rest) * PAD + UNDERFLOW)
     radius = (radius + rest + 2 * UNIT * np.abs(middle)) * PAD
     return np.array([middle - radius, middle + radius])

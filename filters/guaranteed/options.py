@@ -9,7 +9,6 @@ from filters.errors import ConfigError
 from filters.guaranteed.allowance import Allowance
 from filters.guaranteed.method import Guaranteed
 from filters.guaranteed.point import KalmanPoint
-from filters.guaranteed.reach.series import pace
 from filters.guaranteed.tables import lags_of
 from filters.method import Method, Options
 from filters.model.problem import Problem
@@ -93,7 +92,8 @@ def _require_bounded_rates(problem: Problem, time_error: float) -> None:
     for _ in range(problem.n):
         driving |= driving @ (system.A != 0)
     unknown = driving & ~(np.isfinite(problem.prior.lower) & np.isfinite(problem.prior.upper))
-    if unknown.any() and time_error * pace(system.A[np.ix_(driving, driving)]) > _MOST_SWAY:
+    pace = np.abs(np.linalg.eigvals(np.abs(system.A[np.ix_(driving, driving)]))).max(initial=0)
+    if unknown.any() and time_error * pace > _MOST_SWAY:
         names = ", ".join(np.array(system.names)[unknown])
         raise ConfigError(
             "time_error",

@@ -9,8 +9,9 @@ from typing import NamedTuple
 
 import numpy as np
 
+from filters.guaranteed.algebra import product
 from filters.guaranteed.intervals import advance_box, is_bounded
-from filters.guaranteed.reach.balls import Ball, product, within
+from filters.guaranteed.reach.balls import Ball, within
 from filters.guaranteed.reach.series import Series
 from filters.guaranteed.record import BLIND, HIGH, LOW, LOWER, TAKEN, UPPER, sections
 from filters.guaranteed.sets import Memory, StateSet

@@ -30,7 +30,7 @@ class Tracker:
                 raise ConfigError("filter.outliers", f"is for a 'linear' model of at most {MOST_COUPLED} states")
             self._joined = Partition([Block(tables, np.arange(problem.n), np.arange(problem.m), allowance)])
             self._coupling = np.flatnonzero(self._ties(labels, channel_labels))
-        self.most_rows = min(len(block.steps) for block in self._apart.blocks + self._joined.blocks)
+        self.most_rows = min(block.most_rows for block in self._apart.blocks + self._joined.blocks)
         if allowance and allowance.lags:
             self.most_rows = 1  # each verdict decides whether the next equation is used
         self.partition = self._apart

@@ -4,11 +4,13 @@ import zlib
 
 import numpy as np
 
+from filters.guaranteed.algebra import applied
 from filters.guaranteed.lp import queries as q
 from filters.guaranteed.lp import simplex
 from filters.guaranteed.lp import zonotope as z
 from filters.guaranteed.lp.basis import ACTIVE, LENGTH, Basis
 from filters.guaranteed.lp.certificate import SUMS, certify, shrink_hull
+from filters.guaranteed.lp.fitting import dots, singular_rows
 from filters.guaranteed.lp.queries import Batch
 from filters.guaranteed.lp.reduction import IDLE, History, move_anchor, review
 from filters.guaranteed.record import CONFLICT, TAKEN
@@ -89,6 +91,8 @@ class Horizon(StateSet):
     def _take(self, step: Array) -> int:
         counts, queries = self._counts, self._hull.queries
         stamp = counts.item(z.STAMP)
+        if not counts.item(z.SAMPLES):  # so that the kernels of a reduction do not compile in mid-stream
+            dots(*singular_rows(np.eye(1))[::2])
         current = stamp == self._table_stamp
         counts[z.STAMP], self._table_stamp = zlib.crc32(step.data, int(stamp)), -1.0
         outcome = z.extend(
@@ -190,7 +194,7 @@ class Horizon(StateSet):
         """The solver knows no remainders. Where only they reconcile some strips, it gets those that much wider."""
         sizes, blur = self._strips[z.UNIT_SIZE, : self._count], self._strips[z.BLUR, : self._count]
         with np.errstate(all="ignore"):
-            shares = 2 * remainders / (np.abs(multipliers) @ sizes)
+            shares = 2 * remainders / applied(np.abs(multipliers), sizes)
             wider = np.where(multipliers != 0, np.nan_to_num(shares, posinf=0.0)[:, None] * sizes, 0.0)
             blur += np.minimum(wider.max(axis=0), 1e6 * sizes)
 

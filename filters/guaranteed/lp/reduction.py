@@ -13,9 +13,11 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
+from filters.guaranteed.algebra import applied
 from filters.guaranteed.lp import queries as q
 from filters.guaranteed.lp import zonotope as z
 from filters.guaranteed.lp.basis import ACTIVE, FREE, LENGTH, Basis
+from filters.guaranteed.lp.fitting import dots, singular_rows
 from filters.guaranteed.lp.queries import Batch
 from filters.numerics.jit import bare_kernel
 from filters.numerics.rounding import FLOOR, HUGE, INF, PAD
@@ -79,7 +81,7 @@ def _carry(history: History, cut: int, old: int) -> tuple[Array, NDArray[np.intp
     table, image = history.table[:old, 1:width], history.table[-n:, 1:width]
     half, trusted = 0.5 * (strips[z.HIGH] - strips[z.LOW]), history.trusted[:old]
     sizes = np.minimum(np.abs(image).max(axis=1), history.spans)
-    flat = trusted & (strips[z.SAMPLE] == z.CARRIED) & (half < _SLAB * (sizes @ np.abs(strips[z.NORMAL :])))
+    flat = trusted & (strips[z.SAMPLE] == z.CARRIED) & (half < _SLAB * applied(np.abs(strips[z.NORMAL :]).T, sizes))
     plain = np.flatnonzero(trusted & ~flat)
     forms, weights = _leanings(history, old, width)
     forms, weights = np.concatenate([table[plain], forms]), np.concatenate([np.eye(old)[plain], weights * trusted])
@@ -99,10 +101,10 @@ def _leanings(history: History, old: int, width: int) -> tuple[Array, Array]:
     hull, table, counts, n = history.hull, history.table, history.counts, len(history.spans)
     solved, count = hull.queries[:, q.EMPTY] == 0, int(counts[z.STRIPS])
     mu = hull.multipliers[solved]
-    leaning = history.goals[solved, 1:width] - mu[:, old:count] @ table[old:count, 1:width]
+    leaning = history.goals[solved, 1:width] - dots(mu[:, old:count], table[old:count, 1:width].T)
     faces = np.eye(n, width - 1)
     if counts[z.SAMPLES] > counts[z.NOW] + 1:  # any box but the first mostly repeats what the strips say
-        costs = np.abs(leaning[:, :n] - mu[:, :old] @ table[:old, 1 : 1 + n])
+        costs = np.abs(leaning[:, :n] - dots(mu[:, :old], table[:old, 1 : 1 + n].T))
         faces = faces[(costs > 1e-3 * hull.queries[solved, q.SCALE, None]).any(axis=0)]
     queries = len(mu) if width > 1 + n or counts[z.SAMPLES] < _TRANSIENT else 0
     return np.concatenate([faces, leaning[:queries]]), np.concatenate([np.zeros((len(faces), old)), mu[:queries, :old]])
@@ -117,17 +119,22 @@ def _fit(forms: Array, image: Array, sizes: Array, slabs: Array, thickness: Arra
         slabs = np.concatenate([slabs, np.diag(thickness)], axis=1)
         lengths = np.abs(slabs).max(axis=1) + FLOOR
         both = np.pad(both, ((0, 0), (0, len(slabs))))
-        shares = both @ np.linalg.pinv(np.nan_to_num(slabs / lengths[:, None], posinf=0, neginf=0), 1e-12) / lengths
-        both = np.nan_to_num(both - shares @ slabs, posinf=0, neginf=0)
-    left, extents, right = np.linalg.svd(both[len(forms) :], full_matrices=False)
-    thick = extents > max(_FLAT, 1e-14 * extents.max(initial=0))
-    scaled = np.concatenate(
-        [both[: len(forms)] @ right[thick].T / extents[thick] @ left.T[thick], left.T[extents < _THIN]]
-    )
-    normals, found = np.zeros((len(scaled), len(image))), scaled @ shares[len(forms) :]
+        turns, extents, axes = singular_rows(np.nan_to_num(slabs / lengths[:, None], posinf=0, neginf=0))
+        shares = _nearest(both, turns, extents, axes, 1e-12 * extents.max()) / lengths
+        both = np.nan_to_num(both - dots(shares, slabs.T), posinf=0, neginf=0)
+    turns, extents, axes = singular_rows(both[len(forms) :])
+    fitted = _nearest(both[: len(forms)], turns, extents, axes, max(_FLAT, 1e-14 * extents.max(initial=0)))
+    scaled = np.concatenate([fitted, turns[extents < _THIN]])
+    normals, found = np.zeros((len(scaled), len(image))), dots(scaled, shares[len(forms) :].T)
     normals[:, live] = scaled / sizes[live]
     found[: len(forms)] -= shares[: len(forms)]
     return normals, found
+
+
+def _nearest(forms: Array, turns: Array, extents: Array, axes: Array, least: float) -> Array:
+    """Least squares: the weights of a matrix's rows that come nearest to each form, along its axes above `least`."""
+    thick = extents > least
+    return dots(dots(forms, axes[thick] / extents[thick, None]) / extents[thick], turns[thick].T)
 
 
 def _set_limits(history: History, new: Array, weights: Array, cut: int) -> None:
@@ -140,7 +147,7 @@ def _set_limits(history: History, new: Array, weights: Array, cut: int) -> None:
     history.certify(strips, old + count, cut, queries, strips[None, : z.HIGH + 1], multipliers)
     anchor, normals = history.stages[cut], new[z.NORMAL :]
     ends = normals * anchor[z.BOX_LOW, :, None], normals * anchor[z.BOX_HIGH, :, None]
-    reach = anchor[z.RADIUS] @ np.abs(normals)
+    reach = applied(np.abs(normals).T, anchor[z.RADIUS])
     margin = (PAD - 1) * reach + FLOOR
     least, most = np.minimum(*ends).sum(axis=0) - margin, np.maximum(*ends).sum(axis=0) + margin
     low, high = np.maximum(-queries[count:, q.BOUND], least), np.minimum(queries[:count, q.BOUND], most)
@@ -155,7 +162,7 @@ def _drop_steps(history: History, cut: int) -> None:
     n, now, gone = stages.shape[2], int(history.counts[z.NOW]), int(history.ends[cut])
     low, high, used = stages[cut, z.BOX_LOW], stages[cut, z.BOX_HIGH], int(history.ends[now])
     warm_start[0] = 1.0
-    anchor = history.table[-n:, : 1 + n + gone] @ warm_start[: 1 + n + gone]
+    anchor = applied(history.table[-n:, : 1 + n + gone], warm_start[: 1 + n + gone])
     warm_start[1 : 1 + n] = np.fmax(np.fmin((2 * anchor - low - high) / (high - low + FLOOR), 1), -1)
     history.ends[cut : now + 1] -= gone
     stages[cut, z.REMAINDER] = 0.0

@@ -4,6 +4,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from filters.guaranteed.algebra import product
 from filters.numerics.rounding import PAD, UNDERFLOW, UNIT
 from filters.rows import Array
 
@@ -19,8 +20,9 @@ class Ball(NamedTuple):
         size, other_size = np.abs(self.middle), np.abs(other.middle)
         rounding = (size.shape[-1] + 1) * UNIT
         touched = np.sign(size + self.radius) @ np.sign(other_size + other.radius)
-        radius = size @ (other.radius + rounding * other_size) + self.radius @ (other_size + other.radius)
-        return Ball(self.middle @ other.middle, radius * PAD + UNDERFLOW * touched * (1 + size.max(initial=0)))
+        radius = product(size, other.radius + rounding * other_size) + product(self.radius, other_size + other.radius)
+        underflow = UNDERFLOW * touched * (1 + size.max(initial=0))
+        return Ball(product(self.middle, other.middle), radius * PAD + underflow)
 
     def part(self, index: Any) -> "Ball":
         return Ball(self.middle[index], self.radius[index])
@@ -34,8 +36,3 @@ def within(values: Array, roundings: float) -> Ball:
 def between(low: Array, high: Array) -> Ball:
     middle = 0.5 * low + 0.5 * high
     return Ball(middle, np.maximum(high - middle, middle - low) * PAD)
-
-
-def product(left: Array, right: Array) -> Array:
-    """left @ right, summed in one order on every processor, which BLAS is not."""
-    return np.asarray((left[..., None] * right[..., None, :, :]).sum(axis=-2))

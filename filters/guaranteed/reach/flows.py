@@ -6,6 +6,7 @@ import math
 import numpy as np
 from numpy.typing import NDArray
 
+from filters.guaranteed.algebra import product
 from filters.guaranteed.reach.series import LONGEST, Series
 from filters.guaranteed.record import DRIVE, GENERATORS, HEAD, MODEL, MOVES, REMAINDER, sections
 from filters.numerics.jit import bare_kernel, bare_routine
@@ -57,9 +58,9 @@ def _pieces(A: Array, H: Array, C: Array, accuracy: Array, rate: float) -> tuple
     paces = []
     with np.errstate(all="ignore"):
         for order in range(1, len(A) + 1):
-            effects = np.linalg.norm(C @ H, axis=1) / (accuracy * float(math.factorial(order)))
+            effects = np.linalg.norm(product(C, H), axis=1) / (accuracy * float(math.factorial(order)))
             paces.append(float(np.fmax.reduce(effects, initial=0.0)) ** (1 / order))
-            H = A @ H
+            H = product(A, H)
     if len(A) <= 2:
         return 4 * rate, 16 * max(paces), INF
     return (

@@ -12,6 +12,7 @@ import math
 import numpy as np
 from numpy.typing import NDArray
 
+from filters.guaranteed.algebra import applied, geometric_series, product, spectral_radius
 from filters.guaranteed.reach.balls import Ball, within
 from filters.numerics.rounding import PAD, UNDERFLOW, UNIT
 from filters.rows import Array
@@ -62,22 +63,16 @@ class Series:
         return result, len(flow.middle) - 2 * n - 1
 
 
-def pace(A: Array) -> float:
-    """An upper limit on how fast any mode turns, grows or decays."""
-    with np.errstate(all="ignore"):
-        return _balance(A)[1]
-
-
 def _balance(A: Array) -> tuple[Array, float]:
     """Positive d and a rate with |A| d ≤ rate · d. The rate is 0 if the series of exp(A) ends by itself."""
     size, n = np.abs(A) * PAD + UNDERFLOW * (A != 0), len(A)
     if not np.linalg.matrix_power((A != 0).astype(float), n).any():
         return np.ones(n), 0.0
     scales, rate = np.ones(n), size.sum(axis=1).max()
-    shift = max(1.25 * np.abs(np.linalg.eigvals(size)).max(), 1e-15 * rate)
-    balanced = np.linalg.solve(np.eye(n) - size / shift, scales)
+    shift = max(1.25 * spectral_radius(size), 1e-15 * rate)
+    balanced = geometric_series(size / shift, scales)
     if (balanced > 0).all() and balanced.max() < 1e100:
-        scales, rate = balanced, (size @ balanced / balanced).max()
+        scales, rate = balanced, (applied(size, balanced) / balanced).max()
     return scales, float(rate * PAD + UNDERFLOW)
 
 
@@ -137,7 +132,7 @@ def _merged(flow: Ball, budget: int) -> Ball:
     generators, radius = flow.middle[2 * n + 1 :].copy(), flow.radius.copy()
     weight = 1 / (np.abs(generators).sum(axis=0) + 1e-150)
     while len(generators) > 1:
-        gram = np.nan_to_num((generators * weight) @ (generators * weight).T)
+        gram = np.nan_to_num(product(generators * weight, (generators * weight).T))
         i, k = _cheapest_pairs(gram, len(generators) - budget)
         if not len(i):
             break
@@ -157,7 +152,9 @@ def _cheapest_pairs(gram: Array, surplus: int) -> NDArray[np.intp]:
     np.fill_diagonal(costs, np.inf)
     partners, least = costs.argmin(axis=1).tolist(), costs.min(axis=1)
     paired: list[int] = []
-    for i in np.argsort(least)[: max(surplus // 2 + (surplus > 0), np.count_nonzero(least < _FREE_MERGE**2))].tolist():
+    for i in np.argsort(least, kind="stable")[
+        : max(surplus // 2 + (surplus > 0), np.count_nonzero(least < _FREE_MERGE**2))
+    ].tolist():
         if i not in paired and partners[i] not in paired:
             paired += i, partners[i]
     return np.array(paired, np.intp).reshape(-1, 2).T
