@@ -1,18 +1,21 @@
 """The data folder: its lock, and its database with the right layout and version."""
 
+import contextlib
 import logging
 import shutil
 import sqlite3
-from contextlib import closing
 from pathlib import Path
 
 from app.errors import StartError
 from app.stores.base import FORMAT
+from app.stores.spool import SPOOL
 
 log = logging.getLogger("corridor.store")
 
 DATABASE = "corridor.db"
+RESERVE = "reserve"
 MQTT_INSTALLATION = "mqtt-installation"
+MQTT_SUBSCRIBED = "mqtt-subscribed"
 
 _LAYOUT = f"""
 BEGIN;
@@ -42,11 +45,23 @@ def lock(folder: Path) -> sqlite3.Connection:
 def connect(folder: Path, survive_power_loss: bool, only_reading: bool) -> sqlite3.Connection:
     path = folder / DATABASE
     try:
+        try:
+            return _connect(path, survive_power_loss, only_reading)
+        except sqlite3.OperationalError:  # even a reader needs room, for the index of the log
+            with contextlib.suppress(OSError):
+                (folder / RESERVE).unlink()
+            return _connect(path, survive_power_loss, only_reading)
+    except sqlite3.Error as error:
+        raise StartError(f"cannot open {path} ({error}); restore it from a backup, or change --data") from None
+
+
+def _connect(path: Path, survive_power_loss: bool, only_reading: bool) -> sqlite3.Connection:
+    with contextlib.ExitStack() as unless_it_works:
         # A short timeout: while another program holds the database, samples are refused and the server goes on.
         db = sqlite3.connect(path, timeout=0.05, isolation_level=None, check_same_thread=False)
+        unless_it_works.callback(db.close)
         version = db.execute("PRAGMA user_version").fetchone()[0]
         if version > FORMAT:
-            db.close()
             raise StartError(
                 f"{path} has format version {version}, newer than this release's {FORMAT}; upgrade Corridor"
             )
@@ -54,15 +69,15 @@ def connect(folder: Path, survive_power_loss: bool, only_reading: bool) -> sqlit
         db.execute(f"PRAGMA synchronous = {'FULL' if survive_power_loss else 'NORMAL'}")
         db.execute(f"PRAGMA fullfsync = {int(survive_power_loss)}")  # a plain fsync is not enough on macOS
         db.execute("PRAGMA checkpoint_fullfsync = ON")
+        db.execute("PRAGMA wal_autocheckpoint = 0")  # it would wait for the disk inside a commit
         db.execute("PRAGMA secure_delete = OFF")  # some builds would write every trimmed page again
-        db.execute(f"PRAGMA journal_size_limit = {16 << 20}")
+        db.execute("PRAGMA cache_size = -16384")  # KiB; it holds the end of the index for each of some 4,000 sessions
         if version == 0:
             db.executescript(_LAYOUT)
         elif version < FORMAT and not only_reading:
             db.execute(f"PRAGMA user_version = {FORMAT}")
             log.warning("%s is upgraded from format %d to %d, which earlier releases refuse", path, version, FORMAT)
-    except sqlite3.Error as error:
-        raise StartError(f"cannot open {path} ({error}); restore it from a backup, or change --data") from None
+        unless_it_works.pop_all()
     return db
 
 
@@ -76,10 +91,16 @@ def back_up(folder: Path, target: Path) -> None:
     unfinished = target / "unfinished.db"
     try:
         target.mkdir(parents=True, exist_ok=True)
-        with closing(sqlite3.connect(source)) as db, closing(sqlite3.connect(unfinished)) as other:
+        # The spool goes first: what leaves it meanwhile is in the database. By the other two, a restored server finds
+        # its queue at the broker.
+        for name in (SPOOL, MQTT_INSTALLATION, MQTT_SUBSCRIBED):
+            with contextlib.suppress(FileNotFoundError):
+                shutil.copyfile(folder / name, target / name)
+        with (
+            contextlib.closing(connect(folder, survive_power_loss=False, only_reading=True)) as db,
+            contextlib.closing(sqlite3.connect(unfinished)) as other,
+        ):
             db.backup(other)
-        if (folder / MQTT_INSTALLATION).exists():  # a restored server finds its queue at the broker by it
-            shutil.copyfile(folder / MQTT_INSTALLATION, target / MQTT_INSTALLATION)
         unfinished.rename(copy)
     except (OSError, sqlite3.Error) as error:
         raise StartError(f"cannot copy {source} to {target} ({error})") from None

@@ -1,264 +1,279 @@
-"""The default store: one SQLite file, owned by one server."""
+"""The default store: one SQLite file, owned by one server.
+
+The event loop never waits for a flush. A lone record is committed at once. Under load, and during a checkpoint, records
+go to the spool, and later into the database, in one commit for all sessions. To survive a power loss, they instead
+wait for the next commit of a thread.
+"""
 
 import asyncio
 import contextlib
 import logging
 import sqlite3
-from collections.abc import Callable, Iterator, Sequence
+import time
+from collections.abc import Awaitable, Callable, Sequence
 from concurrent.futures import ThreadPoolExecutor
-from dataclasses import dataclass
 from pathlib import Path
-from typing import Any, TypeVar
+from typing import TypeVar
 
-from app.errors import Damaged, NoSession, ServiceError, Unavailable
-from app.stores import folder
+from app.errors import Damaged, ServiceError, StartError, Unavailable
+from app.stores import folder, spool
 from app.stores.base import Behind, Origin, Record, Store
+from app.stores.tables import Tables, is_corrupt
+from app.stores.upkeep import Upkeep
 
 log = logging.getLogger("corridor.store")
 
 R = TypeVar("R")
-_Pending = tuple[Origin, Record, asyncio.Future[None]]
+_Waiting = tuple[Origin, Record, asyncio.Future[None]]
 
-# The cast keeps a damaged row from failing as text before its checksum is tried.
-_RECORDS = "SELECT number, step, CAST(data AS BLOB) FROM records WHERE session = ?"
-_INSERT = "INSERT INTO records VALUES (?, ?, ?, ?)"
-
-
-@dataclass(slots=True)
-class _Log:
-    row: int
-    number: int  # of its last record
+# Each append counts as this much work, and the store is under load while it has more than a burst of that to do.
+_APPEND_SECONDS, _BURST_SECONDS = 0.01, 0.2
+# The spool is emptied after whichever comes first. Its sizes are in parts of the log's 4 MiB, which a small disk lowers.
+_SPOOL_SECONDS, _SPOOL_SIZE = 1.0, 0.25
+# Past these, appends wait for a checkpoint to end: one session's long before everybody's.
+_MOST_SPOOLED_BY_ONE, _MOST_SPOOLED = 0.5, 1.5
+_RETRY_SECONDS = 1.0  # between tries at making room for writes that fail
 
 
 class SQLiteStore(Store):
     def __init__(self, data: Path, survive_power_loss: bool = False, only_reading: bool = False) -> None:
-        """With `only_reading` it shows the folder as at its first read, and a server may be running there."""
+        """With `only_reading` a server may be running there, and each call shows the folder as it then stands."""
         super().__init__()
-        self._lock = contextlib.ExitStack() if only_reading else folder.lock(data)
-        try:
-            self._db = folder.connect(data, survive_power_loss, only_reading)
-        except BaseException:
-            self._lock.close()
-            raise
-        if only_reading:
-            self._db.executescript("PRAGMA query_only = ON; BEGIN")
-        # A commit that does not wait for the disk is quicker than a hop to a thread and back.
-        self._thread = ThreadPoolExecutor(1, "store") if survive_power_loss else None
-        self._logs: dict[str, _Log] = {}
-        self._pending: list[_Pending] = []
+        self._flushes, self._only_reading = survive_power_loss, only_reading
+        self._thread = ThreadPoolExecutor(1, "store")
+        self._waiting: list[_Waiting] = []
         self._writer: asyncio.Task[None] | None = None
-        self._last_writer: Origin | None = None
-        self._failing = False
+        self._chore: asyncio.Task[None] | None = None  # of the upkeep, during which nothing else writes
+        self._queued = 0  # writes that wait for it, and come before the next
+        self._committer: asyncio.Task[None] | None = None
+        self._busy_until = self._next_retry = 0.0
+        self._failing = self._closed = False
+        with contextlib.ExitStack() as stack:
+            try:
+                self._open(data, stack)
+            except (OSError, sqlite3.Error) as error:
+                raise StartError(f"cannot use the data folder {data} ({error}); mend that, or change --data") from None
+            self._opened = stack.pop_all()
+
+    def _open(self, data: Path, stack: contextlib.ExitStack) -> None:
+        def connect() -> sqlite3.Connection:
+            return stack.enter_context(contextlib.closing(folder.connect(data, self._flushes, self._only_reading)))
+
+        if not self._only_reading:
+            stack.callback(folder.lock(data).close)
+        spooled = spool.read(data)
+        self._tables = Tables(connect(), spooled, self._only_reading)
+        if not self._only_reading:
+            self._spool = stack.enter_context(contextlib.closing(spool.Spool(data)))
+            self._upkeep = Upkeep(data, connect())
+            with contextlib.suppress(ServiceError):
+                if self._spool.size:
+                    self._guarded(self._tables.commit)
+                    self._spool.clear(for_good=True)  # lest it come back after a power loss, into another history
+            self._tables.allow_growth(self._upkeep.has_reserve)
 
     async def create(
         self, origin: Origin, records: Sequence[Record] = (), snapshot: Record | None = None, replace: bool = False
     ) -> bool:
-        def insert() -> bool:
-            with self._writing():
-                if replace:
-                    self._remove(origin.id)
-                added = self._db.execute("INSERT OR IGNORE INTO sessions VALUES (NULL, ?, ?, ?)", origin)
-                if added.rowcount != 1:
-                    return False
-                self._db.executemany(_INSERT, ((added.lastrowid, *record) for record in records))
-                if snapshot is not None:
-                    self._db.execute("INSERT INTO snapshots VALUES (?, ?, ?, ?)", (added.lastrowid, *snapshot))
-                return True
-
-        return await self._call(insert)
+        return await self._write(lambda: self._tables.create(origin, records, snapshot, replace))
 
     async def find(self, session_id: str) -> Origin | None:
-        found = await self._query("SELECT id, key, CAST(data AS BLOB) FROM sessions WHERE id = ?", session_id)
-        return Origin(*found[0]) if found else None
+        return await self._call(lambda: self._tables.find(session_id))
 
     async def ids(self, after: str, limit: int) -> list[str]:
-        found = await self._query("SELECT id FROM sessions WHERE id > ? ORDER BY id LIMIT ?", after, limit)
-        return [row[0] for row in found]
+        return await self._call(lambda: self._tables.ids(after, limit))
 
     async def count(self) -> int:
-        return int((await self._query("SELECT count(*) FROM sessions"))[0][0])
+        return await self._call(self._tables.count)
 
     async def delete(self, origin: Origin) -> None:
-        def remove() -> None:
-            self._log(origin)
-            with self._writing():
-                self._remove(origin.id)
+        async def with_the_reserve(row: int) -> None:
+            await self._in_thread(lambda: self._upkeep.delete(row, origin.key))
+            await self._call(lambda: self._tables.forget(origin.key))
 
-        await self._call(remove)
+        try:
+            await self._write(lambda: self._tables.delete(origin))
+        except Unavailable:
+            row = await self._call(lambda: self._tables.log(origin).row)
+            await self._await_chores()
+            await asyncio.shield(self._begin_chore(with_the_reserve(row)))
 
     async def append(self, origin: Origin, record: Record, repeatable: bool = False) -> None:
-        # A session that has the store to itself is written at once. Otherwise the appends of one turn of the loop
-        # share a commit, as do those that arrive during a wait for the disk.
-        if origin is self._last_writer and not self._pending and self._thread is None:
-            self._write_one(origin, record)
+        if self._flushes:
+            self._waiting.append((origin, record, stored := asyncio.get_running_loop().create_future()))
+            if self._writer is None or self._writer.done():
+                self._writer = asyncio.create_task(self._write_waiting())
+            await stored
             return
-        loop = asyncio.get_running_loop()
-        self._last_writer, stored = origin, loop.create_future()
-        self._pending.append((origin, record, stored))
-        if self._thread is None and len(self._pending) == 1:
-            loop.call_soon(self._write_pending)
-        elif self._thread is not None and (self._writer is None or self._writer.done()):
-            self._writer = loop.create_task(self._write_in_thread())
-        await stored
+        now = time.monotonic()
+        self._busy_until = min(max(self._busy_until, now) + _APPEND_SECONDS, now + 2 * _BURST_SECONDS)
+        if not ((self._busy_until > now + _BURST_SECONDS or self._chore) and self._try_spool(origin, record)):
+            await self._write(lambda: self._commit((origin, record)))
 
     async def read(self, origin: Origin, after_step: int, steps: int) -> list[Record]:
-        def select() -> list[Record]:
-            records: list[Record] = []
-            query = f"{_RECORDS} AND step > ? ORDER BY step, number"
-            with contextlib.closing(self._db.execute(query, (self._log(origin).row, after_step))) as cursor:
-                for found in cursor:
-                    records.append(Record(*found))
-                    if records[-1].step >= after_step + steps:
-                        break
-            return records
-
-        return await self._call(select)
+        return await self._call(lambda: self._tables.read(origin, after_step, steps))
 
     async def tail(self, origin: Origin, number: int, step: int) -> list[Record]:
-        return await self._records(
-            origin, f"{_RECORDS} AND step >= ? AND number > ? ORDER BY step, number", step, number
-        )
+        return await self._call(lambda: self._tables.tail(origin, number, step))
 
     async def last(self, origin: Origin) -> Record | None:
-        return next(iter(await self._records(origin, f"{_RECORDS} ORDER BY step DESC, number DESC LIMIT 1")), None)
+        return await self._call(lambda: self._tables.last(origin))
 
     async def save_snapshot(self, origin: Origin, snapshot: Record, drop_to_step: int) -> None:
-        def save() -> None:
-            row = self._log(origin).row
-            with self._writing():
-                self._db.execute("DELETE FROM snapshots WHERE session = ? AND number <= ?", (row, snapshot.number))
-                self._db.execute("INSERT OR IGNORE INTO snapshots VALUES (?, ?, ?, ?)", (row, *snapshot))
-                self._db.execute("DELETE FROM records WHERE session = ? AND step <= ?", (row, drop_to_step))
-
-        await self._call(save)
+        await self._call(lambda: self._tables.hold_snapshot(origin, snapshot, drop_to_step))
+        if self._chore is None or self._flushes:
+            await self._write(self._commit)
+        else:
+            self._commit_soon()
 
     async def load_snapshot(self, origin: Origin) -> Record | None:
-        return next(iter(await self._records(origin, _RECORDS.replace("records", "snapshots"))), None)
+        return await self._call(lambda: self._tables.snapshot(origin))
 
     async def ready(self) -> bool:
         def probe() -> None:
-            with self._writing():
-                self._db.execute("REPLACE INTO probe VALUES (1, randomblob(65536))")
+            self._commit()
+            self._tables.probe()
 
         if self._failing:
+            self._checkpoint(after_failure=True)
             with contextlib.suppress(ServiceError):
-                await self._call(probe)
+                await self._write(probe)
         return not self._failing
 
     async def close(self) -> None:
-        if self._thread is not None:
-            self._thread.shutdown()
-        self._db.close()
-        self._lock.close()
+        if self._closed:
+            return
+        self._closed = True
+        if not self._only_reading:
+            with contextlib.suppress(ServiceError):  # then it stays in the spool
+                await self._write(self._commit)
+            await self._await_chores()
+        if self._committer is not None:
+            self._committer.cancel()
+        self._thread.shutdown()
+        self._opened.close()
 
-    def _write_pending(self) -> None:
-        group, self._pending = self._pending, []
-        _settle(group, self._write(group))
-
-    async def _write_in_thread(self) -> None:
-        while self._pending:
-            group, self._pending = self._pending, []
-            _settle(group, await self._call(lambda: self._write(group)))  # noqa: B023
-
-    def _write(self, group: list[_Pending]) -> list[Exception | None]:
-        """One commit for all. If anything is amiss each goes alone, so that one session cannot fail the others."""
-        if len(group) > 1:
-            try:
-                with self._writing():
-                    for origin, record, _ in group:
-                        self._insert(origin, record)
-                return [None] * len(group)
-            except Exception:
-                for origin, _, _ in group:  # what the rollback took is read again
-                    self._logs.pop(origin.key, None)
-        outcomes: list[Exception | None] = []
-        for origin, record, _ in group:
-            try:
-                self._write_one(origin, record)
-                outcomes.append(None)
-            except Exception as error:
-                outcomes.append(error)
-        return outcomes
-
-    def _write_one(self, origin: Origin, record: Record) -> None:
+    def _try_spool(self, origin: Origin, record: Record) -> bool:
         try:
-            self._insert(origin, record)
+            known = self._tables.log(origin)
         except sqlite3.Error as error:
-            raise self._explain(error) from error
-        if self._failing:
-            self._recover()
-
-    def _insert(self, origin: Origin, record: Record) -> None:
-        known = self._log(origin)
+            raise _explain(error) from error
         if record.number != known.number + 1:
             raise Behind
-        self._db.execute(_INSERT, (known.row, *record))
-        known.number = record.number
+        unit, size = self._upkeep.log_bytes, self._spool.size
+        if self._chore is None:
+            has_room = size < _SPOOL_SIZE * unit
+        else:
+            has_room = known.held_bytes < _MOST_SPOOLED_BY_ONE * unit and size < _MOST_SPOOLED * unit
+        # On a full disk it takes the reserve to get the spool into the database.
+        if self._failing or not (has_room and self._upkeep.has_reserve and self._spool.add(origin, record)):
+            return False
+        self._tables.hold(known, record)
+        self._commit_soon()
+        return True
 
-    def _remove(self, session_id: str) -> None:
-        for row, key in self._db.execute("SELECT row, key FROM sessions WHERE id = ?", (session_id,)).fetchall():
-            self._db.execute("DELETE FROM records WHERE session = ?", (row,))
-            self._db.execute("DELETE FROM snapshots WHERE session = ?", (row,))
-            self._db.execute("DELETE FROM sessions WHERE row = ?", (row,))
-            self._logs.pop(key, None)
+    def _commit(self, *appends: tuple[Origin, Record]) -> None:
+        self._tables.commit(appends)
+        if self._spool.size:
+            self._spool.clear()
 
-    def _log(self, origin: Origin) -> _Log:
-        if (known := self._logs.get(origin.key)) is None:
-            found = self._db.execute(
-                "SELECT row, (SELECT number FROM records WHERE session = row ORDER BY step DESC, number DESC LIMIT 1) "
-                "FROM sessions WHERE id = ? AND key = ?",
-                (origin.id, origin.key),
-            ).fetchone()
-            if found is None:
-                raise NoSession(origin.id)
-            known = self._logs[origin.key] = _Log(found[0], found[1] or 0)
-        return known
+    def _commit_soon(self) -> None:
+        if self._committer is None:
+            self._committer = asyncio.create_task(self._commit_held())
 
-    @contextlib.contextmanager
-    def _writing(self) -> Iterator[None]:
-        with self._db:
-            self._db.execute("BEGIN IMMEDIATE")
-            yield
+    async def _commit_held(self) -> None:
+        await asyncio.sleep(_SPOOL_SECONDS)
+        self._committer = None
+        if self._tables.holds_any:
+            with contextlib.suppress(ServiceError):
+                await self._write(self._commit)
+
+    async def _write_waiting(self) -> None:
+        while self._waiting:
+            group, self._waiting = self._waiting, []
+            await self._write_group(group)
+
+    async def _write_group(self, group: list[_Waiting]) -> None:
+        """One commit for all. If anything is amiss each goes alone, so that one session cannot fail the others."""
+        failure = None
+        try:
+            await self._write(lambda: self._commit(*(waiting[:2] for waiting in group)))
+        except Exception as error:
+            failure = error
+        for waiting in group:
+            if failure is not None and len(group) > 1:
+                await self._write_group([waiting])
+            elif not (stored := waiting[2]).cancelled():
+                stored.set_result(None) if failure is None else stored.set_exception(failure)
+
+    async def _write(self, work: Callable[[], R], first_try: bool = True) -> R:
+        await self._await_chores()
+        try:
+            result = await self._call(work)
+        except Unavailable as error:
+            if first_try and not self._failing:  # the log may only lack the room that a checkpoint gives it
+                self._checkpoint(after_failure=True)
+                return await self._write(work, first_try=False)
+            if not self._failing:
+                self._failing = True
+                log.error("%s, and samples are refused until it recovers", error)
+            if time.monotonic() > self._next_retry:
+                self._checkpoint(after_failure=True)
+            raise
         if self._failing:
-            self._recover()
+            self._failing = False
+            log.warning("the store takes writes again")
+        if not (self._queued or self._closed) and self._upkeep.is_due:
+            self._checkpoint()
+        return result
 
-    def _recover(self) -> None:
-        self._failing = False
-        log.warning("the store takes writes again")
+    async def _await_chores(self) -> None:
+        while self._chore is not None:
+            self._queued += 1
+            try:
+                await asyncio.wait([self._chore])
+            finally:
+                self._queued -= 1
 
-    async def _query(self, query: str, *values: object) -> list[Any]:
-        return await self._call(lambda: self._db.execute(query, values).fetchall())
+    def _checkpoint(self, after_failure: bool = False) -> None:
+        async def run() -> None:
+            if after_failure and self._tables.holds_any:
+                await self._in_thread(self._upkeep.make_room)
+                with contextlib.suppress(ServiceError):
+                    await self._call(self._commit)
+            await self._in_thread(self._upkeep.checkpoint)
 
-    async def _records(self, origin: Origin, query: str, *values: object) -> list[Record]:
-        return await self._call(
-            lambda: [Record(*row) for row in self._db.execute(query, (self._log(origin).row, *values))]
-        )
+        if self._chore is None:
+            self._next_retry = time.monotonic() + _RETRY_SECONDS
+            self._begin_chore(run())
+
+    def _begin_chore(self, work: Awaitable[None]) -> asyncio.Task[None]:
+        async def run() -> None:
+            try:
+                await work
+            finally:
+                # Without the reserve a larger database could leave no room to empty its log, and so none to delete.
+                with contextlib.suppress(ServiceError):
+                    await self._call(lambda: self._tables.allow_growth(self._upkeep.has_reserve))
+                self._chore = None
+
+        self._chore = asyncio.create_task(run())
+        return self._chore
 
     async def _call(self, work: Callable[[], R]) -> R:
-        def guarded() -> R:
-            try:
-                return work()
-            except sqlite3.Error as error:
-                raise self._explain(error) from error
+        return await self._in_thread(work) if self._flushes else self._guarded(work)
 
-        if self._thread is None:
-            return guarded()
-        return await asyncio.get_running_loop().run_in_executor(self._thread, guarded)
+    def _in_thread(self, work: Callable[[], R]) -> Awaitable[R]:
+        return asyncio.get_running_loop().run_in_executor(self._thread, self._guarded, work)
 
-    def _explain(self, error: sqlite3.Error) -> ServiceError:
-        if getattr(error, "sqlite_errorcode", 0) & 0xFF == sqlite3.SQLITE_CORRUPT:
-            return Damaged(f"a part of the database is damaged ({error}); restore it from a backup")
-        if not self._failing:
-            self._failing = True
-            log.error("the store fails, and samples are refused until it recovers: %s", error)
-        return Unavailable(f"the store fails ({error})")
+    def _guarded(self, work: Callable[[], R]) -> R:
+        try:
+            return self._tables.afresh(work) if self._only_reading else work()
+        except sqlite3.Error as error:
+            raise _explain(error) from error
 
 
-def _settle(group: list[_Pending], outcomes: list[Exception | None]) -> None:
-    for (_, _, stored), error in zip(group, outcomes, strict=True):
-        if stored.cancelled():
-            continue
-        if error is None:
-            stored.set_result(None)
-        else:
-            stored.set_exception(error)
+def _explain(error: sqlite3.Error) -> ServiceError:
+    if is_corrupt(error):
+        return Damaged(f"a part of the database is damaged ({error}); restore it from a backup")
+    return Unavailable(f"the store fails ({error})")
