@@ -38,6 +38,14 @@ class Refused(Failed):
     """A request certainly had no effect."""
 
 
+class Full(Refused):
+    """A write found no room, which NATS checks before it replicates."""
+
+    def __init__(self, description: str, code: int) -> None:
+        super().__init__(f"NATS is full ({description}); delete sessions, or raise its limit on storage")
+        self.code = code
+
+
 class Connection:
     def __init__(self, servers: dict[str, dict[str, Any]]) -> None:
         self._servers = servers
@@ -61,8 +69,15 @@ class Connection:
         return min(self._client.max_payload, 1 << 20) - 512
 
     @property
-    def is_clustered(self) -> bool:
+    def may_be_clustered(self) -> bool:
+        """A leaf node may have a JetStream of its own, or lead to that of a cluster."""
         return "cluster" in self._client._server_info
+
+    @property
+    def is_clustered(self) -> bool:
+        """A lone leaf node makes up a cluster of its own name."""
+        info = self._client._server_info
+        return self.may_be_clustered and info["cluster"] != info.get("server_name")
 
     async def open_next(self) -> None:
         """Move to the next server. Raises Failed, or StartError if trying again would not help."""

@@ -11,6 +11,7 @@ from typing import TypeVar
 from app.errors import Damaged, NoSession, OutcomeUnknown, Unavailable
 from app.stores.base import Behind, Origin, Record
 from app.stores.nats.chain import Chain, Link, PartMissing, Place, encode, link_in, place_of
+from app.stores.nats.health import NoRoom
 from app.stores.nats.stream import Message, Outrun, Stream
 
 R = TypeVar("R")
@@ -45,13 +46,25 @@ class Log:
 
     async def close(self) -> None:
         """End the log for good, and remove it."""
+        try:
+            await self._seal()
+        except NoRoom:
+            await self._drop()
+            with contextlib.suppress(NoRoom):  # then no append has found room either
+                await self._seal()
+        await self._drop()
+
+    async def _seal(self) -> None:
         # A purge alone would not do: an append that was checked before it can be stored after it. The first write
         # gets in however busy the log is, and the second shows that nothing has slipped in behind it.
+        subject = self._log.subject
         while True:
-            seq = await self._stream.add(self._log.subject, encode(Link(0, ends=True)))
+            seq = await self._stream.add(subject, encode(Link(0, ends=True)), deletes=True)
             with contextlib.suppress(Outrun):
-                await self._stream.add_after(self._log.subject, encode(Link(seq, ends=True)), seq, insist=False)
-                break
+                await self._stream.add_after(subject, encode(Link(seq, ends=True)), seq, insist=False, deletes=True)
+                return
+
+    async def _drop(self) -> None:
         await self._snapshots.drop()
         await self._log.drop()
 

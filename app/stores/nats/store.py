@@ -17,9 +17,10 @@ from app.settings import Settings
 from app.stores.base import FORMAT, Origin, Record, Store
 from app.stores.nats import address
 from app.stores.nats.chain import Chain, Link, PartMissing, encode, link_in
-from app.stores.nats.connection import Connection
-from app.stores.nats.health import Health
+from app.stores.nats.connection import Connection, Failed, Full
+from app.stores.nats.health import Health, NoRoom
 from app.stores.nats.log import Log
+from app.stores.nats.reserve import Reserve
 from app.stores.nats.stream import Message, Outrun, Stream
 
 log = logging.getLogger("corridor.store")
@@ -59,6 +60,7 @@ class NatsStore(Store):
         self._health = Health(self._connection, settings.store_timeout)
         self._sessions = Stream(self._connection, self._health, self._name, "sessions")
         self._logs = Stream(self._connection, self._health, self._name, "logs")
+        self._reserve = Reserve(Stream(self._connection, self._health, self._name, "reserve"), self._logs)
         self._checked_until = 0.0
         self._followed: dict[str, tuple[str, Log]] = {}  # by key, with the session's id
         self._visited = functools.lru_cache(256)(lambda origin: Log(self._logs, origin))
@@ -116,8 +118,15 @@ class NatsStore(Store):
         found = await self._listing(origin.id)
         if found is None or found.key != origin.key:
             raise NoSession(origin.id)
-        if not await self._decide(origin.id, _Listing(None, Link(0), ousts=found.key), found.seq):
-            await self._listing(origin.id)  # another has ousted it first, and may not have finished
+        deletion = _Listing(None, Link(0), ousts=found.key)
+        try:
+            if not await self._decide(origin.id, deletion, found.seq):
+                await self._listing(origin.id)  # another has ousted it first, and may not have finished
+        except NoRoom:  # not even for the decision; if this is cut off, the session stays listed, to be deleted again
+            await self._complete(origin.id, deletion, found.seq)
+        if self._health.is_full:
+            self._reserve.hurry()
+            await self._health.check()
 
     async def append(self, origin: Origin, record: Record, repeatable: bool = False) -> None:
         await self._log(origin).append(record, insist=not repeatable)
@@ -175,6 +184,21 @@ class NatsStore(Store):
         await self._connection.close()
 
     async def _probe(self) -> None:
+        try:
+            if not self._health.full_node:
+                await self._probe_streams()
+        except Full:
+            if not self._health.full_node:
+                raise
+        except Failed:
+            await self._reserve.on_outage()
+            raise
+        if cause := self._health.full_node:
+            await self._reserve.on_full(cause)
+            self._health.full_node = None
+            raise cause
+
+    async def _probe_streams(self) -> None:
         if time.monotonic() > self._checked_until:
             if any([await stream.prepare(self._copies, self._upgrades) for stream in (self._sessions, self._logs)]):
                 log.warning("the streams are upgraded to format %d, so replicas of earlier releases stop", FORMAT)
@@ -183,6 +207,7 @@ class NatsStore(Store):
         await self._logs.probe()
         await self._sessions.probe()
         self._checked_until = time.monotonic() + _RECHECK_SECONDS
+        await self._reserve.keep(refill=self._upgrades)
 
     def _on_recovery(self) -> None:
         for session_id, _ in self._followed.values():  # their news may have been missed
@@ -200,13 +225,17 @@ class NatsStore(Store):
     async def _decide(self, session_id: str, listing: _Listing, after: int) -> bool:
         """False if another write has followed `after`. Raises Unavailable only if nothing has changed."""
         try:
-            seq = await self._sessions.add_after(self._subject(session_id), encode(listing), after, insist=True)
+            subject, deletes = self._subject(session_id), listing.key is None
+            seq = await self._sessions.add_after(subject, encode(listing), after, insist=True, deletes=deletes)
         except Outrun as lost:  # or it won unawares, and another replica has finished the replacement
             return bool(listing.key and lost.successor and _listing_in(lost.successor).key == listing.key)
+        await self._complete(session_id, listing, seq)
+        return True
+
+    async def _complete(self, session_id: str, listing: _Listing, seq: int) -> None:
         while True:
             with contextlib.suppress(Unavailable):
-                await self._finish(session_id, listing, seq)
-                return True
+                return await self._finish(session_id, listing, seq)
             await self._health.insist()
 
     async def _finish(self, session_id: str, listing: _Listing, seq: int) -> None:
@@ -218,7 +247,7 @@ class NatsStore(Store):
             await self._sessions.purge(subject, through=seq)  # and not a later session of that id
         else:
             with contextlib.suppress(Outrun):
-                await self._sessions.add_after(subject, plain, seq, insist=False, replace=True)
+                await self._sessions.add_after(subject, plain, seq, insist=False, replace=True, deletes=True)
 
     async def _listing(self, session_id: str) -> _Listed | None:
         while (message := await self._sessions.last(self._subject(session_id))) is not None:

@@ -13,7 +13,7 @@ import pytest
 from app.errors import StartError
 from app.settings import Settings
 from tests.app.stores.logs import filled, records
-from tests.nats_nodes import Nodes
+from tests.nats_nodes import Nodes, free_ports
 
 SECRET = "hunter2"
 
@@ -145,3 +145,16 @@ async def test_a_foreign_or_newer_stream_is_refused(opener, caplog, on_nats, nod
         await client.jetstream().add_stream(name=f"{name}-sessions", metadata=metadata)
         assert expected in await refusal(opener, caplog, **on_nats | {"store_name": name})
     await client.close()
+
+
+async def test_a_single_leaf_node_keeps_one_copy(opener, caplog, tmp_path):
+    (port,) = free_ports(1)
+    remote = f'leafnodes {{ remotes: [{{url: "nats://127.0.0.1:{port}"}}] }}'
+    with (
+        Nodes(tmp_path / "hub", 1, f"server_name: hub\nleafnodes {{ listen: 127.0.0.1:{port} }}", jetstream=None),
+        Nodes(tmp_path / "leaf", 1, remote, jetstream="domain: edge") as leaf,
+    ):
+        for count in (1, 2):  # one makes the streams, and one finds them
+            store = await opener(store=leaf.url)
+            assert await works(store) and await store.count() == count
+    assert "copies" not in caplog.text
