@@ -28,10 +28,12 @@ class Courier:
         self._hub, self._source, self._client_id, self._turn, self._notices = hub, source, client_id, turn, notices
         self._ensured: set[str] = set()  # sessions that are known to exist
         self._current: set[str] = set()  # and to have caught up in this turn
+        self._heard: dict[str, set[str]] = {}  # the topics so far of each session that began in this turn, by its key
 
     def forget(self) -> None:
         """Sessions may have changed in another replica's turn."""
         self._current.clear()
+        self._heard.clear()
 
     async def deliver(self, session_id: str, deliveries: list[Delivery], config: dict[str, object]) -> None:
         """Returns when each is stored, or refused for good. Raises TurnLost."""
@@ -45,7 +47,7 @@ class Courier:
                 if isinstance(error, NoSession):
                     self._ensured.discard(session_id)
                 else:
-                    self._notices.say(self._source.topic, error.code, f"messages wait for the store: {error}")
+                    self._notices.say(self._source.name, error.code, f"messages wait for the store: {error}")
                 await asyncio.sleep(pause)
                 await self._turn.confirm()
                 pause = min(2 * pause, _LONGEST_PAUSE)
@@ -70,17 +72,17 @@ class Courier:
             await self._hub.add(replace(wanted, declared=wanted.given))
             return
         try:
-            if not (keys := await declare(self._hub, config | {"id": session_id}, maker=self._source.topic)):
+            if not (keys := await declare(self._hub, config | {"id": session_id}, maker=self._source.name)):
                 return
             text = f"keeps its stored {keys[0]}, since this source did not make it; PATCH or delete it"
         except ConfigError as error:
             text = f"keeps its stored configuration: {error}"
         if self._source.config is not None:
-            self._notices.say(self._source.topic, session_id, f"session '{session_id}' {text}")
+            self._notices.say(self._source.name, session_id, f"session '{session_id}' {text}")
 
     async def _submit_next(self, session: Session, waiting: deque[Delivery]) -> None:
         first = waiting[0]
-        if first.message.retain and session.step:
+        if not self._is_first_word(session, first) and first.message.retain:
             MESSAGES.labels("retained").inc()
             waiting.popleft()
             return
@@ -97,6 +99,14 @@ class Courier:
         else:
             self._note(first, await self._submit_repeat(session, first, producer, last))
             waiting.popleft()
+
+    def _is_first_word(self, session: Session, delivery: Delivery) -> bool:
+        """Whether the session has had no sample yet; or, with a topic for each channel, none from that topic."""
+        if not self._source.topics:
+            return not session.step
+        if not session.step and len(self._heard) < _MOST_REMEMBERED:
+            self._heard[session.origin.key] = set()
+        return delivery.message.topic not in self._heard.get(session.origin.key, {delivery.message.topic})
 
     async def _is_from_before_restart(self, session: Session, delivery: Delivery) -> bool:
         """A redelivery can reach back past the device's restart, to a sample that its earlier run has stored."""
@@ -129,6 +139,10 @@ class Courier:
         # has only numbers that its successor has used up.
         await self._turn.confirm()
         replies = await session.submit([delivery.sample for delivery in run], producer)
+        if (heard := self._heard.get(session.origin.key)) is not None:
+            heard.update(
+                it.message.topic for it, reply in zip(run, replies, strict=True) if not isinstance(reply, Error)
+            )
         # Order is kept here. A debt left behind would block this source for good if another replica took over.
         session.waive_resending(producer)
         return replies

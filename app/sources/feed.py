@@ -1,7 +1,6 @@
 """One MQTT source at work: take the turn, connect, store what comes, and only then acknowledge it."""
 
 import asyncio
-import collections
 import logging
 import time
 from typing import Any
@@ -11,9 +10,11 @@ from paho.mqtt.client import MQTTMessage
 from app import metrics
 from app.sessions.hub import Hub
 from app.sources import topics
+from app.sources.acknowledgements import Acknowledgements
 from app.sources.courier import Courier
 from app.sources.lease import Marks, Turn, TurnLost
 from app.sources.link import Link, Publication
+from app.sources.memory import note_subscription
 from app.sources.notices import MESSAGES, SUBSCRIBED, Notices, log
 from app.sources.numbering import Delivery
 from app.sources.payloads import NoSample, Payloads
@@ -23,7 +24,6 @@ from app.wire.replies import encode
 
 _FIRST_PAUSE, _LONGEST_PAUSE = 0.05, 2.0
 _STEADY_SECONDS = 10.0
-_SESSIONS_AT_ONCE = 32
 _CLOSED = (
     "it closed the connection; if that goes on, check mqtt:// against mqtts://, that client_id is unique, "
     "and that the broker allows the estimates that are published"
@@ -36,15 +36,17 @@ class Feed:
     def __init__(self, hub: Hub, plan: Plan, it: Subscription, installation: str, marks: Marks | None) -> None:
         self._plan, self._access, self._source = plan, it.access, it.source
         # 23 letters and digits are what every broker must accept.
-        made_up = "corridor" + topics.digest(installation, it.access.url, it.source.topic, it.source.session)[:15]
+        made_up = "corridor" + topics.digest(installation, it.access.url, it.source.name, it.source.session)[:15]
         self._client_id = it.source.client_id or made_up
         self._turn = Turn(marks, f"mqtt-{topics.digest(self._client_id, it.source.session)[:32]}")
         self._notices = Notices()
-        self._payloads = Payloads(it.source, hub.settings)
+        self._payloads = {topic: Payloads(it.source, hub.settings, k) for k, topic in enumerate(it.source.filters)}
+        self._marks, self._data = marks, hub.settings.data
         self._courier = Courier(hub, it.source, self._client_id, self._turn, self._notices)
-        self._name = f"{it.source.topic!a} at {it.access.url}"
+        self._name = f"{it.source.name!a} at {it.access.url}"
         self._link: Link | None = None
         self._stopping = self._subscribed = self._was_subscribed = False
+        self._recalling: asyncio.Task[None] | None = None
         self._failure = ""
         self.task = asyncio.create_task(self._run())
 
@@ -77,15 +79,15 @@ class Feed:
 
     async def _read(self) -> None:
         self._courier.forget()
-        link = self._link = Link(self._access, self._client_id, self._source.topic, self._on_subscribed)
+        link = self._link = Link(self._access, self._client_id, self._source.filters, self._on_subscribed)
+        acknowledgements = Acknowledgements(link.settle)
         try:
-            while messages := await link.take():
-                link.settle(messages, await self._store(messages))
-                await asyncio.sleep(0)
+            await self._dispatch(link, acknowledgements)
             if not self._stopping:
                 await self._turn.confirm()
                 self._report(link.failure or _CLOSED)
         finally:
+            acknowledgements.flush()
             await link.close()
             SUBSCRIBED.dec(self._subscribed)
             self._link, self._subscribed = None, False
@@ -94,46 +96,64 @@ class Feed:
         if self._link is not None and not self._subscribed:
             log.info("%s: subscribed as %s", self._name, self._client_id)
             SUBSCRIBED.inc()
-            if self._was_subscribed and not self._link.remembered:
-                self._notices.say(self._source.topic, "forgotten", _FORGOTTEN)
+            self._recalling = asyncio.create_task(self._check_memory(self._link.remembered))
             if not self._link.qos:
-                self._notices.say(self._source.topic, "qos", _ONLY_QOS_0)
-            self._subscribed, self._was_subscribed, self._failure = True, True, ""
+                self._notices.say(self._source.name, "qos", _ONLY_QOS_0)
+            self._subscribed, self._failure = True, ""
+
+    async def _check_memory(self, remembered: bool) -> None:
+        name = topics.digest(self._access.url, self._client_id)[:32]
+        had_subscribed = self._was_subscribed or await note_subscription(name, self._marks, self._data)
+        if had_subscribed and not remembered:
+            self._notices.say(self._source.name, "forgotten", _FORGOTTEN)
+        self._was_subscribed = True
 
     def _report(self, failure: str) -> None:
         if failure != self._failure:
             log.warning("%s: not connected, and trying again: %s", self._name, failure)
         self._failure = failure
 
-    async def _store(self, messages: list[MQTTMessage]) -> list[Publication]:
-        by_session = collections.defaultdict(list)
-        for count, message in enumerate(messages, 1):
-            if delivery := self._decode(message):
-                by_session[topics.session_id(self._source.session, message.topic, delivery.matched)].append(delivery)
-            if count % 100 == 0:
-                await asyncio.sleep(0)
-        todo = iter(by_session.items())
+    async def _dispatch(self, link: Link, acknowledgements: Acknowledgements) -> None:
+        """Each session that has messages gets a task, so that one that is slow or compiling holds up no other."""
+        waiting: dict[str, list[Delivery]] = {}
 
-        async def work() -> None:
-            for session_id, deliveries in todo:
+        async def work(session_id: str) -> None:
+            while deliveries := waiting[session_id]:
+                waiting[session_id] = []
                 await self._courier.deliver(session_id, deliveries, self._config_for(session_id))
+                acknowledgements.settle((it.message, self._estimate(session_id, it)) for it in deliveries)
+            del waiting[session_id]
 
-        async with asyncio.TaskGroup() as group:
-            for _ in range(min(len(by_session), _SESSIONS_AT_ONCE)):
-                group.create_task(work())
-        return [it for session_id, deliveries in by_session.items() for it in self._estimates(session_id, deliveries)]
+        async with asyncio.TaskGroup() as workers:
+            while messages := await link.take():
+                acknowledgements.expect(messages)
+                for count, message in enumerate(messages, 1):
+                    if (delivery := self._decode(message)) is None:
+                        acknowledgements.settle([(message, None)])
+                    elif (session_id := self._source.session_id(message.topic, delivery.matched)) in waiting:
+                        waiting[session_id].append(delivery)
+                    else:
+                        waiting[session_id] = [delivery]
+                        workers.create_task(work(session_id))
+                    if count % 100 == 0:
+                        await asyncio.sleep(0)
+                await asyncio.sleep(0)
 
     def _decode(self, message: MQTTMessage) -> Delivery | None:
         # The broker may remember an earlier subscription of this client id, and a wildcard may cover the estimates.
-        matched = topics.wildcard_levels(self._source.topic, message.topic)
-        if matched is None or message.payload.startswith(b'{"type":"estimate",'):
-            MESSAGES.labels("ignored").inc()
-            return None
+        for topic, payloads in self._payloads.items():
+            matched = topics.wildcard_levels(topic, message.topic)
+            if matched is not None and not message.payload.startswith(b'{"type":"estimate",'):
+                return self._read_payload(message, payloads, matched)
+        MESSAGES.labels("ignored").inc()
+        return None
+
+    def _read_payload(self, message: MQTTMessage, payloads: Payloads, matched: list[str]) -> Delivery | None:
         if message.retain and self._source.retained == "ignore":
             MESSAGES.labels("retained").inc()
             return None
         try:
-            item = self._payloads.read(bytes(message.payload))
+            item = payloads.read(bytes(message.payload))
         except NoSample as cause:
             MESSAGES.labels("ignored").inc()
             self._notices.say(message.topic, "ignored", f"a message was ignored: {cause}", logging.INFO)
@@ -148,9 +168,9 @@ class Feed:
         declared = self._plan.sessions.get(session_id)
         return self._source.session_config if declared is None else declared.config
 
-    def _estimates(self, session_id: str, deliveries: list[Delivery]) -> list[Publication]:
-        if self._source.publish is None:
-            return []
-        names = {"session": session_id, "topic": deliveries[0].message.topic, "match": "/".join(deliveries[0].matched)}
+    def _estimate(self, session_id: str, delivery: Delivery) -> Publication | None:
+        if self._source.publish is None or delivery.reply is None:
+            return None
+        names = {"session": session_id, "topic": delivery.message.topic, "match": "/".join(delivery.matched)}
         topic = topics.PLACEHOLDER.sub(lambda found: names[found[1]], self._source.publish)
-        return [Publication(topic, encode(it.reply), self._source.publish_retained) for it in deliveries if it.reply]
+        return Publication(topic, encode(delivery.reply), self._source.publish_retained)

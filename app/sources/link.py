@@ -31,10 +31,10 @@ class Publication(NamedTuple):
 class Link:
     """Never reconnects: an acknowledgement is good only on the connection that brought its message."""
 
-    def __init__(self, access: Access, client_id: str, topic: str, on_subscribed: Callable[[], None]) -> None:
+    def __init__(self, access: Access, client_id: str, topics: list[str], on_subscribed: Callable[[], None]) -> None:
         self.failure = ""
         self.remembered, self.qos = False, 0  # whether the broker had kept this client, and what it grants
-        self._url, self._topic, self._on_subscribed = urlsplit(access.url), topic, on_subscribed
+        self._url, self._topics, self._on_subscribed = urlsplit(access.url), topics, on_subscribed
         self._loop = asyncio.get_running_loop()
         self._news, self._ended = asyncio.Event(), asyncio.Event()
         self._inbox: collections.deque[MQTTMessage] = collections.deque()
@@ -156,13 +156,13 @@ class Link:
             self.failure = f"it refused the connection: {reason}; check username, password and client_id"
         else:
             self.remembered = flags.session_present
-            client.subscribe(self._topic, qos=1)
+            client.subscribe([(topic, 1) for topic in self._topics])
 
     def _subscribed(self, client: Client, _: Any, mid: int, reasons: list[ReasonCode], properties: Any) -> None:
-        if reasons[0].is_failure:
+        if any(reason.is_failure for reason in reasons):
             self.failure = "it refused the subscription; check what this user may read"
         else:
-            self.qos = reasons[0].value
+            self.qos = min(reason.value for reason in reasons)
             self._tell(self._on_subscribed)
 
     def _received(self, client: Client, _: Any, message: MQTTMessage) -> None:

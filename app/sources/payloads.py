@@ -27,8 +27,11 @@ class NoSample(Exception):
 
 
 class Payloads:
-    def __init__(self, source: Source, settings: Settings) -> None:
-        self._source, self._settings = source, settings
+    def __init__(self, source: Source, settings: Settings, channel: int = 0) -> None:
+        """For the topic of that channel, if the source has one for each."""
+        self._source, self._settings, self._channel = source, settings, channel
+        paths = source.y or []
+        self._y = [path for path in ([paths[channel]] if source.topics and paths[1:] else paths) if path]
         self._words = {word.strip().casefold() for word in source.missing}
         self._codes = {float(word) for word in self._words if re.fullmatch(r"[-+]?\d+(\.\d*)?(e[-+]?\d+)?", word)}
 
@@ -40,6 +43,10 @@ class Payloads:
             text = payload.decode("utf-8-sig").strip("\0 \t\r\n")
             document = _json(text) if text.startswith(("{", "[", '"')) else text
             fields = self._fields(document)
+            if self._source.topics:
+                fields |= {"y": self._among_channels(fields["y"]), "seq": None}  # each topic has a count of its own
+            if self._source.sensor:
+                fields["sensor"] = self._source.sensor
         except RecursionError:
             return Error("too_deep", "the message is nested too deeply")
         except UnicodeDecodeError:
@@ -52,9 +59,16 @@ class Payloads:
         assert not isinstance(item, list)
         return item
 
+    def _among_channels(self, y: float | list[float | None] | None) -> list[float | None] | None:
+        values = y if isinstance(y, list) else [y]
+        if len(values) != 1:
+            raise ValueError(f"it has {len(values)} numbers, but its topic feeds one channel; pick one by a path in y")
+        row = [values[0] if channel == self._channel else None for channel in range(len(self._source.filters))]
+        return None if values[0] is None else row
+
     def _fields(self, document: Any) -> dict[str, Any]:
         source = self._source
-        if source.y is None:
+        if not self._y:
             if not isinstance(document, dict):
                 return {"y": self._numbers(document)}
             if "y" not in document:
@@ -62,13 +76,13 @@ class Payloads:
             return document | {"y": self._numbers(document["y"])}
         if isinstance(document, str):
             if not self._is_word_for_missing(document):
-                raise NoSample(f"it is {quoted(document)}, not JSON with {listed(source.y)}")
+                raise NoSample(f"it is {quoted(document)}, not JSON with {listed(self._y)}")
             fields = {"y": None}
-        elif (y := self._gather(document, source.y)) is _ABSENT:
-            raise NoSample(f"it has no {listed(source.y)}, only {_keys(document)}")
+        elif (y := self._gather(document, self._y)) is _ABSENT:
+            raise NoSample(f"it has no {listed(self._y)}, only {_keys(document)}")
         else:
             fields = {"y": y}
-        for key in ("u", "x", "std", "bound"):
+        for key in ("u", "x", "std", "bound", "given"):
             if (paths := getattr(source, key)) and (values := self._gather(document, paths)) is not _ABSENT:
                 fields[key] = values
         return fields | self._position(document, measured=fields["y"] is not None)
@@ -118,8 +132,9 @@ def _descend(node: Any, path: str) -> Iterator[Any]:
         for end in (len(path), *(mark.start() for mark in re.finditer(r"[.\[]", path))):
             if path[:end] in node:
                 yield from _descend(node[path[:end]], path[end:].removeprefix("."))
-    elif isinstance(node, list) and (step := re.match(r"\[?(\d+)\]?(?:\.|$|(?=\[))", path)):
-        for item in node[int(step[1]) :][:1]:
+    elif step := re.match(r"\[?(\d+)\]?(?:\.|$|(?=\[))", path):
+        # A lone value is its own first item: Tasmota sends a list only from a device with several channels.
+        for item in (node if isinstance(node, list) else [node])[int(step[1]) :][:1]:
             yield from _descend(item, path[step.end() :])
 
 

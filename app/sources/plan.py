@@ -168,18 +168,30 @@ def _check_sources(plan: Plan, settings: Settings) -> None:
         with within(f"{place}.config"):
             channels = define(config, settings).channels
         check_paths(place, source, channels)
+        if source.topics and not source.t and config.get("clock") != "server":
+            cause = "each message is a sample of its own, so counting them would get the time wrong"
+            raise ConfigError(f"{place}.topics", f"{cause}; give the session 'clock: server', or the source a t")
     for earlier, later in itertools.combinations(plan.subscriptions, 2):
         _check_apart(earlier, later)
 
 
 def check_paths(place: str, source: Source, channels: int) -> None:
-    count = len(source.y or ())
-    if count > 1 and count != channels:
-        raise ConfigError(f"{place}.y", f"has {count} paths, but the model has {channels}; set its channels to {count}")
+    key, what, count = (
+        ("topics", "topics", len(source.topics)) if source.topics else ("y", "paths", len(source.y or ()))
+    )
+    if count > 1 and count != channels and not source.sensor:  # a named sensor has only some of the channels
+        cure = f"set its channels to {count}"
+        raise ConfigError(f"{place}.{key}", f"has {count} {what}, but the model has {channels}; {cure}")
 
 
 def _check_keys(source: Source) -> None:
-    many = topics.has_wildcard(source.topic)
+    if (source.topic is None) == (source.topics is None):
+        raise ConfigError("topic", "cannot stand beside topics; keep one" if source.topic else "is missing")
+    if source.topics:
+        _check_topics(source, source.topics)
+    elif None in (source.y or ()):
+        raise ConfigError("y", "may hold null only beside topics, for a topic whose payload is a bare number")
+    many = topics.has_wildcard(source.name)
     if many and not topics.PLACEHOLDER.search(source.session):
         raise ConfigError("session", "needs {match} or {topic} in it, since each topic of a wildcard gets a session")
     for key, template in (("session", source.session), ("publish", source.publish or "")):
@@ -187,12 +199,29 @@ def _check_keys(source: Source) -> None:
             raise ConfigError(key, "has {match}, but the topic has no wildcard")
     if "id" in (source.config or {}):
         raise ConfigError("config.id", "does not belong here; give it as the source's session")
-    if source.publish in ("{topic}", source.topic):
+    if source.publish in ("{topic}", *source.filters):
         raise ConfigError("publish", "is the sensor's own topic; choose another, such as '{topic}/estimate'")
     if source.t_unit and not source.t:
         raise ConfigError("t", "is missing; t_unit needs it")
-    if source.y is None and any((source.t, source.seq, source.u, source.x, source.std, source.bound)):
+    paths = (source.t, source.seq, source.u, source.x, source.std, source.bound, source.given)
+    if not all(source.y or [None]) and any(paths):
         raise ConfigError("y", "is missing; the other paths need it")
+
+
+def _check_topics(source: Source, filters: list[str]) -> None:
+    if len({tuple(level for level in it.split("/") if topics.has_wildcard(level)) for it in filters}) > 1:
+        raise ConfigError("topics", "must all have the same wildcards, which tell whose channels they are")
+    for one, other in itertools.combinations(filters, 2):
+        if topics.overlap(one, other):
+            raise ConfigError(
+                "topics", f"{one!a} and {other!a} overlap; for two values of one message, list paths in y"
+            )
+    if "{topic}" in source.session:
+        raise ConfigError("session", "must be a name, or hold {match}, since it has several topics")
+    if len(source.y or [None]) not in (1, len(filters)):
+        raise ConfigError("y", f"must be one path for all topics, or {len(filters)}, with null for a bare number")
+    if source.seq:
+        raise ConfigError("seq", "cannot stand beside topics, since each would have a count of its own")
 
 
 def _check_apart(earlier: Subscription, later: Subscription) -> None:
@@ -202,7 +231,8 @@ def _check_apart(earlier: Subscription, later: Subscription) -> None:
     if one.session != other.session:
         return
     # Two sensors may feed one session that is named outright.
-    in_common = topics.overlap(one.topic, other.topic) and (same_broker or "{topic}" in one.session)
+    overlap = any(itertools.starmap(topics.overlap, itertools.product(one.filters, other.filters)))
+    in_common = overlap and (same_broker or "{topic}" in one.session)
     if in_common or "{match}" in one.session:
         raise ConfigError(
             f"{later.place}.session", f"would mix its samples with those of {earlier.place}; give it another name"

@@ -38,16 +38,18 @@ def _words(value: Any) -> Any:
 
 Text = Annotated[str, Field(min_length=1, max_length=4096), AfterValidator(_sendable)]
 Setting = Annotated[Text, AfterValidator(_from_environment)]
+Filter = Annotated[Text, AfterValidator(topics.check_filter)]
 Paths = Annotated[list[Text], Field(min_length=1), BeforeValidator(_listed)]
 
 
 class Source(Section):
     """A subscription, how to read its messages, and where they go."""
 
-    topic: Annotated[Text, AfterValidator(topics.check_filter)]
+    topic: Filter | None = None
+    topics: Annotated[list[Filter], Field(min_length=2)] | None = None  # one for each channel
     session: Text = "{topic}"
     config: dict[str, Any] | None = None
-    y: Paths | None = None
+    y: Annotated[list[Text | None], Field(min_length=1), BeforeValidator(_listed)] | None = None
     t: Text | None = None
     t_unit: Literal["s", "ms", "us", "ns"] | None = None
     seq: Text | None = None
@@ -55,6 +57,8 @@ class Source(Section):
     x: Paths | None = None
     std: Paths | None = None
     bound: Paths | None = None
+    sensor: Text | None = None
+    given: Paths | None = None
     missing: Annotated[list[str], BeforeValidator(_words)] = Field(default_factory=list)
     retained: Literal["first", "ignore"] = "first"
     publish: Text | None = None
@@ -80,14 +84,28 @@ class Source(Section):
         return value
 
     @property
+    def filters(self) -> list[str]:
+        return self.topics or [self.topic or ""]
+
+    @property
+    def name(self) -> str:
+        return ", ".join(self.filters)
+
+    @property
     def only_session(self) -> str | None:
         """The id, unless there is a session for each topic."""
-        return None if topics.has_wildcard(self.topic) else topics.session_id(self.session, self.topic, [])
+        return None if topics.has_wildcard(self.name) else self.session_id(self.name, [])
+
+    def session_id(self, topic: str, matched: list[str]) -> str:
+        """Topics that feed the channels of one session have only the levels of their wildcards in common."""
+        return topics.session_id(self.session, "/".join(matched) if self.topics else topic, matched)
 
     @property
     def session_config(self) -> dict[str, Any]:
         """Messages come when they come, so they take their arrival time unless something else says when."""
         config = self.config or {}
+        if self.topics and "model" not in config:
+            config = {"model": {"channels": len(self.topics)}, **config}
         return config if self.t or "dt" in config else {"clock": "server", **config}
 
 

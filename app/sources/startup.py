@@ -94,7 +94,8 @@ async def _declare(plan: Plan, hub: Hub) -> None:
             if stored and binding:
                 check_channels(stored, (await hub.define(config)).channels)
         if not binding:
-            _check_fit(plan, session_id, stored.channels if stored else 1)
+            channels = config.get("model", {}).get("channels", 1)
+            _check_fit(plan, session_id, stored.channels if stored else channels)
     for place, config, binding in plan.sessions.values():
         with _blaming(place):
             await (declare(hub, config) if binding else hub.add(await hub.define(config)))
@@ -115,7 +116,7 @@ async def _follow_wildcards(plan: Plan, hub: Hub) -> None:
     entries: dict[str, list[dict[str, Any]]] = {}
     for _, _, source in plan.subscriptions:
         if source.only_session is None:
-            entries.setdefault(source.topic, []).append(source.session_config)
+            entries.setdefault(source.name, []).append(source.session_config)
     while entries:
         with contextlib.suppress(Unavailable):
             await follow_wildcards(hub, entries, plan.sessions)

@@ -140,6 +140,39 @@ def test_a_broker_that_hangs_up_on_estimates_grants_qos_0_or_forgets(program, tm
             (tmp_path / "mosquitto.db").unlink()
             broker.start()
             until(lambda: "the broker has forgotten this client" in server.log)
+            server.stop()
+            server.start()
+            until(lambda: subscribed(server) == 2)
+            assert "forgotten" not in server.log
+            server.stop()
+            broker.stop()
+            (tmp_path / "mosquitto.db").unlink()
+            broker.start()
+            server.start()
+            until(lambda: server.log.count("the broker has forgotten this client") == 2)
+
+
+def test_several_topics_feed_the_channels_of_one_session(broker, tmp_path):
+    rooms = {"topics": ["+/warmth", "+/damp"], "session": "{match}", "y": [None, "percent"], "publish": "out/{match}"}
+    broker.publish("Küche/warmth", 20, retain=True)
+    broker.publish("Küche/damp", {"percent": 50}, retain=True)
+    with server_for(tmp_path, broker.url, rooms, {"topics": ["x", "y"], "session": "spot"}) as server:
+        (session,) = until(lambda: [it["id"] for it in listed(server) if it["step"] == 2])
+        with Device(broker.port, "out/+") as device:
+            for topic, payload in [("damp", {"percent": 51}), ("warmth", [1, 2]), ("warmth", "nan"), ("warmth", 21)]:
+                device.publish(f"Küche/{topic}", payload)
+            until(lambda: len(device.heard) == 3)
+        assert {topic for topic, _ in device.heard} == {"out/Küche"} and "feeds one channel" in server.log
+        broker.stop()
+        broker.start()
+        until(lambda: messages(server, "retained") == 2)
+        ys = [it["y"] for it in history(server, session, 5)]
+        assert [20, None] in ys[:2] and [None, 50] in ys[:2] and ys[2:] == [[None, 51], None, [21, None]]
+        assert [it["channels"] for it in listed(server)] == [2, 2]
+
+
+def listed(server):
+    return server.http.get("/v1/sessions").json()["sessions"]
 
 
 @contextlib.contextmanager

@@ -18,6 +18,7 @@ from app.stores import open_store
 from tests.servers import COMMAND, environment
 
 NOWHERE = "mqtt://127.0.0.1:1"  # these tests never connect
+PAIR = {"topic": None, "topics": ["a", "b"], "session": "s"}
 
 
 def settings_for(folder, content, name="corridor.json"):
@@ -76,6 +77,16 @@ async def declare(folder, content):
         (sources({"publish": "a/+"}), "mqtt.sources.0.publish: cannot have a wildcard"),
         (sources({"publish": "{topic}"}), "mqtt.sources.0.publish: is the sensor's own topic"),
         (sources({"publish": "{id}"}), "mqtt.sources.0.publish: may hold only"),
+        (sources({"topic": None}), "mqtt.sources.0.topic: is missing"),
+        (sources({"topics": ["b", "c"]}), "mqtt.sources.0.topic: cannot stand beside topics"),
+        (sources({"y": [None]}), "mqtt.sources.0.y: may hold null only"),
+        (sources(PAIR | {"session": "{topic}"}), "mqtt.sources.0.session: must be a name"),
+        (sources(PAIR | {"topics": ["a/+", "b"]}), "mqtt.sources.0.topics: must all have the same wildcards"),
+        (sources(PAIR | {"topics": ["a", "a"]}), "mqtt.sources.0.topics: 'a' and 'a' overlap"),
+        (sources(PAIR | {"y": ["p", "q", "r"]}), "mqtt.sources.0.y: must be one path for all topics, or 2"),
+        (sources(PAIR | {"y": "v", "seq": "n"}), "mqtt.sources.0.seq: cannot stand beside topics"),
+        (sources(PAIR | {"config": {"dt": 1}}), "mqtt.sources.0.topics: each message is a sample"),
+        (sources(PAIR | {"config": {"model": {}}}), "mqtt.sources.0.topics: has 2 topics, but the model has 1"),
         (sources({"t": "time"}), "mqtt.sources.0.y: is missing"),
         (sources({"retained": True}), "mqtt.sources.0.retained: must be 'first' or 'ignore'"),
         (sources({"topic": "+", "y": ["a", "b"]}), "mqtt.sources.0.y: has 2 paths, but the model has 1"),
