@@ -28,7 +28,7 @@ _Waiting = tuple[Origin, Record, asyncio.Future[None]]
 
 # Each append counts as this much work, and the store is under load while it has more than a burst of that to do.
 _APPEND_SECONDS, _BURST_SECONDS = 0.01, 0.2
-# The spool is emptied after whichever comes first. Its sizes are in parts of the log's 4 MiB, which a small disk lowers.
+# The spool is emptied after whichever comes first. Its sizes are in parts of the log's, 4 MiB on most disks.
 _SPOOL_SECONDS, _SPOOL_SIZE = 1.0, 0.25
 # Past these, appends wait for a checkpoint to end: one session's long before everybody's.
 _MOST_SPOOLED_BY_ONE, _MOST_SPOOLED = 0.5, 1.5
