@@ -32,6 +32,10 @@ class Log:
     held_bytes: int = 0
     held_snapshot: tuple[Record, int] | None = None  # with the step up to which it lets records go
 
+    @property
+    def dropped(self) -> int:
+        return -1 if self.held_snapshot is None else self.held_snapshot[1]
+
 
 def is_corrupt(error: sqlite3.Error) -> bool:
     return getattr(error, "sqlite_errorcode", 0) & 0xFF == sqlite3.SQLITE_CORRUPT
@@ -107,9 +111,10 @@ class Tables:
 
     def read(self, origin: Origin, after_step: int, steps: int) -> list[Record]:
         known, records = self.log(origin), []
-        held = known.held[bisect.bisect_right(known.held, after_step, key=lambda record: record.step) :]
+        start = max(after_step, known.dropped)
+        held = known.held[bisect.bisect_right(known.held, start, key=lambda record: record.step) :]
         query = f"{_RECORDS} AND step > ? ORDER BY step, number"
-        with contextlib.closing(self._db.execute(query, (known.row, after_step))) as cursor:
+        with contextlib.closing(self._db.execute(query, (known.row, start))) as cursor:
             for record in itertools.chain(itertools.starmap(Record, cursor), held):
                 records.append(record)
                 if record.step >= after_step + steps:
@@ -118,7 +123,9 @@ class Tables:
 
     def tail(self, origin: Origin, number: int, step: int) -> list[Record]:
         known, query = self.log(origin), f"{_RECORDS} AND step >= ? AND number > ? ORDER BY step, number"
-        return self._select(query, known.row, step, number) + [it for it in known.held if it.number > number]
+        step = max(step, known.dropped + 1)
+        held = [record for record in known.held if record.number > number and record.step >= step]
+        return self._select(query, known.row, step, number) + held
 
     def last(self, origin: Origin) -> Record | None:
         known, query = self.log(origin), f"{_RECORDS} ORDER BY step DESC, number DESC LIMIT 1"
@@ -200,9 +207,9 @@ class Tables:
         self._holding.clear()
 
     def _write_held(self, known: Log) -> None:
-        drop_to_step = -1
+        drop_to_step = known.dropped
         if known.held_snapshot is not None:  # first, so that the records can take the pages that it frees
-            snapshot, drop_to_step = known.held_snapshot
+            snapshot = known.held_snapshot[0]
             self._db.execute("DELETE FROM records WHERE session = ? AND step <= ?", (known.row, drop_to_step))
             self._db.execute("DELETE FROM snapshots WHERE session = ? AND number <= ?", (known.row, snapshot.number))
             self._db.execute("INSERT OR IGNORE INTO snapshots VALUES (?, ?, ?, ?)", (known.row, *snapshot))

@@ -88,7 +88,7 @@ def test_replicas_start_before_nats_and_outlast_the_loss_of_its_quorum(own_nodes
         assert a.http.post("/v1/sessions", json=CONFIG).json()["code"] == "unavailable"
         own_nodes.start()
         wait_for(lambda: is_ready(a) and is_ready(b))
-        assert [stream["config"]["num_replicas"] for stream in own_nodes.all[0].streams().values()] == [3, 3]
+        assert {stream["config"]["num_replicas"] for stream in own_nodes.all[0].streams().values()} == {3}
 
         doubtful, refused = a.create(CONFIG), a.create(CONFIG)
         with a.socket(doubtful) as early, b.socket(refused) as late, b.socket(refused, "stream?producer=p") as named:

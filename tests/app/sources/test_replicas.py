@@ -38,6 +38,7 @@ def test_replicas_apply_each_message_once_and_in_order(broker, tmp_path):
                     first.process.send_signal(signal.SIGCONT)
                     until(lambda: "another replica has taken over" in first.log and not subscribed(first))
 
+                    goes_on(second)  # without a backlog, which could fill the broker's window
                     relay.muted = True  # it dies with messages that are stored, but not acknowledged
                     history(second, "steady", len(sent) + 3)
                     second.kill()
