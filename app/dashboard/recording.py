@@ -87,7 +87,7 @@ def _filtered(reader: Reader, given: Config, settings: Settings) -> dict[str, An
 
     limits.check(parse_config(sized_for(given, reader)), settings)
     engine = build_engine(given, reader)
-    names, channels = list(engine.problem.system.names), engine.problem.m
+    names, channels = list(engine.names), engine.channels
     summary, estimates = Summary(reader, names), list[Estimate]()
     most, whole = _MOST_VALUES // (len(names) + channels), True
 
@@ -110,6 +110,7 @@ def _filtered(reader: Reader, given: Config, settings: Settings) -> dict[str, An
     if not estimates:
         raise CommandError("\n".join(["no sample was accepted", *notes]))
     return {
+        "given": sized_for(given, reader),
         "config": engine.config.filled(),
         "names": names,
         "channels": channels,
@@ -127,8 +128,8 @@ def _csv(result: dict[str, Any]) -> bytes | Refusal:
         return Refusal(result["problem"], "bad_file")
     if not result["whole"]:
         return Refusal("the file is too long for this page; corridor run writes all its estimates", "too_large", 413)
-    channels = result["channels"]
-    return (table.header(result["names"], channels) + table.lines(result["estimates"], channels)).encode()
+    shape = result["channels"], "sensors" in result["config"]
+    return (table.header(result["names"], *shape) + table.lines(result["estimates"], *shape)).encode()
 
 
 if __name__ == "__main__":

@@ -107,7 +107,7 @@ export function submission(body, label, work, others) {
     event.preventDefault();
     attempt(submit, notice, work);
   };
-  return el("form.column", { onsubmit }, body, notice, el("div.actions.sending", {}, submit, others));
+  return el("form.column", { onsubmit }, body, notice, el("div.actions", {}, submit, others));
 }
 
 /** Repeats `work` until the signal aborts, while the page can be seen. */

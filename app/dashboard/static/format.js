@@ -38,14 +38,15 @@ export function interval(estimate, lower, upper) {
   };
 }
 
-export function duration(seconds) {
+/** In the largest unit that it holds twice, rounded to so many `parts` of that. */
+export function duration(seconds, round = Math.floor, parts = 1) {
   const units = [
     ["d", 86400],
     ["h", 3600],
     ["min", 60],
   ];
   const [unit, size] = units.find(([, size]) => seconds >= 2 * size) ?? ["s", 1];
-  return `${Math.floor(seconds / size)} ${unit}`;
+  return `${round((parts * seconds) / size) / parts} ${unit}`;
 }
 
 export function rate(perSecond) {
@@ -55,7 +56,8 @@ export function rate(perSecond) {
   return `${number(perSecond * size, 2)}/${unit}`;
 }
 
-export function time(t) {
+export function time(t, utc) {
   if (!isEpoch(t)) return `${number(t, 9)} s`;
-  return new Date(1000 * t).toLocaleString(undefined, { dateStyle: "medium", timeStyle: "medium", hourCycle: "h23" });
+  const style = { dateStyle: "medium", timeStyle: utc ? "long" : "medium", hourCycle: "h23" };
+  return new Date(1000 * t).toLocaleString(undefined, { ...style, timeZone: utc ? "UTC" : undefined });
 }

@@ -1,5 +1,6 @@
 // What the page says about a session: whether its source is alive, and what its bounds are worth.
 
+import { stepsOncePerSample } from "./chart/lanes.js";
 import { el, setText } from "./dom.js";
 import { duration, percent } from "./format.js";
 
@@ -83,11 +84,19 @@ export function worthText({ bounds, guaranteed, lower, upper }, config) {
     return `${band} is a good guess that promises nothing, and can miss the true value.${outer}`;
   return (
     `${band} is statistical: it holds the true value about ${percent(config.confidence)} of the time, if the model ` +
-    `fits and the sensor’s errors are independent, roughly Gaussian and without bias.${outer}`
+    `fits and the sensor’s errors are independent and roughly Gaussian.${outer}`
   );
 }
 
 /** What the bounds leave out, and the key that takes it in. */
-export function caveat() {
-  return "";
+export function caveat({ bounds, guaranteed }, config) {
+  const { model, clock, sensor, sensors } = config;
+  const moving = model.type !== "constant" && !stepsOncePerSample(model);
+  if ((bounds === "guaranteed" || guaranteed) && moving && clock === "server" && !config.time_error)
+    return "Times are those of arrival, and the guarantee takes them as exact. Give the longest delay as time_error.";
+  if (bounds !== "confidence") return "";
+  return Object.values(sensors ?? [sensor]).every((one) => one.bias != null)
+    ? "It allows for a constant offset up to sensor.bias, but not for an error that drifts or lingers."
+    : "Confidence does not cover a bias, which never averages away, nor an error that drifts or lingers. Give the " +
+        `largest offset as ${sensors ? "each sensor’s bias (sensor.bias)" : "sensor.bias"}, and the band widens for it.`;
 }

@@ -87,6 +87,26 @@ def test_the_forecast_is_the_servers_and_two_positions_make_a_track(page, site):
     assert shown == pytest.approx([ahead["lower"][0], ahead["upper"][0]], abs=1)
 
 
+def test_named_sensors_keep_to_their_charts_and_a_late_outlier_says_why_at_its_own_time(page, site):
+    sensors = {"gps": {"measures": "x", "std": 1}, "wheel": {"measures": "v", "std": 1}}
+    sensors["sum"] = {"measures": "x + v", "std": 1}
+    config = {"model": {"type": "velocity", "names": ["x", "v"]}, "sensors": sensors, "disturbance": {"std": 0.1}}
+    samples = [{"t": t, "sensor": ["gps", "wheel", "sum"][t % 3], "y": [t, 1, t + 1][t % 3]} for t in range(101)]
+    visit(page, site, config | {"max_delay": 60}, *samples, {"t": 50, "sensor": "gps", "y": 90})
+    expect_step(page, 102)
+    expect(page.locator("figure h2")).to_have_text(["x", "v", "sum: x + v", "Anomaly probability"])
+    assert [pixels(page, "fault", chart) > 0 for chart in range(3)] == [True, False, False]
+    expect(page.locator(".legend")).to_contain_text("Outlier (1 spike)")
+    chart, readings = page.locator(".u-over").first, page.locator(".reading")
+    width = chart.bounding_box()["width"]
+    chart.hover(position={"x": width / 2, "y": 50})
+    expect(readings.first).to_contain_text("gps 90")
+    expect(readings.last).to_contain_text("outlier: it contradicts the estimate · 50 s late")
+    chart.hover(position={"x": width * 25.5 / 101, "y": 50})
+    expect(readings.nth(1)).to_contain_text("wheel 1")
+    expect(readings.first).not_to_contain_text("·")
+
+
 def test_pause_zoom_and_download(page, site):
     session_id = visit(page, site, SCALE, *[1.0] * 100)
     expect_step(page, 100)

@@ -1,8 +1,7 @@
 // Thins the rows in view to a few for each pixel. Extremes survive: no fault vanishes, and no band looks narrower.
 
-import { STATUSES, turns } from "./trace.js";
+import { OUTLIER, STATUSES, turns } from "./trace.js";
 
-const OUTLIER = STATUSES.indexOf("outlier");
 const RESET = STATUSES.indexOf("reset");
 
 const sorted = (values) => Float64Array.from(values.filter(Number.isFinite)).sort();
@@ -12,7 +11,7 @@ export function buckets(trace, [start, end], most) {
   const first = Math.max(0, trace.find(start) - 1);
   const last = Math.min(trace.length, trace.find(end + (end - start) * 1e-6) + 1);
   // Cells are a power of two wide and fixed in time, so that the picture does not shimmer as it scrolls.
-  const width = last - first > most ? 2 ** Math.ceil(Math.log2((end - start) / most)) : 0;
+  const width = last - first > 2 * most ? 2 ** Math.ceil(Math.log2((end - start) / most)) : 0;
   const groups = [];
   for (let k = first, group; k < last; k++) {
     const cell = width ? Math.floor(trace.t[k] / width) : k;

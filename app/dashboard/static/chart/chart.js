@@ -27,7 +27,7 @@ export class Chart {
   #colours;
 
   /**
-   * `options`: height, label, period, onZoom(times), onHover(t), and at most one of `probability` (which has the time
+   * `options`: height, label, period, utc, onZoom(times), onHover(t), and at most one of `probability` (which has the time
    * axis too) and `plane` (which has a second value in the place of time).
    */
   constructor(options) {
@@ -72,6 +72,7 @@ export class Chart {
     };
     return {
       legend: { show: false },
+      ...(this.options.utc && { tzDate: (t) => uPlot.tzDate(new Date(1000 * t), "Etc/UTC") }),
       padding: [PADDING, RIGHT, this.options.probability ? 0 : PADDING, 0],
       cursor: {
         x: !this.options.plane,
@@ -95,7 +96,7 @@ export class Chart {
     const grid = { stroke: () => this.#colours.grid, width: 1 };
     const look = { font: FONT, stroke: () => this.#colours.muted, grid, ticks: { show: false } };
     const seconds = (_, splits) => splits.map((t) => `${number(t, 12)} s`);
-    const values = (_, splits) => aligned(splits.map((split) => number(wrap(split, period), 14)));
+    const values = (_, splits) => aligned(splits.map((split) => number(wrap(split, period), period % 1 ? 3 : 14)));
     const bare = plane ? { size: AXIS, values } : { size: 0, values: (_, splits) => splits.map(() => "") };
     const time = probability ? { size: this.#epoch ? 42 : AXIS, values: this.#epoch ? CLOCK : seconds } : bare;
     const value = probability ? { splits: () => [0, 1], values: () => ["0%", "100%"] } : { values };

@@ -1,5 +1,5 @@
 // What each chart of a session shows: a state with the channels that measure it directly, or a channel that measures
-// no one state. A lane is { name, state, unit, period, limits, channels }.
+// no one state. A lane is { name, state, states, unit, period, limits, channels }.
 // A channel is { index, sensor, gain, tone }, where y[index] = gain · state in the samples of that sensor.
 
 export const KINEMATIC = ["constant", "level", "velocity", "acceleration"];
@@ -22,6 +22,7 @@ export function lanesOf(info) {
   const lanes = info.names.map((name, state) => ({
     name,
     state,
+    states: info.names.length,
     period: periodOf(model, name, state),
     channels: [],
     limits: Object.entries(alarms ?? {})

@@ -13,6 +13,7 @@ import { trackFrame } from "./track.js";
 import { Viewport } from "./viewport.js";
 
 const PIXELS_PER_BUCKET = 2;
+const SNAP_PIXELS = 6;
 
 export function anomalyFrame(trace, groups) {
   const anomaly = extremes(trace.anomaly, groups);
@@ -30,9 +31,12 @@ export class Stack {
   #keys;
   #legend = el("div");
 
-  /** `source` is the viewport's history. That of a running session also has `forecast(horizon)`. */
+  /**
+   * `source` is the viewport's history. That of a running session also has `forecast(horizon)`. A recording
+   * is shown in UTC, in which its times were read unless it names a zone.
+   */
   constructor(trace, { config, retuned }, source, signal) {
-    Object.assign(this, { config, retuned, view: new Viewport(trace, source) });
+    Object.assign(this, { config, retuned, utc: !source.forecast, view: new Viewport(trace, source) });
     this.#forecast = source.forecast && new Forecast(this.view, config, source.forecast, signal);
     this.#controls = controls(this.view, this.#forecast, config);
     const height = [0, 320, 210][trace.lanes.length] ?? 160;
@@ -50,6 +54,7 @@ export class Stack {
   #row(name, unit, options) {
     const chart = new Chart({
       ...options,
+      utc: this.utc,
       label: `Chart of ${name} over time`,
       onZoom: (times) => this.view.show(times),
       onHover: (t) => {
@@ -73,7 +78,7 @@ export class Stack {
     const pictures = trace.lanes.map((lane, k) => ({
       ...picture(trace, lane, groups),
       forecast: future && picture(future, future.lanes[k], ahead, lane.estimate[trace.length - 1]),
-      retuned: trace.t[this.retuned + 1 - trace.step[0]],
+      retuned: this.retuned ? trace.t[this.retuned + 1 - trace.step[0]] : undefined,
     }));
     const ranges = pictures.map(valueRange);
     const shared = { times: whole, groups, gutter: gutter(ranges) };
@@ -82,7 +87,7 @@ export class Stack {
       chart.draw({ ...shared, values: ranges[k], paint: (painter) => painter.state(pictures[k]) }),
     );
     this.#anomaly.chart.draw({ ...shared, ...anomalyFrame(trace, groups) });
-    const keys = keysOf(this.config, trace, future);
+    const keys = keysOf(this.config, trace, future, groups);
     if (this.#keys !== `${keys}`) this.#legend.replaceChildren(legend(keys));
     this.#keys = `${keys}`;
     this.#controls.show();
@@ -95,8 +100,8 @@ export class Stack {
     if (!this.#hovered) return [this.view.trace, this.view.trace.find(this.view.times[1]) - 1];
     const { t } = this.#hovered;
     const trace = t > this.view.times[1] && future ? future : this.view.trace;
-    const after = Math.min(trace.find(t), trace.length - 1);
-    return [trace, t - trace.t[after - 1] < trace.t[after] - t ? after - 1 : after];
+    const [start, end] = this.view.times;
+    return [trace, trace.nearest(t, (SNAP_PIXELS * (end - start)) / this.node.clientWidth, this.config.max_delay)];
   }
 
   #readOut() {
@@ -104,7 +109,7 @@ export class Stack {
     const [trace, k] = this.#focus();
     const isForecast = trace === this.#drawn.future;
     const place = isForecast ? "Forecast" : `Step ${count(trace.step[k] ?? 0)}`;
-    setText(this.#controls.position, k < 0 ? "" : `${place} · ${time(trace.t[k])}`);
+    setText(this.#controls.position, k < 0 ? "" : `${place} · ${time(trace.t[k], this.utc)}`);
     const readings = [...trace.lanes.map((lane) => reading(lane, k)), anomalyReading(trace, k)];
     [...this.#rows, this.#anomaly].forEach((row, r) => {
       setText(row.value, k < 0 ? "" : readings[r][0]);
@@ -143,11 +148,15 @@ function anomalyReading({ anomaly, status, cause, late }, k) {
   return [anomaly[k] >= 0 ? percent(Math.round(1000 * anomaly[k]) / 1000) : "–", words.filter(Boolean).join(" · ")];
 }
 
-function keysOf(config, { lanes, smoothed }, future) {
+function keysOf(config, { lanes, smoothed, cause }, future, groups) {
   const { type, method = "confidence" } = config.filter;
   const bounded = type.endsWith("guaranteed");
   const statistical = !bounded || (type === "adaptive-guaranteed" && method === "confidence");
   const worths = [bounded && "guaranteed", statistical && "confidence", bounded && "heuristic"].filter(Boolean);
+  const tally = CAUSE_NAMES.map(() => 0);
+  for (const { from, to, outlier } of groups)
+    for (let k = from; outlier && k < to; k++) if (cause[k] >= 0) tally[cause[k]]++;
+  const causes = CAUSE_NAMES.flatMap((name, c) => (tally[c] ? `${count(tally[c])} ${name}` : [])).join(", ");
   const sensors = Object.keys(config.sensors ?? { Sample: {} });
   return [
     ...sensors.map((name, k) => [sampleTone(k), name]),
@@ -156,7 +165,7 @@ function keysOf(config, { lanes, smoothed }, future) {
     smoothed ? ["filtered", "Estimate at the time"] : ["estimate", "Estimate"],
     future && ["forecast", "Forecast"],
     ...worths.map((worth) => [worth, worthName(worth, config)]),
-    ["outlier", "Outlier"],
+    ["outlier", causes ? `Outlier (${causes})` : "Outlier"],
     ["reset", "Reset"],
     lanes.some(({ limits }) => limits.length) && ["limit", "Alarm limit"],
   ].filter(Boolean);

@@ -4,6 +4,7 @@ const MOST_ROWS = 60000;
 const MOST_NUMBERS = 2e6;
 
 export const STATUSES = ["ok", "warmup", "predicted", "outlier", "reset"];
+export const OUTLIER = STATUSES.indexOf("outlier");
 export const WORTHS = ["guaranteed", "confidence", "heuristic"];
 export const CAUSE_NAMES = ["spike", "range", "stuck"];
 
@@ -82,6 +83,18 @@ export class Trace {
     return low;
   }
 
+  /** The row whose sample was taken nearest to `t`, of those at most `delay` late. An outlier within `reach` wins. */
+  nearest(t, reach, delay = 0) {
+    let [best, least] = [-1, Infinity];
+    const last = Math.min(this.find(t + reach + delay), this.length - 1);
+    for (let k = Math.max(this.find(t - reach) - 1, 0); k <= last; k++) {
+      const gap = Math.abs(this.t[k] - this.late[k] - t);
+      const distance = this.status[k] === OUTLIER && gap < reach ? gap - reach : gap;
+      if (distance <= least) [best, least] = [k, distance];
+    }
+    return best;
+  }
+
   #dropOldest() {
     const dropped = this.capacity >> 2;
     for (const column of this.#columns) column.copyWithin(0, dropped);
@@ -93,7 +106,11 @@ export class Trace {
 export const turns = (value, near, period) => (period && Math.round((near - value) / period) * period) || 0;
 
 function addToLane(lane, k, { estimate, lower, upper, guaranteed, filtered, y, sensor }) {
-  const { state, period } = lane;
+  // Of a step from before the model changed, only the measured states are known to be the same.
+  const [state, period] = [
+    estimate.length === lane.states || lane.channels.length ? lane.state : undefined,
+    lane.period,
+  ];
   const value = estimate[state] ?? NaN;
   const shift = turns(value, lane.estimate[k - 1], period);
   const open = state === undefined ? NaN : Infinity;

@@ -1,10 +1,9 @@
 // Two positions as a track in the plane, with one scale on both axes.
 
 import { valueRange } from "./buckets.js";
-import { STATUSES, WORTHS } from "./trace.js";
+import { OUTLIER, WORTHS } from "./trace.js";
 
 const MOST_POINTS = 3000;
-const OUTLIER = STATUSES.indexOf("outlier");
 
 /** A chart's frame for the rows in view, with the bounds of the row `focus`. `shape` is its width over its height. */
 export function trackFrame(trace, { across, up, degrees }, pictures, focus, shape) {

@@ -33,7 +33,11 @@ function invitation() {
     "section.empty.dropzone",
     {},
     el("h1", {}, "Drop a recording here"),
-    el("p", {}, "A table, a logger’s export or JSON lines. You see it filtered, and can try other settings on it."),
+    el(
+      "p",
+      {},
+      "A table, a workbook, a logger’s export, JSON or a GPS track. You see it filtered, and can try other settings on it.",
+    ),
     el("div.actions", {}, picker("Choose a file", ".primary")),
     el("p.hint", {}, "The file goes to this server, which keeps nothing of it."),
   );
@@ -49,8 +53,9 @@ export async function fileView({ root, signal }) {
   if (!open) return root.append(invitation());
   const recording = open;
   const form = new Form(["id", "title", "clock"]);
-  const hint = "Flags of corridor run, such as --where sensor=oven, --missing -200 or --timezone Europe/Berlin.";
+  const hint = "Flags of corridor run, such as --missing -200.";
   const flags = field("flags", "How to read it", hint);
+  form.node.prepend(flags.node);
   const columns = new Columns(() => settings.requestSubmit());
   const [notice, progress] = [el("p.notice", { role: "alert" }), el("p.progress", { role: "status" })];
   const [charts, meaning, notes] = [el("div.column"), meaningCard(), el("ul.notes")];
@@ -86,7 +91,7 @@ export async function fileView({ root, signal }) {
     const { problem, estimates, config, table } = result;
     drawing.abort();
     drawing = new AbortController();
-    shown = problem ? null : { config, query };
+    shown = { config: { labels: result.labels, ...result.given }, query };
     if (table) columns.show(table, result.measured, result.time);
     const mustChoose = problem && table && !columns.picks && /--column\b/.test(problem);
     const cut =
@@ -124,7 +129,7 @@ export async function fileView({ root, signal }) {
   const needResult = [action("Download CSV", notice, save), action("New session like this", notice, create)];
   // A new choice overtakes a run that is under way, so the button is not held meanwhile.
   const apply = () => void form.submit(filter).catch((error) => setText(notice, error.message));
-  const settings = submission([flags.node, form.node], "Apply", apply);
+  const settings = submission(form.node, "Apply", apply);
   root.append(
     el(
       "header.title",

@@ -4,20 +4,23 @@ import { KINEMATIC } from "../chart/lanes.js";
 import { choice, el, field, setText } from "../dom.js";
 import { CLOCKS, FILTERS, MODELS } from "./presets.js";
 
-const isObject = (value) => typeof value === "object" && value !== null && !Array.isArray(value);
+export const isObject = (value) => typeof value === "object" && value !== null && !Array.isArray(value);
 const refusal = (fields) => Object.assign(new Error(), { fields });
 const bounded = ({ filter }) => filter.endsWith("guaranteed");
 const moves = ({ model, filter }) => model !== "constant" && filter !== "adaptive-window";
 const inTime = ({ model }) => !["constant", "linear", "regression", "autoregression"].includes(model);
 const oneSensor = ({ sensors }) => !sensors;
 
-const TIME_ERROR = "How far a sample’s time may be from the true instant. Left empty, times count as exact.";
+const TIME_ERROR =
+  "How far a sample’s time may be from the true instant (time_error). Left empty, times count as exact.";
 const ARRIVAL =
   "A sample arrives later than it was taken, so on a moving state the guarantee needs time_error: the longest delay.";
 
 // `applies`: else the key is left out. `used`: else it is for another filter, and stays as it was.
 const FIELDS = {
   id: { label: "Session id", hint: "Letters, digits and _ . - only. Left empty, one is made up.", text: true },
+  title: { label: "Title", hint: "A name for people. Optional.", text: true },
+  unit: { label: "Unit", hint: "Of the measured values, such as °C. Optional.", text: true },
   "model.type": { label: "Model", options: MODELS },
   "filter.type": { label: "Filter", options: FILTERS },
   "sensor.std": {
@@ -44,8 +47,19 @@ const FIELDS = {
     applies: [moves],
     used: bounded,
   },
+  "sensor.bias": {
+    label: "Sensor bias (±)",
+    hint: "The largest constant offset that it may have (sensor.bias). No bounds cover one that is left out.",
+    applies: [oneSensor],
+  },
+  confidence: {
+    label: "Confidence",
+    hint: "Of statistical bounds, 0.99 if left empty. It covers random errors only, and no bias.",
+    used: ({ filter }) => filter !== "guaranteed",
+  },
   dt: { label: "Seconds between samples", hint: "For samples that carry no time. Left empty, 1." },
   clock: { label: "Clock", options: CLOCKS },
+  time_error: { label: "Time error (± seconds)", applies: [bounded, inTime] },
   more: { label: "More settings (JSON)", hint: "Any other keys of a configuration, such as prior." },
 };
 
@@ -141,8 +155,11 @@ export class Form {
   #setMore(config) {
     const entries = Object.entries(config).filter(([, value]) => !isObject(value) || Object.keys(value).length);
     const lines = entries.map(([key, value]) => `${JSON.stringify(key)}: ${written(value)}`);
-    const text = lines.length > 1 ? `{\n${lines.join(",\n")}\n}` : lines.length ? `{${lines}}` : "";
-    Object.assign(this.fields.more.input, { value: text, rows: Math.min(Math.max(text.length / 28, 3), 12) });
+    const text = lines.length > 1 ? `{\n  ${lines.join(",\n  ")}\n}` : lines.length ? `{${lines}}` : "";
+    Object.assign(this.fields.more.input, {
+      value: text,
+      rows: Math.min(Math.max(lines.length + text.length / 28, 3), 12),
+    });
   }
 
   /** The keys of one type of filter or model mean nothing to another, so they go when the type does. */
@@ -166,10 +183,8 @@ export class Form {
       if (options) setText(help, options[input.value]);
     }
     const { time_error: timeError } = this.fields;
-    if (!timeError) return;
-    const needed = state.clock === "server" && !timeError.input.value.trim();
     setText(timeError.help, state.clock === "server" ? ARRIVAL : TIME_ERROR);
-    timeError.help.classList.toggle("caution", needed);
+    timeError.help.classList.toggle("caution", state.clock === "server" && !timeError.input.value.trim());
   }
 }
 

@@ -6,6 +6,7 @@ import { Trace } from "../chart/trace.js";
 import { client, fetchSteps, request, withToken } from "../connection.js";
 import { action, ask, button, card, download, el, repeat, setText } from "../dom.js";
 import { badge, isLive } from "../words.js";
+import { settingsCard } from "./settings.js";
 import { sidebar } from "./sidebar.js";
 import { snippets } from "./snippets.js";
 
@@ -28,6 +29,7 @@ export async function sessionView({ root, signal }, id) {
     el("div.column"),
     el("div.column"),
   ];
+  const settings = settingsCard(id);
   let charts;
   const show = (info) => {
     if (info.created !== first.created) location.reload(); // another session has taken this id
@@ -45,15 +47,20 @@ export async function sessionView({ root, signal }, id) {
       below.replaceChildren(snippets(info), el("details.card", {}, el("summary", {}, "Configuration"), whole));
     }
     source.showActivity(info);
-    for (const part of [side, charts]) part.show(info);
+    for (const part of [side, charts, settings]) part.show(info);
   };
   let fail;
   const failure = new Promise((_, reject) => (fail = reject));
   const controls = actions(id, notice, () => charts.forget());
   root.append(
-    el("header.title", {}, el("div.named", {}, heading, source.node, tags), el("div.actions", {}, controls)),
+    el(
+      "header.title",
+      {},
+      el("div.named", {}, heading, source.node, tags),
+      el("div.actions", {}, settings.toggle, controls),
+    ),
     notice,
-    el("div.session", {}, main, el("aside.column", {}, side.nodes), below),
+    el("div.session", {}, main, el("aside.column", {}, settings.node, side.nodes), below),
   );
   show(first);
   await Promise.race([failure, repeat(signal, POLL_MS, async () => show(await describe()))]);
@@ -61,7 +68,9 @@ export async function sessionView({ root, signal }, id) {
 
 /** The charts of a session as it is configured now, which follow it until they `end`. */
 function chartsOf(info, outer, fail) {
-  const { id, step, latest, config } = info;
+  const { id, step, config } = info;
+  // With no latest estimate it has been reset, unless its states have just changed.
+  const going = info.latest || info.retuned === step;
   const own = new AbortController();
   const signal = AbortSignal.any([outer, own.signal]);
   const trace = new Trace(lanesOf(info));
@@ -85,7 +94,7 @@ function chartsOf(info, outer, fail) {
     [stack.node.hidden, earlier.hidden] = [!waiting.hidden, !info.step];
   };
   const follow = async () => {
-    const after = latest ? Math.max(0, step - OPENING_HISTORY) : step;
+    const after = going ? Math.max(0, step - OPENING_HISTORY) : step;
     // Across a gap, a line would join steps that were never neighbours.
     for await (const reply of client.session(id).watch({ after, signal, onGap: () => trace.clear() })) trace.add(reply);
   };
@@ -94,7 +103,7 @@ function chartsOf(info, outer, fail) {
     const [oldest] = await fetchSteps(id, 1, 1).catch(() => []);
     history.first = oldest?.step ?? history.first;
   };
-  if (latest && !isLive(info)) stack.view.widen(OPENING_HISTORY); // what has ended is looked at as a whole
+  if (going && !isLive(info)) stack.view.widen(OPENING_HISTORY); // what has ended is looked at as a whole
   Promise.all([follow(), repeat(signal, KEPT_POLL_MS, findFirst)]).catch(fail);
   const forget = () => (trace.clear(), stack.view.resume());
   return { config, nodes: [waiting, stack.node], show, forget, end: () => own.abort() };
