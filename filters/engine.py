@@ -98,6 +98,10 @@ class Engine:
         """Go on from the other's time."""
         self.intake.clock.follow(other.intake.clock)
 
+    def doubt_prior(self) -> None:
+        """For a new filter whose prior is only a guess, so that no guarantee rests on it."""
+        self.method.after_clock_jump(None)
+
     def unused_extras(self) -> set[str]:
         """The keys of a sample that this model has no use for."""
         kind = self.config.model.type

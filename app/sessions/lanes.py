@@ -14,7 +14,7 @@ from typing import TypeVar
 
 R = TypeVar("R")
 
-LARGE_STATE = 1 << 20  # bytes. Copying more would show on the event loop
+_LARGE_STATE = 1 << 20  # bytes. Copying more would show on the event loop
 
 _THREADS = max((os.cpu_count() or 1) - 1, 2)  # one core is left to the event loop where there are several
 _SHORT = ThreadPoolExecutor(_THREADS + 2, "short")
@@ -40,7 +40,7 @@ class Worker:
     """Runs the work of one filter, and learns what a step of it costs."""
 
     def __init__(self, state_bytes: int) -> None:
-        self.is_large = state_bytes > LARGE_STATE
+        self.is_large = state_bytes > _LARGE_STATE
         self.seconds = 0.0  # spent on steps so far
         self._steps = 0
         self._cost = 2 * _LIGHT  # cautious until it is measured

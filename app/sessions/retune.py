@@ -1,11 +1,11 @@
 """Brings a new filter up to date by running it over a session's recent samples.
 
-It takes nothing from the old filter but the time, so no bound rests on an assumption that was withdrawn.
+No guarantee rests on anything of the old filter, so none rests on an assumption that was withdrawn.
 """
 
 import asyncio
 import functools
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -32,7 +32,8 @@ _SECONDS, _MOST_SECONDS = 2.0, 10.0
 class _Past(NamedTuple):
     sample: Sample
     t: float  # as its reply had it
-    arrival: float
+    entry: Samples
+    place: int  # in that
 
 
 async def rerun(config: Config, state_bytes: int, records: list[Record], old: Engine) -> Engine:
@@ -41,13 +42,17 @@ async def rerun(config: Config, state_bytes: int, records: list[Record], old: En
     past, whole = await lanes.aside(lambda: _usable(config, *_since_start(records)), size)
     count, worker = min(_FEWEST_SAMPLES, len(past)), lanes.Worker(state_bytes)
     while True:
-        engine = await worker.chore(functools.partial(_fresh, config, at_start=whole and count == len(past)))
-        before = worker.seconds
-        known = await _run(engine, past[len(past) - count :], worker)
-        affordable = (_SECONDS if known else _MOST_SECONDS) / (worker.seconds - before + 1e-9)
-        if count == len(past) or affordable < 2:
+        engine, known, cost = await _attempt(
+            config, past[len(past) - count :], whole and count == len(past), old, worker
+        )
+        affordable = (_SECONDS if known else _MOST_SECONDS) / cost
+        if count == len(past) or (engine and affordable < 2):
             break
-        count = min(int(count * min(affordable, _GROWTH)), len(past))
+        count = min(int(count * min(affordable, _GROWTH)), len(past)) if engine else len(past)
+    if engine is None:
+        raise ConfigError(
+            "prior", "is needed, but the sample that it describes is too far back; reset the session first"
+        )
     if config.clock == "sample" or old.config.clock == "server":  # else the samples' arrivals have set the time
         engine.follow_clock(old)
     return engine
@@ -62,7 +67,7 @@ def _since_start(records: list[Record]) -> tuple[list[_Past], bool]:
         if isinstance(entry, Reset):
             past, whole = [], True
         elif isinstance(entry, Samples):
-            past += (_Past(*pair, entry.arrival) for pair in zip(entry.samples, entry.times, strict=True))
+            past += (_Past(sample, entry.times[k], entry, k) for k, sample in enumerate(entry.samples))
     return past[-MOST_SAMPLES:], whole and len(past) <= MOST_SAMPLES
 
 
@@ -80,13 +85,31 @@ def _usable(config: Config, past: list[_Past], whole: bool) -> tuple[list[_Past]
     return past[start:], whole and not start
 
 
-def _fresh(config: Config, at_start: bool) -> Engine:
-    """The prior is the state at the first sample, and says nothing of a later one."""
-    try:
-        return Engine(config if at_start else config.model_copy(update={"prior": Prior()}))
-    except ConfigError:
-        cure = "reset the session first"
-        raise ConfigError("prior", f"is needed, but the sample that it describes is too far back; {cure}") from None
+async def _attempt(
+    config: Config, past: list[_Past], at_start: bool, old: Engine, worker: lanes.Worker
+) -> tuple[Engine | None, bool, float]:
+    """A filter after these samples if one can start there, whether it knows every state, and the seconds spent."""
+    engine, known, before = None, False, worker.seconds
+    for prior in [config.prior] if at_start else _later_priors(config, past, old):
+        try:
+            engine = await worker.chore(functools.partial(Engine, config.model_copy(update={"prior": prior})))
+        except ConfigError:  # its expressions need a point to start from
+            continue
+        if not at_start and prior != Prior():
+            engine.doubt_prior()
+        if known := await _run(engine, past, worker):
+            break
+    return engine, known, worker.seconds - before + 1e-9
+
+
+def _later_priors(config: Config, past: list[_Past], old: Engine) -> Iterator[Prior]:
+    """The given prior says nothing of a later sample. So none, or else twice the bounds of that sample's reply."""
+    yield Prior()
+    if past and config.prior != Prior() and Engine(config).names == old.names:
+        reply = past[0].entry.estimates(0, details=False)[past[0].place]
+        x, lower, upper = np.array([reply.estimate, reply.lower, reply.upper])
+        if len(x) == len(old.names) and np.isfinite(x + (width := upper - lower)).all():
+            yield Prior(mean=x, std=width / 2, lower=x - width, upper=x + width)
 
 
 async def _run(engine: Engine, past: list[_Past], worker: lanes.Worker) -> bool:
@@ -110,9 +133,9 @@ def _row_maker(engine: Engine) -> Callable[[_Past], list[float]]:
 
     def row(past: _Past) -> list[float]:
         sample, t = past.sample, past.sample.t
-        if t is None and config.clock == "sample" and (past.t == past.arrival or not engine.started):
+        if t is None and config.clock == "sample" and (past.t == past.entry.arrival or not engine.started):
             t = past.t  # an arrival was a real time, whereas the others are counted anew with the new dt
         extras: dict[str, Any] = {key: value for key, value in (sample.extras() or {}).items() if key not in unused}
-        return engine.row(sample.y, t, extras or None, past.arrival)
+        return engine.row(sample.y, t, extras or None, past.entry.arrival)
 
     return row

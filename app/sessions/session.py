@@ -163,8 +163,8 @@ class Session:
 
     async def _prepare(self, config: Config) -> int:
         size = await self._warmup.prepare(config)
-        await self._budget.claim(self, size)
-        return size
+        await self._budget.claim(self, size.memory)
+        return size.state
 
     async def _save(self) -> None:
         if self._journal.is_loaded and not self.ended:

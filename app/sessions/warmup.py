@@ -13,9 +13,11 @@ import logging
 import os
 import sys
 import threading
+from typing import NamedTuple
 
 from numba.core import event
 
+from app.sessions.memory import footprint
 from filters.config import Config
 from filters.engine import Engine
 
@@ -23,6 +25,13 @@ log = logging.getLogger("corridor.kernels")
 
 _REMEMBERED = 1024
 _thread = threading.local()
+
+
+class Size(NamedTuple):
+    """Of a filter, in bytes."""
+
+    state: int
+    memory: int
 
 
 class _NotCached(Exception):
@@ -41,14 +50,14 @@ class _CacheOnly(event.Listener):  # type: ignore[misc]
 event.register("numba:compile", _CacheOnly())
 
 
-def exercise(config: Config | dict[str, object]) -> int:
-    """Call every kernel that a session with this configuration will. Gives the size of its state."""
+def exercise(config: Config | dict[str, object]) -> Size:
+    """Call every kernel that a session with this configuration will."""
     engine = Engine(config)
     engine.rehearse()
-    return engine.nbytes
+    return Size(engine.nbytes, footprint(engine))
 
 
-def _load(config: Config) -> int | None:
+def _load(config: Config) -> Size | None:
     _thread.cache_only = True
     try:
         return exercise(config)
@@ -60,11 +69,10 @@ def _load(config: Config) -> int | None:
 
 class Warmup:
     def __init__(self) -> None:
-        self._ready: dict[int, int] = {}
+        self._ready: dict[int, Size] = {}
         self._compiling: dict[type, asyncio.Lock] = collections.defaultdict(asyncio.Lock)
 
-    async def prepare(self, config: Config) -> int:
-        """Gives the size of the filter's state."""
+    async def prepare(self, config: Config) -> Size:
         text = json.dumps(config.filled() | {"id": None, "title": None})
         if (size := self._ready.get(hash(text))) is None:
             if (size := await asyncio.to_thread(_load, config)) is None:
@@ -76,7 +84,7 @@ class Warmup:
         return size
 
 
-async def _compile(config: Config, text: str) -> int:
+async def _compile(config: Config, text: str) -> Size:
     log.info("compiling the kernels for a new kind of session; this happens once")
     parts = [config.filled() | {"filter": part} for part in config.filter.compiled_apart(config.model.type)]
     await asyncio.gather(*(_compile_in_child(json.dumps(part)) for part in parts))

@@ -6,7 +6,7 @@ from typing import Any
 import msgspec
 from fastapi import FastAPI, Request, Response
 
-from app.errors import ServiceError
+from app.errors import ServiceError, TooNew
 from app.web.bodies import json_response
 from app.web.queries import SOCKET_QUERIES
 from app.web.sockets import SUBPROTOCOL
@@ -129,6 +129,6 @@ def _plain(schema: dict[str, Any]) -> dict[str, Any]:
 
 
 def _close_codes() -> str:
-    kinds: list[type[ServiceError]] = [*ServiceError.__subclasses__(), ServiceError]
+    kinds: list[type[ServiceError]] = [*ServiceError.__subclasses__(), TooNew, ServiceError]
     codes = {kind.close_code: kind.code for kind in kinds}
     return "\n".join(f"- {number}: {code.replace('_', ' ')}" for number, code in sorted(codes.items()))

@@ -1,13 +1,15 @@
-"""Kills a real server at random moments under several producers. The benchmark runs this too, for longer."""
+"""Kills and retunes a real server at random moments under several producers. The benchmark runs this for longer."""
 
 import asyncio
 import contextlib
 import json
 import random
 
+import httpx
 from websockets.asyncio.client import connect
 from websockets.exceptions import WebSocketException
 
+from app.sessions.retune import MOST_SAMPLES
 from filters import create_filter
 from tests.filters.catalogue import CONFIGS
 
@@ -59,36 +61,73 @@ class Producer:
                 self.replies.append(reply)
 
 
+class Tuner:
+    """Patches a session now and then, and notes after which step each configuration holds."""
+
+    def __init__(self, session, seed):
+        self.path, self.random = f"/v1/sessions/{session}", random.Random(seed)
+        self.configs = [(0, CONFIGS[session])]
+        self._answered = self._in_doubt = None
+
+    async def run(self, url):
+        with contextlib.suppress(httpx.TransportError):
+            async with httpx.AsyncClient(base_url=url, timeout=180, trust_env=False, verify=False) as http:
+                while True:
+                    await asyncio.sleep(self.random.uniform(0, 0.3))
+                    self._in_doubt = self.random.uniform(0.1, 0.3)
+                    response = await http.patch(self.path, json={"sensor": {"std": self._in_doubt, "bound": 1}})
+                    if response.status_code != 503:
+                        assert response.status_code == 200, response.text
+                        self._answered = self._in_doubt
+                        self.note(response.json())
+
+    def note(self, document):
+        if document["retuned"] is not None and document["given"] != self.configs[-1][1]:
+            self.configs.append((document["retuned"], document["given"]))
+        if self._answered is not None:
+            assert document["given"]["sensor"]["std"] in (self._answered, self._in_doubt), "a patch was lost"
+            self._answered = document["given"]["sensor"]["std"]
+
+
 async def survive(server, kills, seed=0):
     """Gives the number of samples that were sent. Fails unless each is in the history once, as in an unbroken run."""
     chance = random.Random(seed)
     for session in SESSIONS:
         server.create(CONFIGS[session], id=session)
     producers = [Producer(session, name, chance.random()) for session in SESSIONS for name in "ab"]
+    tuners = {session: Tuner(session, chance.random()) for session in SESSIONS}
     for _ in range(kills):
         answered = sum(len(producer.replies) for producer in producers)
         running = asyncio.gather(*(producer.run(server.ws_url) for producer in producers))
+        tuning = asyncio.gather(*(tuner.run(server.url) for tuner in tuners.values()))
         while sum(len(producer.replies) for producer in producers) == answered and not running.done():
+            await asyncio.sleep(0.01)
+        while all(len(tuner.configs) == 1 for tuner in tuners.values()) and not tuning.done():
             await asyncio.sleep(0.01)
         await asyncio.sleep(chance.uniform(0, 0.3))
         server.kill()
-        await running
+        await asyncio.gather(running, tuning)
         server.start()
+        for tuner in tuners.values():
+            tuner.note(server.http.get(tuner.path).json())
     await asyncio.gather(*(producer.run(server.ws_url, finish=True) for producer in producers))
     for session in SESSIONS:
-        _check(server, session, [producer for producer in producers if producer.session == session])
+        _check(server, session, [producer for producer in producers if producer.session == session], tuners[session])
     return sum(len(producer.samples) for producer in producers)
 
 
-def _check(server, session, producers):
+def _check(server, session, producers, tuner):
     pairs = [pair for producer in producers for pair in zip(producer.replies, producer.samples, strict=True)]
     replies, samples = zip(*sorted(pairs, key=lambda pair: pair[0]["step"]), strict=True)
     assert [reply["step"] for reply in replies] == list(
         range(1, server.http.get(f"/v1/sessions/{session}").json()["step"] + 1)
     )
-    unbroken = create_filter(CONFIGS[session]).update_many([sample["y"] for sample in samples])
-    for key in ("estimate", "lower", "upper"):
-        expected = [
-            [value if abs(value) < float("inf") else None for value in row] for row in getattr(unbroken, key).tolist()
-        ]
-        assert [reply[key] for reply in replies] == expected
+    ends = [step for step, _ in tuner.configs[1:]] + [len(samples)]
+    for (retuned, config), end in zip(tuner.configs, ends, strict=True):
+        first = max(retuned - MOST_SAMPLES, 0)
+        ys = [sample["y"] for sample in samples[first:end]]
+        unbroken = create_filter(config).update_many(ys)
+        for key in ("estimate", "lower", "upper"):
+            rows = getattr(unbroken, key)[retuned - first :].tolist()
+            expected = [[value if abs(value) < float("inf") else None for value in row] for row in rows]
+            assert [reply[key] for reply in replies[retuned:end]] == expected

@@ -6,6 +6,7 @@ import signal
 import sqlite3
 import subprocess
 from contextlib import closing as closed_after
+from contextlib import nullcontext
 
 import pytest
 from websockets.exceptions import ConnectionClosed
@@ -13,6 +14,7 @@ from websockets.exceptions import ConnectionClosed
 from filters import create_filter
 from tests.app.crashes import survive
 from tests.app.web.talk import KALMAN, ask, closing, hear, problem
+from tests.nats_nodes import Nodes
 from tests.servers import COMMAND, Server, environment
 
 
@@ -21,8 +23,12 @@ def alter(folder, statement):
         db.execute(statement)
 
 
-async def test_kill_loses_no_answered_sample_and_doubles_none(tmp_path):
-    with Server(tmp_path) as server:
+@pytest.mark.parametrize("store", ["sqlite", "nats"])
+async def test_kill_loses_no_answered_sample_or_patch_and_doubles_none(tmp_path, store):
+    with (
+        Nodes(tmp_path / "nats", count=1) if store == "nats" else nullcontext() as nodes,
+        Server(tmp_path, args=["--store", nodes.url] if nodes else []) as server,
+    ):
         assert await survive(server, kills=4) > 100
 
 

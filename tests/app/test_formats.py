@@ -7,14 +7,25 @@ enclose better, it keeps what was known: no warm-up, an estimate near the truth,
 import contextlib
 import functools
 import json
+import sqlite3
 import subprocess
 import zipfile
 from pathlib import Path
 
+import msgspec
+import nats
 import numpy as np
 import pytest
 
+from app.sessions import format_1
+from app.sessions.packing import pack
+from app.sessions.stored import Reset
+from app.settings import Settings
+from app.stores import open_store
+from app.stores.base import FORMAT
+from app.stores.folder import connect
 from filters import restore_filter
+from tests.app.cli.commands import corridor
 from tests.app.fixtures.make import digest
 from tests.nats_nodes import Nodes
 from tests.servers import COMMAND, Server, environment
@@ -141,3 +152,53 @@ def test_sessions_with_resets_and_details_go_on(tmp_path, source):
                 assert_equal(uppers, case["next"], name)
             else:
                 assert None not in uppers[0] or None in case["next"][0], name
+
+
+def test_a_session_of_format_1_keeps_its_defaults_through_a_patch_and_its_replies_gain_no_cause(tmp_path):
+    url, case = "/v1/sessions/bank-linear", kept(TRIMMED)["bank-linear"]
+    with serving(TRIMMED, "data", tmp_path) as server:
+        before = server.http.get(f"{url}/estimates").json()["estimates"]
+        assert [it.get("cause") for it in before if it["status"] == "outlier"] == [None]
+        config = server.http.patch(url, json={"confidence": 0.9}).json()["config"]
+        assert (config["on_clock_jump"], config["filter"]["recover_after"]) == ("refuse", 6)
+        server.kill()
+        assert server.start().http.put(url, json=case["config"]).status_code == 200
+        assert server.http.put(url, json=case["config"] | {"on_clock_jump": "recover"}).status_code == 409
+        assert server.http.get(f"{url}/estimates").json()["estimates"] == before
+        replies = server.http.post(f"{url}/samples", json=case["samples"][case["stored"] :]).json()
+        assert [it["cause"] for it in replies if it["status"] == "outlier"] == ["spike"]
+
+
+def test_an_export_leaves_the_format_and_a_server_marks_it_before_writing(tmp_path):
+    def version():
+        with contextlib.closing(sqlite3.connect(tmp_path / "data" / "corridor.db")) as db:
+            return db.execute("PRAGMA user_version").fetchone()[0]
+
+    with zipfile.ZipFile(RESETS) as archive:
+        archive.extractall(tmp_path)
+    corridor("export", tmp_path / "again", "--data", tmp_path / "data")
+    assert version() == 1
+    connect(tmp_path / "data", survive_power_loss=False, only_reading=False).close()
+    assert version() == FORMAT
+
+
+async def test_the_upgrade_of_nats_stops_a_running_replica_of_format_1(tmp_path):
+    """Such a replica serves only while its probe is stored, and starts only on streams that are marked with 1."""
+    with zipfile.ZipFile(RESETS) as archive:
+        archive.extractall(tmp_path)
+    with Nodes(tmp_path / "nats", count=1) as nodes:
+        async with await nats.connect(nodes.url) as old:
+            for only_reading in (True, False):
+                await old.request("corridor.sessions.probe", timeout=30)
+                store = await open_store(Settings(store=nodes.url), only_reading)
+                assert await store.count() == len(kept(RESETS))
+                await store.close()
+            for name, stream in nodes.all[0].streams().items():
+                assert stream["config"]["metadata"]["corridor_format"] == str(FORMAT)
+                with pytest.raises(nats.errors.NoRespondersError):
+                    await old.request(f"{name.replace('-', '.')}.probe", timeout=30)
+
+
+def test_the_reader_of_format_1_takes_no_entry_of_today():
+    with pytest.raises(msgspec.DecodeError):
+        format_1.entry(pack(Reset(1.0))[4:])

@@ -332,3 +332,18 @@ def test_the_wheel_needs_only_websockets_and_exits_without_close(server, tmp_pat
         [sys.executable, "-S", "-E", "-c", script], cwd=tmp_path / "site", capture_output=True, text=True, timeout=60
     )
     assert (run.stdout, run.stderr) == ("1\n", "")
+
+
+def test_a_patch_follows_the_queued_samples_and_history_goes_by_time(client):
+    session = client.create(MEAN | {"title": "Old"})
+    for k in range(10_000):
+        session.submit(k % 2, t=1.8e9 + k)
+    info = session.patch({"title": None, "sensor": {"range": [-5, 5]}})
+    assert (info.retuned, "title" in info.config) == (10_000, False)
+    assert session.send(9).cause == "range"
+    between = session.history(from_=datetime.fromtimestamp(1.8e9 + 3, UTC), to=1.8e9 + 2500)
+    assert [it.step for it in between] == list(range(4, 2502))
+    assert [it.step for it in session.history(last=10_001)] == list(range(1, 10_002))
+    with pytest.raises(RequestError) as refused:
+        session.patch({"sensor": {"std": -1}})
+    assert "sensor.std" in refused.value.fields

@@ -1,4 +1,5 @@
 import csv
+import importlib.metadata
 import json
 import os
 import pty
@@ -159,3 +160,15 @@ def test_a_terminal_gets_a_bar_and_a_short_table(tmp_path, monkeypatch):
         while "last estimate" not in shown:
             shown += screen.readline().decode()
     assert "100%" in shown and "4,000 samples" in shown and 12 < shown.count("\n") < 20
+
+
+def test_one_wrong_stamp_in_a_file_costs_two_more_rows(tmp_path):
+    times = [2085978496 if k == 998 else 1797753600 + 60 * k for k in range(1010)]  # across two batches
+    (tmp_path / "log.csv").write_text("time,temp\n" + "".join(f"{t},{k % 3}\n" for k, t in enumerate(times)))
+    answers = replies(corridor("run", tmp_path / "log.csv", "--format", "jsonl"))
+    assert [it.get("code") or it["status"] for it in answers[999:1002]] == ["out_of_order", "out_of_order", "reset"]
+    assert answers[-1]["step"] == 1008
+
+
+def test_version():
+    assert corridor("--version").stdout == f"corridor {importlib.metadata.version('corridor')}\n"

@@ -126,3 +126,24 @@ def test_a_frozen_replica_cannot_write_into_a_recreated_session(pair):
             assert close_code(stale) == 4504
         send(b, session, 3)
         assert [estimate["y"] for estimate in history(a, session)] == [[3]]
+
+
+def test_a_patch_gets_its_turn_against_a_busy_replica_and_reaches_it(pair):
+    a, b = pair
+    session = a.create(CONFIG)
+    producer, changed = Producer(session, [a], "p", pause=0.002), CONFIG | {"sensor": {"std": 0.7}}
+    all_advance([producer])
+    retuned = b.http.patch(f"/v1/sessions/{session}", json={"sensor": {"std": 0.7}}).json()["retuned"]
+    all_advance([producer])
+    producer.finish()
+    assert a.http.get(f"/v1/sessions/{session}").json()["config"]["sensor"] == {"std": 0.7}
+    ys, replies = zip(*sorted(producer.answered.items(), key=lambda pair: pair[1]["step"]), strict=True)
+    before, after = (create_filter(config).update_many(ys).upper[:, 0].tolist() for config in (CONFIG, changed))
+    assert [reply["upper"][0] for reply in replies] == before[:retuned] + after[retuned:]
+
+
+def test_refusals_at_different_replicas_add_up_to_a_recovery(pair):
+    session = pair[0].create(CONFIG)
+    replies = [send(pair[k % 2], session, {"y": 1, "t": t}) for k, t in enumerate([1, 2, 3, 1e6, 5, 6, 7, 8])]
+    assert [reply.get("code") for reply in replies[3:]] == [None, "out_of_order", "out_of_order", None, None]
+    assert (replies[-2]["status"], replies[-1]["step"]) == ("reset", 6)

@@ -180,3 +180,23 @@ def locked(server):
     with contextlib.closing(sqlite3.connect(server.data_dir / "corridor.db", isolation_level=None)) as db:
         db.execute("BEGIN IMMEDIATE")
         yield
+
+
+def test_a_changed_wildcard_retunes_its_silent_sessions_and_an_unchanged_one_undoes_no_patch(broker, tmp_path):
+    def std(room):
+        return server.http.get(f"/v1/sessions/room.{room}").json()["config"]["sensor"]["std"]
+
+    with server_for(tmp_path, broker.url, {"topic": "room/+", "config": KALMAN}) as server:
+        until(lambda: subscribed(server))
+        server.create(KALMAN, id="room.own")
+        broker.publish("room/a", 1)
+        history(server, "room.a", 1)
+        server.http.patch("/v1/sessions/room.a", json={"sensor": {"std": 2}})
+        server.stop()
+        broker.publish("room/a", 2)
+        history(server.start(), "room.a", 2)
+        assert std("a") == 2
+    with server_for(tmp_path, broker.url, {"topic": "room/+", "config": KALMAN | {"sensor": {"std": 3}}}) as server:
+        until(lambda: std("a") == 3)
+        broker.publish("room/own", 1)
+        assert values(server, "room.own", 1) == [1] and std("own") == 1

@@ -136,3 +136,8 @@ def test_a_session_keeps_its_configuration_until_it_is_deleted(served, broker):
     broker.publish("loop/d", 2)
     assert values(served, "loop.d", 1) == [2]
     assert served.http.get("/v1/sessions/loop.d").json()["config"]["confidence"] == 0.9
+
+
+def test_one_wrong_stamp_locks_no_topic_out(served, broker):
+    broker.publish("loop/e", *({"y": k, "t": 1e6 if k == 3 else k} for k in range(8)))
+    assert values(served, "loop.e", 6) == [0, 1, 2, 3, 6, 7]

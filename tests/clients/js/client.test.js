@@ -203,3 +203,14 @@ test("tokens, small limits and a short history", async (context) => {
   const [first] = await collect(reader.watch({ after: 0, onGap: (gap) => gaps.push(gap) }), 1);
   assert.equal(first.step, gaps[0].first);
 });
+
+test("a patch follows the queued samples, and history goes by time", async (context) => {
+  const session = await open(context).create({ ...MEAN, title: "Old" });
+  for (const k of range(1500)) session.send(k % 2, { t: 1.8e9 + k });
+  const info = await session.patch({ title: null, sensor: { range: [-5, 5] } });
+  assert.deepEqual([info.retuned, info.config.title], [1500, undefined]);
+  assert.equal((await session.send(9)).cause, "range");
+  const steps = async (options) => (await collect(session.history(options))).map(({ step }) => step);
+  assert.deepEqual(await steps({ from: new Date(1.8e12 + 3000), to: 1.8e9 + 1399 }), range(1401).slice(4));
+  assert.deepEqual(await steps({ to: 1.8e9 + 9, last: 2 }), [9, 10]);
+});

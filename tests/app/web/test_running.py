@@ -1,0 +1,118 @@
+"""What a running session offers over the routes: patches, history by time, gauges, and long forecasts."""
+
+import contextlib
+import csv
+import signal
+from concurrent.futures import ThreadPoolExecutor
+
+import httpx
+import pytest
+from prometheus_client.parser import text_string_to_metric_families
+
+from tests.app.web.talk import KALMAN, ask, hear, problem
+from tests.nats_nodes import wait_for
+from tests.servers import Server
+
+T0 = 1769860800  # 2026-01-31T12:00:00Z
+
+
+def gauges(server, path):
+    families = text_string_to_metric_families(server.http.get(path).text)
+    return {(it.name, *it.labels.values()): it.value for family in families for it in family.samples}
+
+
+def test_sockets_and_history_go_on_through_a_change_of_model(server):
+    session = server.create(KALMAN | {"model": {"names": ["x"]}})
+    url = f"/v1/sessions/{session}"
+    with server.socket(session) as stream, server.socket(session, "watch") as watcher:
+        ask(stream, [{"y": 0}, {"y": 2}])
+        patch = '{"model": {"type": "velocity", "names": ["x", "v"]}}'
+        patched = server.http.patch(url, content=patch, headers={"Content-Type": "application/merge-patch+json"})
+        assert patched.json()["names"] == ["x", "v"]
+        assert ask(stream, {"y": 4})["estimate"] == pytest.approx([4, 2])
+        assert [len(hear(watcher)["estimate"]) for _ in range(3)] == [1, 1, 2]
+    rows = list(csv.DictReader(server.http.get(f"{url}/estimates?format=csv").text.splitlines()))
+    assert [(bool(row["x_upper"]), bool(row["v_upper"]), row["bounds"]) for row in rows[1:]] == [
+        (True, False, "confidence"),
+        (True, True, "confidence"),
+    ]
+    assert problem(server.http.patch(url, json={"dt": 0}), 422)["errors"][0]["field"] == "dt"
+    problem(server.http.patch("/v1/sessions/absent", json={}), 404)
+
+
+@pytest.fixture(scope="module")
+def timed(server):
+    """Steps 1 to 1,200 are a second apart, and after a reset 1,201 to 1,210 have the first ten times again."""
+    url = f"/v1/sessions/{server.create(KALMAN)}"
+    for count in (1200, 10):
+        server.http.post(f"{url}/reset")
+        server.http.post(f"{url}/samples", json=[{"y": 0, "t": T0 + k} for k in range(count)])
+    return f"{url}/estimates"
+
+
+@pytest.mark.parametrize(
+    ("query", "steps", "following"),
+    [
+        (f"from={T0 + 600}&to={T0 + 602}", [601, 602, 603], None),
+        ("from=2026-01-31T12:00:08Z&to=2026-01-31T13:00:09.5+01:00", [9, 10, 1209, 1210], None),
+        (f"to={T0 + 1}&limit=3", [1, 2, 1201], 1201),
+        (f"to={T0 + 1}&after=1201", [1202], None),
+        ("last=2", [1209, 1210], None),
+        ("last=3&limit=2", [1208, 1209], 1209),
+        ("last=5000", range(1, 1211), None),
+        (f"to={T0 + 1}&last=3", [2, 1201, 1202], None),
+        (f"from={T0 + 20}&last=700", range(501, 1201), None),
+        ("to=0", [], None),
+    ],
+)
+def test_history_by_time(server, timed, query, steps, following):
+    page = server.http.get(f"{timed}?{query}").json()
+    assert ([it["step"] for it in page["estimates"]], page["next"], "gap" in page) == (list(steps), following, False)
+    lines = server.http.get(f"{timed}?{query}&format=csv").text.splitlines()
+    assert [int(line.partition(",")[0]) for line in lines[1:]] == list(steps)
+
+
+@pytest.mark.parametrize("query", ["from=yesterday", "to=nan", "from=2&to=1", "last=0", "form=1"])
+def test_a_bad_time_names_its_parameter(server, timed, query):
+    assert problem(server.http.get(f"{timed}?{query}"), 422)["errors"][0]["field"] == query.partition("=")[0]
+
+
+def test_gauges_need_no_filter_in_memory_and_a_gap_is_told_only_where_it_matters(tmp_path):
+    name = 'a "b"\\\n'
+    with Server(tmp_path, args=["--history", 10]) as server:
+        server.create(KALMAN, id="empty")
+        server.create(KALMAN | {"model": {"type": "velocity"}}, id="young")
+        server.http.post("/v1/sessions/young/samples", json=3)
+        server.http.patch(f"/v1/sessions/{server.create(KALMAN, id='s')}", json={"model": {"names": [name]}})
+        for k in range(50):
+            last = server.http.post("/v1/sessions/s/samples", json=k).json()
+        server.stop()
+        found = gauges(server.start(), "/metrics/sessions")
+        assert gauges(server, "/metrics")["corridor_sessions_in_memory",] == 0
+        gaps = [
+            "gap" in server.http.get(f"/v1/sessions/s/estimates?{query}").json()
+            for query in ("from=45", "last=5", "to=48&last=5", "from=5", "last=45", "to=48&last=45")
+        ]
+    assert gaps == [False] * 3 + [True] * 3
+    assert [found[f"corridor_{key}", "s", name] for key in ("estimate", "lower", "upper")] == [
+        last[key][0] for key in ("estimate", "lower", "upper")
+    ]
+    assert found["corridor_anomaly", "s"] == last["anomaly"] and found["corridor_age_seconds", "s"] > 0
+    assert [key[1] for key in found if key[0] == "corridor_estimate"] == ["s", "young"]  # but not its unknown rate
+
+
+def test_a_long_forecast_ends_when_its_client_leaves_or_the_server_stops(tmp_path):
+    with Server(tmp_path, args=["--max-horizon-steps", 10**12]) as server, ThreadPoolExecutor() as pool:
+        url = f"/v1/sessions/{server.create(KALMAN | {'model': {'type': 'linear', 'A': 1, 'C': 1}})}/forecast"
+        for _ in range(5):  # more than a session runs at once
+            with contextlib.suppress(httpx.ReadTimeout):
+                server.http.get(f"{url}?horizon=1e12", timeout=httpx.Timeout(30, read=0.1))
+        assert server.http.get(f"{url}?horizon=3").json()["t"] == 3
+        sent = []
+        trace = {"trace": lambda event, _: sent.append(event)}
+        endless = pool.submit(server.http.get, f"{url}?horizon=1e12", extensions=trace)
+        wait_for(lambda: "http11.send_request_body.complete" in sent)
+        server.http.get(f"{url}?horizon=3000")
+        server.process.send_signal(signal.SIGTERM)
+        assert problem(endless.result(), 503)["code"] == "shutting_down"
+        assert server.process.wait(30) == 0 and "Traceback" not in server.log
