@@ -38,7 +38,8 @@ class Workbook:
         self._name = name
         self._budget = _ANY_MAY_UNPACK_TO + _MOST_GROWTH * size
         self.notes: list[str] = []
-        with self._as_read_error(), warnings.catch_warnings(action="ignore"):
+        warnings.filterwarnings("ignore", module="openpyxl")  # of styles and extensions that it leaves out
+        with self._as_read_error():
             self._check_archive(zipfile.ZipFile(file))
             sheets = openpyxl.load_workbook(file, read_only=True, data_only=True, keep_links=False).worksheets
             self._sheet = self._with_data(sheets) if sheet is None else _named(sheets, sheet)

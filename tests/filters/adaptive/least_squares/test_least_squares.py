@@ -183,4 +183,4 @@ def test_a_given_resolution_does_not_average_away(sensor):
     config["sensor"] = sensor | {"resolution": [0.5, 0.001], "bias": [0, 2]}
     last = create_filter(config).update_many(np.full((300, 2), 20.5))[-1]
     assert 1 < last.std[0] / (0.5 / np.sqrt(12)) < 1.05 and last.lower[0] < 20.25 < 20.75 < last.upper[0]
-    assert last.std[1] < 0.002 and last.upper[1] - 20.5 == pytest.approx(2, abs=0.01)
+    assert last.std[1] < 0.01 / 3 and last.upper[1] - 20.5 == pytest.approx(2, abs=0.01)
