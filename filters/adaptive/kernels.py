@@ -18,7 +18,7 @@ _ROUNDING = 2.0**-50
 
 
 @bare_kernel
-def combine(plain: Array, own: Array, worth: int, period: float, out: Array) -> None:
+def combine(plain: Array, own: Array, worth: int, periods: Array, out: Array) -> None:
     """Cut the plain bounds with a method's own. They stand uncut during a conflict, and where the two do not meet."""
     n = (plain.shape[1] - ESTIMATE) // 3
     for k in range(len(plain)):
@@ -27,7 +27,7 @@ def combine(plain: Array, own: Array, worth: int, period: float, out: Array) -> 
             out[k, j] = plain[k, j]
         out[k, WORTH] = worth if sound else HEURISTIC
         for j in range(ESTIMATE, ESTIMATE + n):
-            estimate, low, high = plain[k, j], plain[k, j + n], plain[k, j + 2 * n]
+            estimate, low, high, period = plain[k, j], plain[k, j + n], plain[k, j + 2 * n], periods[j - ESTIMATE]
             turns = _turns(estimate - own[k, j], period)
             point, lower, upper = own[k, j] + turns, own[k, j + n] + turns, own[k, j + 2 * n] + turns
             if sound and lower < high and low < upper and lower <= upper and upper - lower < math.inf:
@@ -46,11 +46,12 @@ def combine(plain: Array, own: Array, worth: int, period: float, out: Array) -> 
 
 
 @bare_kernel
-def enclose(own: Array, other: Array, n: int, period: float) -> None:
+def enclose(own: Array, other: Array, periods: Array) -> None:
     """Widen the bounds in `own` to hold those in `other`."""
+    n = len(periods)
     for k in range(len(own)):
         for j in range(ESTIMATE, ESTIMATE + n):
-            turns = _turns(own[k, j] - other[k, j], period)
+            turns = _turns(own[k, j] - other[k, j], periods[j - ESTIMATE])
             own[k, j] = own[k, j] / 2 + (other[k, j] + turns) / 2
             own[k, j + n] = min(own[k, j + n], other[k, j + n] + turns)
             own[k, j + 2 * n] = max(own[k, j + 2 * n], other[k, j + 2 * n] + turns)

@@ -27,7 +27,7 @@ class Adaptive(Method):
     def run(self, rows: Array, out: Array) -> None:
         plain = np.empty((len(rows), ESTIMATE + 3 * self._problem.n))
         self._plain.run(rows, plain)
-        kernels.combine(plain, self._narrow(rows, plain), self.worth, self._period, out)
+        kernels.combine(plain, self._narrow(rows, plain), self.worth, self._problem.system.periods, out)
 
     def details(self) -> dict[str, Any]:
         return self._plain.details()

@@ -8,7 +8,7 @@ import numpy as np
 from filters.adaptive import kernels
 from filters.adaptive.method import Adaptive, error_means, possible_means, widen
 from filters.guaranteed.algebra import product
-from filters.guaranteed.companion import Companion
+from filters.guaranteed.companion import Companion, companion_for
 from filters.guaranteed.method import without_prior
 from filters.guaranteed.steps import bounds_at
 from filters.method import Method
@@ -31,10 +31,14 @@ class KalmanCut(Adaptive):
         self._time_error = (problem.setup.time_error or 0.0) if problem.system.continuous else 0.0
         # Times that jitter add to the noise, the more the faster the state moves, and no given std tells of that.
         sensor = replace(problem.sensor, cov=None) if self._time_error and problem.system.A.any() else problem.sensor
-        self._companions = [
-            _companion(problem, replace(sensor, mean=errors[i]), replace(problem.disturbance, mean=drifts[i]))
+        blank = without_prior(problem)
+        blanks = [
+            replace(
+                blank, sensor=replace(sensor, mean=errors[i]), disturbance=replace(blank.disturbance, mean=drifts[i])
+            )
             for i in range(1 + int(in_doubt))
         ]
+        self._companions = [companion_for(it, it, learn_disturbance=True) for it in blanks]
         for name, companion in zip(("kalman", "unbiased"), self._companions, strict=False):
             self.parts[name] = companion.kalman
 
@@ -45,7 +49,7 @@ class KalmanCut(Adaptive):
     def _narrow(self, rows: Array, plain: Array) -> Array:
         own = self._companions[0].run(rows, plain)
         for companion in self._companions[1:]:
-            kernels.enclose(own, companion.run(rows, plain), self._problem.n, self._period)
+            kernels.enclose(own, companion.run(rows, plain), self._problem.system.periods)
         if self._time_error:  # times that are all late alike never show, and shift each state by its motion
             widen(own, self._time_error * self._speeds(own))
         return own
@@ -127,9 +131,9 @@ class Residual(Adaptive):
             return np.where(used @ np.isnan(np.diag(cov)), np.nan, np.sqrt(variances))
 
 
-def _companion(problem: Problem, sensor: Noise, disturbance: Noise, prior: Noise | None = None) -> Companion:
+def _companion(problem: Problem, sensor: Noise, disturbance: Noise, prior: Noise) -> Companion:
     blank = replace(without_prior(problem), sensor=sensor, disturbance=disturbance)
-    return Companion(replace(blank, prior=prior or blank.prior), blank, learn_disturbance=True)
+    return Companion(replace(blank, prior=prior), blank, learn_disturbance=True)
 
 
 def _three_sigma(noise: Noise, mean: Array) -> Noise:

@@ -7,7 +7,7 @@ from pydantic import Field, model_validator
 from filters.adaptive.constant import ConfidenceSequence, Halving
 from filters.adaptive.moving import KalmanCut, Residual
 from filters.errors import ConfigError
-from filters.guaranteed.options import GuaranteedOptions, Outliers, RecoverAfter
+from filters.guaranteed.options import GuaranteedOptions, MaxSets, Outliers, RecoverAfter
 from filters.method import Method, Options
 from filters.model.problem import Problem
 
@@ -25,12 +25,16 @@ class AdaptiveOptions(Options):
     )
     outliers: Outliers | None = None
     recover_after: RecoverAfter = 5
+    max_sets: MaxSets = 8
 
     @model_validator(mode="after")
     def _fill_window(self) -> Self:
         if self.method == "halving" and self.window is None:
             vars(self)["window"] = 20
         return self
+
+    def takes_equations(self) -> bool:
+        return self.method == "confidence"
 
     def compiled_apart(self, model_type: str) -> list[dict[str, Any]]:
         if model_type == "constant" and self.method in ("confidence", "halving"):
@@ -45,7 +49,9 @@ class AdaptiveOptions(Options):
             )
         if self.method == "residual" and self.window == 1:
             raise ConfigError("filter.window", "one residual has no deviation; give 2 or more, or leave it out")
-        sets = GuaranteedOptions(type="guaranteed", outliers=self.outliers, recover_after=self.recover_after)
+        sets = GuaranteedOptions(
+            type="guaranteed", outliers=self.outliers, recover_after=self.recover_after, max_sets=self.max_sets
+        )
         plain = sets.build(problem)
         if self.method == "confidence":
             return ConfidenceSequence(problem, plain) if kind == "constant" else KalmanCut(problem, plain)

@@ -1,7 +1,8 @@
 """Set-membership estimation: bounds that hold the true state whenever the errors respect theirs.
 
     method      conflicts, and the fresh set that follows one on `trial`
-    tracker     one set for a whole model, as its independent `blocks`
+    tracker     the `enclosure` of a linear model, as its independent `blocks`
+    nonlinear   that of any other, as a union of polytopes
     steps       writes each sample as a `record`, with `reach` for continuous time and `sway` for wrong times
     sets        take records: `intervals`, `polygons`, and `lp` for more states
     first_box   bounds for states that have no prior

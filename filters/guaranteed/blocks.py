@@ -7,12 +7,26 @@ from filters.guaranteed.first_box import FirstBox
 from filters.guaranteed.lp.horizon import Horizon
 from filters.guaranteed.lp.outliers import TolerantHorizon
 from filters.guaranteed.reach.flows import Flow
-from filters.guaranteed.record import BLIND, CONFLICT, FAULTY, LOWER, MARKS, UPPER, record_shape
+from filters.guaranteed.record import (
+    BLIND,
+    CONFLICT,
+    DRIVE,
+    FAULTY,
+    HIGH,
+    LOW,
+    LOWER,
+    MARKS,
+    MODEL,
+    REMAINDER,
+    UPPER,
+    record_shape,
+    sections,
+)
 from filters.guaranteed.sets import Box, Memory, Polygon, StateSet, plain
 from filters.guaranteed.steps import publish, write_steps
 from filters.guaranteed.sway import Swayed, of_regressors, of_time
 from filters.guaranteed.tables import Tables
-from filters.numerics.rounding import INF, PAD
+from filters.numerics.rounding import HUGE, INF, PAD
 from filters.rows import Array, Indices
 
 MOST_COUPLED = 32  # states in one block
@@ -73,6 +87,25 @@ class Block:
         corners = np.roll(corners, -corners[:, 1].argmin(), axis=0)
         top = corners[:, 1].argmax()
         return np.vstack([corners[: top + 1] + self.shifts, corners[top:] - self.shifts, corners[:1] - self.shifts])
+
+    def leeway(self, before: Array) -> Array:
+        """`Enclosure.leeway` for its channels, from the predicted hull of its last step."""
+        step = self.steps[0]
+        n, first, last, end = sections(step)
+        A, C = step[MODEL : MODEL + n, :n], step[first:last, :n]
+        known = np.abs(before).max(axis=0) < HUGE
+        low, high = np.where(known, before + np.array([self.shifts, -self.shifts]), 0.0)
+        centre = (A * (low + high) / 2).sum(axis=1) + step[MODEL : MODEL + n, DRIVE]
+        radius = (np.abs(A) * (high - low) / 2).sum(axis=1) + np.abs(step[last:end, :n]).sum(axis=0)
+        radius += step[MODEL : MODEL + n, REMAINDER]
+        lost = ((A != 0) @ ~known) | ~(radius < HUGE)
+        seen = C != 0 if self.looseness is None else (C != 0) | (self.looseness[:, :n] > 0)
+        middle, reach = (
+            (C * np.where(lost, 0.0, centre)).sum(axis=1),
+            (np.abs(C) * np.where(lost, 0.0, radius)).sum(axis=1),
+        )
+        leeway = np.array([middle - reach - step[first:last, HIGH], middle + reach - step[first:last, LOW]])
+        return np.where(C.any(axis=1), np.where(seen @ lost, [[-INF], [INF]], leeway), np.nan)
 
     def run(self, rows: Array, opening: bool, first: bool, out: Array) -> int:
         """`opening` says that the set has taken no step yet, and `first` that no other block has had these rows."""

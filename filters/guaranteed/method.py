@@ -1,5 +1,6 @@
 """The guaranteed filter: a set, and after a conflict a fresh one beside it until that has earned the guarantee."""
 
+from collections.abc import Callable
 from functools import cached_property
 from typing import Any
 
@@ -8,9 +9,10 @@ from numpy.typing import NDArray
 
 from filters.guaranteed import version_1
 from filters.guaranteed.allowance import Allowance
+from filters.guaranteed.enclosure import Enclosure
 from filters.guaranteed.sets import plain
 from filters.guaranteed.steps import bounds_at, label
-from filters.guaranteed.tables import Tables
+from filters.guaranteed.tables import lags_of
 from filters.guaranteed.tracker import Tracker
 from filters.guaranteed.trial import Trial
 from filters.method import Checkpoint, Method
@@ -31,13 +33,13 @@ class Guaranteed(Method):
     has_conflicts = True
 
     def __init__(
-        self, problem: Problem, disturbance: Array, allowance: Allowance | None, recover_after: int | None
+        self, problem: Problem, new_set: Callable[[], Enclosure], allowance: Allowance | None, recover_after: int | None
     ) -> None:
         self._problem, self._allowance, self._recovers = problem, allowance, recover_after is not None
-        self._tables = Tables(problem, disturbance)
+        self._new_set, self._periodic = new_set, problem.system.periods.any()
         blank = without_prior(problem).prior
         self._prior, self._no_prior = (np.array([it.lower, it.upper]) for it in (problem.prior, blank))
-        self._set = Tracker(self._tables, allowance)
+        self._set = new_set()
         self._set.restart(self._prior)
         self._trial, self._direct = Trial(problem, recover_after or 0), _direct_channels(problem)
         self._readings = np.full(problem.n, np.nan)
@@ -45,10 +47,10 @@ class Guaranteed(Method):
         self._progress = plain(self.state["progress"])
 
     @cached_property
-    def _fresh(self) -> Tracker:
-        return Tracker(self._tables, self._allowance)
+    def _fresh(self) -> Enclosure:
+        return self._new_set()
 
-    def _trackers(self) -> dict[str, Tracker]:
+    def _trackers(self) -> dict[str, Enclosure]:
         on_trial = self._progress.item(_OPEN) and self._recovers
         return {"set": self._set, "fresh": self._fresh} if on_trial else {"set": self._set}
 
@@ -56,7 +58,7 @@ class Guaranteed(Method):
         return self.state | {key: it for name, one in self._trackers().items() for key, it in one.state(name).items()}
 
     def checkpoint(self) -> Checkpoint:
-        return [super().checkpoint(), *map(Tracker.checkpoint, self._trackers().values())]
+        return [super().checkpoint(), *(tracker.checkpoint() for tracker in self._trackers().values())]
 
     def rewind(self, checkpoint: Checkpoint) -> None:
         super().rewind(checkpoint[0])
@@ -75,7 +77,7 @@ class Guaranteed(Method):
         if (len(progress), len(readings)) != (3, self._problem.n):
             raise misfit("progress")
         self._progress[_CONFLICTS], self._progress[_OPEN], self._trial.state["samples"] = progress
-        self._readings[:], lags, allowance = readings, self._tables.lags, self._allowance
+        self._readings[:], lags, allowance = readings, lags_of(self._problem), self._allowance
         if lags and (allowance or progress[_CONFLICTS]):
             # Version 1 trusted the equations that a faulty sample enters as a regressor, so this set proves nothing.
             self._set.restart(version_1.read_hull(saved.read("set", "<f8"), allowance, self._problem.n))
@@ -83,10 +85,11 @@ class Guaranteed(Method):
             self._start_trial()
             return
         for name, tracker in self._trackers().items():
+            assert isinstance(tracker, Tracker)  # version 1 had linear models only
             version_1.read_set(saved.read(name, "<f8"), allowance, tracker)
 
     def after_clock_jump(self, earlier: Method | None) -> None:
-        self._set.restart(self._no_prior)
+        self._set.start_over(self._no_prior, earlier._set if isinstance(earlier, Guaranteed) else self._set)
         self._progress[_ADRIFT] = (self._prior != self._no_prior).any()
         if isinstance(earlier, Guaranteed) and earlier._progress[_OPEN]:  # a jump answers no conflict
             self._progress[_CONFLICTS] = earlier._progress[_CONFLICTS]
@@ -103,8 +106,8 @@ class Guaranteed(Method):
                 done, size = done + self._follow(rows[done:end], out[done:end]), min(2 * size, len(rows))
         if self._progress.item(_ADRIFT):
             self._label_adrift(out)
-        if self._problem.period:
-            wrap(out, self._problem.n, self._problem.period)
+        if self._periodic:
+            wrap(out, self._problem.system.periods)
 
     def details(self) -> dict[str, Any]:
         """The corners of a set of one or two states."""
@@ -112,11 +115,11 @@ class Guaranteed(Method):
         box = self._set.hull()[:, :n]
         if n > 2 or not np.isfinite(box).all():
             return {}
-        if period := self._problem.period:
+        if self._periodic:
             row = np.concatenate([np.zeros(ESTIMATE), 0.5 * box[0] + 0.5 * box[1], box[0], box[1]])[None]
-            wrap(row, n, period)
+            wrap(row, self._problem.system.periods)
             box = row[0, bounds_at(n)[0] :].reshape(2, n)
-        corners = self._set.partition.blocks[0].vertices()
+        corners = self._set.vertices()
         if corners is None:
             corners = box if n == 1 else np.column_stack([box[[0, 1, 1, 0], 0], box[[0, 0, 1, 1], 1]])
         return {"vertices": corners.tolist()}
@@ -159,13 +162,13 @@ class Guaranteed(Method):
         self._progress[_OPEN] = 1.0
         self._trial.start()
         if self._recovers:
-            self._fresh.restart(self._no_prior)
+            self._fresh.start_over(self._no_prior, self._set)
 
     def _set_aside(self, row: Array, out: Array) -> None:
         blank = row.copy()
         blank[0, Y : Y + self._problem.m] = np.nan
         if not self._set.run(blank, out):  # it was empty already, and only now has that been proved
-            self._set.restart(self._no_prior)
+            self._set.start_over(self._no_prior, self._set)
             self._set.run(blank, out)
         self._set.suspect, out[0, ANOMALY] = self._set.samples, 1.0
         self._label(row, out)
@@ -178,6 +181,8 @@ class Guaranteed(Method):
 
     def _label(self, rows: Array, out: Array) -> None:
         label(rows, self._problem.m, self._direct, self._readings, self._progress.item(_CONFLICTS), out)
+        if self._set.guessed:
+            out[:, WORTH] = HEURISTIC
 
 
 def without_prior(problem: Problem) -> Problem:
@@ -185,17 +190,18 @@ def without_prior(problem: Problem) -> Problem:
     return resolve(problem.setup.model_copy(update={"prior": Prior()}))
 
 
-def wrap(out: Array, n: int, period: float) -> None:
-    """Move the estimates of headings into [0, period), and their bounds with them."""
-    estimate, lower, upper = (out[:, ESTIMATE + i * n : ESTIMATE + (i + 1) * n] for i in range(3))
-    if ((estimate >= 0) & (estimate < period)).all():
-        return
-    with np.errstate(all="ignore"):
-        turns = np.nan_to_num(np.floor(estimate / period) * period, posinf=0.0, neginf=0.0)
-        error = np.where(turns == 0, 0.0, 2.0**-50 * (np.abs(turns) + np.maximum(np.abs(lower), np.abs(upper))))
-        estimate[:] = np.clip(estimate - turns, 0.0, np.nextafter(period, 0))
-        lower[:] = np.fmin(lower - turns - error, estimate)
-        upper[:] = np.fmax(upper - turns + error, estimate)
+def wrap(out: Array, periods: Array) -> None:
+    """Move the estimates of headings into [0, period), and their bounds with them. A period of 0 is none."""
+    for i, period in enumerate(periods.tolist()):
+        estimate, lower, upper = (out[:, at + i] for at in (ESTIMATE, *bounds_at(len(periods))))
+        if not period or ((estimate >= 0) & (estimate < period)).all():
+            continue
+        with np.errstate(all="ignore"):
+            turns = np.nan_to_num(np.floor(estimate / period) * period, posinf=0.0, neginf=0.0)
+            error = np.where(turns == 0, 0.0, 2.0**-50 * (np.abs(turns) + np.maximum(np.abs(lower), np.abs(upper))))
+            estimate[:] = np.clip(estimate - turns, 0.0, np.nextafter(period, 0))
+            lower[:] = np.fmin(lower - turns - error, estimate)
+            upper[:] = np.fmax(upper - turns + error, estimate)
 
 
 def _direct_channels(problem: Problem) -> Array:

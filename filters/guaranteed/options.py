@@ -1,5 +1,7 @@
 """The keys of the guaranteed filter."""
 
+from collections.abc import Callable
+from functools import partial
 from typing import Annotated, Any, Literal
 
 import numpy as np
@@ -8,8 +10,10 @@ from pydantic import BeforeValidator, Field, ValidationInfo, field_validator
 from filters.errors import ConfigError
 from filters.guaranteed.allowance import Allowance
 from filters.guaranteed.method import Guaranteed
+from filters.guaranteed.nonlinear.build import unions
 from filters.guaranteed.point import KalmanPoint
-from filters.guaranteed.tables import lags_of
+from filters.guaranteed.tables import Tables, lags_of
+from filters.guaranteed.tracker import Tracker
 from filters.method import Method, Options
 from filters.model.problem import Problem
 from filters.model.schema import Section
@@ -23,6 +27,8 @@ RecoverAfter = Annotated[
     ),
     Field(description="The fewest samples that a fresh set takes after a conflict, to take over. Or 'never', or null"),
 ]
+
+MaxSets = Annotated[int, Field(ge=1, le=256, description="How many pieces a nonlinear set may be kept in")]
 
 # Of time_error times the model's pace. Beyond it, a wrong time hides more of a rate than the samples can show.
 _MOST_SWAY = 0.2
@@ -49,22 +55,38 @@ class GuaranteedOptions(Options):
     point: Literal["center", "kalman"] = Field("center", description="The estimate: both lie within the bounds")
     outliers: Outliers | None = None
     recover_after: RecoverAfter = 5
+    max_sets: MaxSets = 8
+
+    def takes_equations(self) -> bool:
+        return True
 
     def compiled_apart(self, model_type: str) -> list[dict[str, Any]]:
         return [self.filled() | {"point": "center"}, {"type": "kalman"}] if self.point == "kalman" else []
 
     def build(self, problem: Problem) -> Method:
-        if not problem.sensor.bounded:
-            raise ConfigError("sensor.bound", "is missing; give the greatest error as bound, or as lower and upper")
+        _require_bounded_errors(problem)
         allowance = None
         if self.outliers and self.outliers.max:
             allowance = Allowance(self.outliers.max, self.outliers.window, lags_of(problem))
-        if problem.setup.time_error and problem.system.continuous:
-            _require_bounded_rates(problem, problem.setup.time_error)
-        if problem.period:
-            _require_sound_headings(problem, allowance)
-        bounds = Guaranteed(problem, _disturbance(problem), allowance, self.recover_after)
+        new_set = unions(problem, _disturbance(problem), allowance, self.max_sets) if problem.nonlinear else None
+        bounds = Guaranteed(problem, new_set or _trackers(problem, allowance), allowance, self.recover_after)
         return bounds if self.point == "center" else KalmanPoint(problem, bounds)
+
+
+def _trackers(problem: Problem, allowance: Allowance | None) -> Callable[[], Tracker]:
+    if problem.setup.time_error and problem.system.continuous:
+        _require_bounded_rates(problem, problem.setup.time_error)
+    if problem.period:
+        _require_sound_headings(problem, allowance)
+    return partial(Tracker, Tables(problem, _disturbance(problem)), allowance)
+
+
+def _require_bounded_errors(problem: Problem) -> None:
+    if not problem.sensor.bounded:
+        channel = np.isinf(problem.sensor.upper - problem.sensor.lower).argmax()
+        named = problem.measurement.sensors if problem.measurement else ()
+        field = next((f"sensors.{it.name}" for it in named if channel in it.channels), "sensor")
+        raise ConfigError(f"{field}.bound", "is missing; give the greatest error as bound, or as lower and upper")
 
 
 def _disturbance(problem: Problem) -> Array:

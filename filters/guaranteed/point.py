@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from filters.guaranteed.companion import Companion
+from filters.guaranteed.companion import companion_for, nearest_turn
 from filters.guaranteed.method import Guaranteed, without_prior, wrap
 from filters.method import Method
 from filters.model.problem import Noise, Problem
@@ -21,20 +21,20 @@ class KalmanPoint(Method):
 
     def __init__(self, problem: Problem, bounds: Guaranteed) -> None:
         self._problem, self._bounds = problem, bounds
-        self._companion = Companion(_as_gaussian(problem), _as_gaussian(without_prior(problem)))
+        self._companion = companion_for(_as_gaussian(problem), _as_gaussian(without_prior(problem)))
         self.state = {}
         self.parts = {"guaranteed": bounds, "kalman": self._companion.kalman}
 
     def run(self, rows: Array, out: Array) -> None:
         self._bounds.run(rows, out)
-        n, period = self._problem.n, self._problem.period
+        n, periods = self._problem.n, self._problem.system.periods
         centre, lower, upper = (out[:, ESTIMATE + i * n : ESTIMATE + (i + 1) * n] for i in range(3))
         point = self._companion.run(self._with_stds(rows), out)[:, ESTIMATE : ESTIMATE + n]
-        if period:
-            point = point - np.rint(np.nan_to_num(point - centre) / period) * period
+        if periodic := periods.any():
+            point = nearest_turn(point, centre, periods)
         centre[:] = np.where(np.isfinite(point), np.minimum(np.maximum(point, lower), upper), centre)
-        if period:
-            wrap(out, n, period)
+        if periodic:
+            wrap(out, periods)
 
     def details(self) -> dict[str, Any]:
         return self._bounds.details()

@@ -1,4 +1,4 @@
-"""One set for a whole model."""
+"""One set for a whole linear model."""
 
 from typing import Any
 
@@ -8,6 +8,7 @@ from numpy.typing import NDArray
 from filters.errors import ConfigError
 from filters.guaranteed.allowance import Allowance
 from filters.guaranteed.blocks import MOST_COUPLED, Block, Partition
+from filters.guaranteed.enclosure import Enclosure
 from filters.guaranteed.tables import Tables
 from filters.rows import ANOMALY, ESTIMATE, Array, Indices, Y
 from filters.snapshot import SavedMethod, misfit
@@ -16,7 +17,7 @@ from filters.snapshot import SavedMethod, misfit
 Checkpoint = tuple[bool, int, int, tuple[int, ...], bytes, list[bytes]]
 
 
-class Tracker:
+class Tracker(Enclosure):
     def __init__(self, tables: Tables, allowance: Allowance | None) -> None:
         problem, (labels, channel_labels) = tables.problem, tables.split()
         if np.bincount(labels).max() > MOST_COUPLED:
@@ -34,9 +35,6 @@ class Tracker:
         if allowance and allowance.lags:
             self.most_rows = 1  # each verdict decides whether the next equation is used
         self.partition = self._apart
-        self.samples = 0
-        self.suspect = 0  # the latest sample that must not be a regressor; at first, the one before the start
-        self.faults: tuple[int, ...] = ()  # the numbers of the latest samples that were proved faulty
 
     def _ties(self, labels: Indices, channel_labels: Indices) -> NDArray[np.bool_]:
         """Which entries of a row, if not zero, reach from one block into another."""
@@ -69,6 +67,15 @@ class Tracker:
             box[:, block.states] = block.hull()
         return box
 
+    def leeway(self, before: Array) -> Array:
+        leeway = np.empty((2, self._tables.problem.m))
+        for block in self.partition.blocks:
+            leeway[:, block.channels] = block.leeway(before[:, block.states])
+        return leeway
+
+    def vertices(self) -> Array | None:
+        return self.partition.blocks[0].vertices()
+
     def checkpoint(self) -> Checkpoint:
         kept = [block.first_box.kept for block in self.partition.blocks]
         return self.joined, self.samples, self.suspect, self.faults, self.partition.numbers.tobytes(), kept
@@ -92,7 +99,6 @@ class Tracker:
         return state | {f"{name}.first_steps.{i}": first_box.steps for i, first_box in waiting}
 
     def prepare(self, name: str, saved: SavedMethod) -> None:
-        """Read all but the sets, so that `state` has the names and shapes that were saved."""
         self.joined, self.samples = bool(saved.read(f"{name}.joined")), int(saved.read(f"{name}.samples"))
         self.suspect, self.faults = int(saved.read(f"{name}.suspect")), tuple(saved.read(f"{name}.faults").tolist())
         for i, block in enumerate(self.partition.blocks):
@@ -102,11 +108,7 @@ class Tracker:
             block.first_box.kept = saved.read(key).tobytes() if key in saved.arrays else b""
 
     def run(self, rows: Array, out: Array) -> int:
-        """Take up to `most_rows` rows, and fill in their bounds and anomaly. Gives how many come before a conflict.
-
-        If that is not all of them, the tracker is as it was before the call. The anomaly is NaN for an equation of
-        an autoregression that is left out because of its regressors.
-        """
+        """The anomaly is NaN for an equation of an autoregression that is left out because of its regressors."""
         before = self.checkpoint()
         if not self.samples and len(self._coupling):  # compile now what a sample that joins the blocks will need
             self._join()
@@ -134,22 +136,13 @@ class Tracker:
         for i, block in enumerate(self.partition.blocks):
             taken = min(taken, block.run(rows, not earlier, not i, out))
         self.samples += len(rows)
-        return self._within_allowance(self._allowance, earlier, out[:taken]) if self._allowance else taken
+        return self._within_allowance(self._allowance, earlier, out[:taken, ANOMALY]) if self._allowance else taken
 
     def _join(self) -> None:
         """Go on as one block, from the hull. A new set cannot move in its first step, so that one is left empty."""
         box, (block,), self.joined = self.hull(), self._joined.blocks, True
         block.restart(box)
         block.run(np.full((1, len(self._tables.usual)), np.nan), True, True, np.empty((1, ESTIMATE + 3 * len(box[0]))))
-
-    def _within_allowance(self, allowance: Allowance, earlier: int, out: Array) -> int:
-        """A faulty sample counts against the allowance of all blocks."""
-        for k in np.flatnonzero(out[:, ANOMALY]).tolist():
-            sample = earlier + k + 1
-            if len(self.faults) == allowance.faults and sample - (self.faults[0] - allowance.lags) < allowance.window:
-                return int(k)
-            self.suspect, self.faults = sample, (*self.faults, sample)[-allowance.faults :]
-        return len(out)
 
 
 _TOO_LARGE = (
