@@ -18,14 +18,14 @@ from filters import ConfigError
 log = logging.getLogger("corridor.sessions")
 
 
-async def declare(hub: Hub, entry: dict[str, Any], maker: str | None = None) -> list[str]:
+async def declare(hub: Hub, entry: dict[str, Any], maker: str | None = None, title: str | None = None) -> list[str]:
     """Creates the entry's session, or brings it in line. Raises ConfigError if it cannot take the entry.
 
     `maker` is the topic of a wildcard, which changes only the sessions that it made. Gives the keys in which any
-    other session stays different.
+    other session stays different. A new session has `title` unless the entry gives one.
     """
     wanted = await hub.define(entry)
-    origin, is_new = await hub.add(replace(wanted, declared=wanted.given, maker=maker))
+    origin, is_new = await hub.add(replace(definitions.titled(wanted, title), declared=wanted.given, maker=maker))
     if is_new or (stored := await hub.catalog.definition(origin)).declared == wanted.given:
         return []
     # Until it has had an entry, a session may match by how it stands or by how it was created, as for a PUT.

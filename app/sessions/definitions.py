@@ -1,5 +1,6 @@
 """A session's configuration: checking one, patching it, and telling whether two are the same."""
 
+import contextlib
 import time
 from collections.abc import Mapping
 from typing import Any
@@ -64,7 +65,17 @@ def revised(old: Definition, given: dict[str, Any], settings: Settings) -> Defin
     if BESIDE_THE_FILTER.issuperset(changed):  # the rest keeps the defaults that it was filled with
         kept = {key: value for key, value in old.config.items() if key not in changed}
         config = kept | {key: config[key] for key in changed if key in config}
-    return replace(old, config=config, given=new.given, names=new.names)
+    title = None if "title" in old.given else old.config.get("title")
+    return titled(replace(old, config=config, given=new.given, names=new.names), title)
+
+
+def titled(definition: Definition, title: str | None) -> Definition:
+    """With a title, unless it has one. That is a default and not given, so the same request still matches."""
+    if title is None or definition.config.get("title"):
+        return definition
+    with contextlib.suppress(ConfigError):  # a topic may be too long for one
+        return replace(definition, config=definition.config | {"title": parse_config({"title": title}).title})
+    return definition
 
 
 def check_channels(old: Definition, channels: int) -> None:

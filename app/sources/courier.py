@@ -9,6 +9,7 @@ from msgspec.structs import replace
 
 from app.errors import NoSession, OutcomeUnknown, ServiceError, Unavailable
 from app.sessions.declarations import declare
+from app.sessions.definitions import titled
 from app.sessions.hub import Hub
 from app.sessions.session import SEND_AGAIN, Session
 from app.sources import numbering
@@ -38,9 +39,10 @@ class Courier:
     async def deliver(self, session_id: str, deliveries: list[Delivery], config: dict[str, object]) -> None:
         """Returns when each is stored, or refused for good. Raises TurnLost."""
         waiting, pause, topic = deque(deliveries), 0.02, deliveries[0].message.topic
+        title = self._source.title(topic, deliveries[0].matched)
         while waiting:
             try:
-                session = await self._open(session_id, config)
+                session = await self._open(session_id, config, title)
                 while waiting:
                     await self._submit_next(session, waiting)
             except (Unavailable, OutcomeUnknown, NoSession) as error:
@@ -56,9 +58,9 @@ class Courier:
                     self._notices.refused(topic, error.code, error)
                     waiting.pop()
 
-    async def _open(self, session_id: str, config: dict[str, object]) -> Session:
+    async def _open(self, session_id: str, config: dict[str, object], title: str | None) -> Session:
         if session_id not in self._ensured:
-            await self._ensure(session_id, config)
+            await self._ensure(session_id, config, title)
             _remember(self._ensured, session_id)
         session = await self._hub.get(session_id)
         if session_id not in self._current:
@@ -66,13 +68,13 @@ class Courier:
             _remember(self._current, session_id)
         return session
 
-    async def _ensure(self, session_id: str, config: dict[str, object]) -> None:
+    async def _ensure(self, session_id: str, config: dict[str, object], title: str | None) -> None:
         if "id" in config:  # it has an entry of its own, which the start has applied; it may have been deleted since
             wanted = await self._hub.define(config)
-            await self._hub.add(replace(wanted, declared=wanted.given))
+            await self._hub.add(replace(titled(wanted, title), declared=wanted.given))
             return
         try:
-            if not (keys := await declare(self._hub, config | {"id": session_id}, maker=self._source.name)):
+            if not (keys := await declare(self._hub, config | {"id": session_id}, self._source.name, title)):
                 return
             text = f"keeps its stored {keys[0]}, since this source did not make it; PATCH or delete it"
         except ConfigError as error:

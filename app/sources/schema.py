@@ -100,6 +100,10 @@ class Source(Section):
         """Topics that feed the channels of one session have only the levels of their wildcards in common."""
         return topics.session_id(self.session, "/".join(matched) if self.topics else topic, matched)
 
+    def title(self, topic: str, matched: list[str]) -> str | None:
+        """What the topic calls a session, which its id may not be able to spell."""
+        return "/".join(matched) if "{match}" in self.session else None if self.topics else topic
+
     @property
     def session_config(self) -> dict[str, Any]:
         """Messages come when they come, so they take their arrival time unless something else says when."""

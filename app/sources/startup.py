@@ -11,7 +11,7 @@ from typing import TYPE_CHECKING, Any, cast
 
 from app.errors import OutcomeUnknown, ServiceError, StartError, Unavailable
 from app.sessions.declarations import declare, follow_wildcards
-from app.sessions.definitions import check_channels
+from app.sessions.definitions import check_channels, titled
 from app.sessions.hub import Hub
 from app.sources.lease import Marks
 from app.sources.plan import Plan, check_paths, within
@@ -96,9 +96,11 @@ async def _declare(plan: Plan, hub: Hub) -> None:
         if not binding:
             channels = config.get("model", {}).get("channels", 1)
             _check_fit(plan, session_id, stored.channels if stored else channels)
-    for place, config, binding in plan.sessions.values():
+    titles = {source.only_session: source.title(source.name, []) for _, _, source in reversed(plan.subscriptions)}
+    for session_id, (place, config, binding) in plan.sessions.items():
+        title = titles.get(session_id)
         with _blaming(place):
-            await (declare(hub, config) if binding else hub.add(await hub.define(config)))
+            await (declare(hub, config, title=title) if binding else hub.add(titled(await hub.define(config), title)))
 
 
 @contextlib.contextmanager

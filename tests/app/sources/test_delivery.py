@@ -169,6 +169,9 @@ def test_several_topics_feed_the_channels_of_one_session(broker, tmp_path):
         ys = [it["y"] for it in history(server, session, 5)]
         assert [20, None] in ys[:2] and [None, 50] in ys[:2] and ys[2:] == [[None, 51], None, [21, None]]
         assert [it["channels"] for it in listed(server)] == [2, 2]
+        assert server.http.put(f"/v1/sessions/{session}", json={"model": {"channels": 2}, "clock": "server"}).is_success
+        retuned = server.http.patch(f"/v1/sessions/{session}", json={"sensor": {"std": 1}})
+        assert retuned.json()["config"]["title"] == "Küche" != session
 
 
 def listed(server):

@@ -90,6 +90,8 @@ def test_every_example_does_what_its_table_says(served, broker):
     assert estimate | {"y": [61.5]} == history(served, "boiler", 1)[0]
     assert estimate["t"] == pytest.approx(time.time(), abs=600)
     assert [(it["t"], it["seq"]) for it in history(served, "rover.range", 1)] == [(15.25, 7)]
+    for session, title in {"boiler": "boiler/temperature", "attic-temperature": "attic"}.items():
+        assert served.http.get(f"/v1/sessions/{session}").json()["config"]["title"] == title
     assert history(served, "scale", 1)[0]["lower"] == pytest.approx([9.75])
 
 

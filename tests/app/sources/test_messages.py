@@ -28,6 +28,12 @@ def read(payload, **keys):
     [
         (" 21.5\r\n\0", {}, Sample(21.5)),
         ('"21.5"', {}, Sample(21.5)),
+        (
+            '{"r": 2, "at": [3, 4]}',
+            {"y": "r", "sensor": "radio", "given": "at"},
+            Sample(2, sensor="radio", given=[3, 4]),
+        ),
+        ('{"Power": 48}', {"y": ["Power[0]", "Power[1]"]}, Sample([48, None])),
         ("21,5", {}, Sample(21.5)),
         ("[1, null, NaN]", {}, Sample([1, None, None])),
         ('{"y": "unknown", "t": 3, "seq": 4, "std": 2}', {}, Sample(None, 3, 4, std=2)),
