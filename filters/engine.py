@@ -157,6 +157,8 @@ class Engine:
         """The limits as they stand, for when no reply says so: before the first sample, or after they have changed."""
         now, at = self.forecast(0)[1], self.problem.columns
         held = np.array(self.intake.ahead(0, u)[1][-1][0][at.u : at.given]) if self.problem.p else np.empty(0)
+        if self._rewinder.stretches:  # the last sample may have been a late one, which brings no input
+            held = self._rewinder.newest[at.u : at.given]
         now[self.fields.first_alarm :] = self._alarms.judge(self.method, now, held)
         return self.fields.alarms_of(now.tolist()) or {}
 

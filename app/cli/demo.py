@@ -68,7 +68,7 @@ def _stream(
 
     session = client.create(config)
     info = session.info()
-    printer = Printer(sys.stdout, form, info.names, info.names, info.channels) if form else None
+    printer = Printer(sys.stdout, form, info.names, info.names, info.channels, info.config) if form else None
     start, began = max(time.time(), info.latest.t + 1 / rate if info.latest else 0), time.monotonic()
     for t, reading in itertools.islice(simulation.readings(start, 1 / rate, seed), count):
         time.sleep(max(0.0, began + (t - start) - time.monotonic()))

@@ -2,16 +2,16 @@
 
 import math
 from collections import deque
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from datetime import UTC, datetime
 from decimal import ROUND_CEILING, ROUND_FLOOR, Context, Decimal
-from typing import TextIO
+from typing import Any, TextIO
 
 import msgspec
 
 from app.cli.flags import Format
 from app.wire import table
-from app.wire.messages import Estimate, Reply, Values
+from app.wire.messages import Alarm, Estimate, Reply, Values
 
 _PREVIEW = 5
 _EXACT = Context(prec=60)
@@ -28,12 +28,13 @@ class Printer:
         names: Sequence[str],
         labels: Sequence[str],
         channels: int,
+        config: Mapping[str, Any],
         abridged: bool = False,
     ) -> None:
         """Programs read a state's name, and people its label."""
         self._out, self._form, self._channels = out, form, channels
         self._names = labels if form is Format.TABLE else names
-        self._abridged = abridged
+        self._extras, self._abridged = table.extras(config), abridged
         self._first: list[Estimate] = []
         self._last: deque[Estimate] = deque(maxlen=_PREVIEW)
         self._begun = False
@@ -65,11 +66,11 @@ class Printer:
     def _rows(self, estimates: list[Estimate]) -> None:
         if not estimates:
             return
-        as_csv = self._form is Format.CSV
+        as_csv, shape = self._form is Format.CSV, (self._channels, *self._extras)
         if not self._begun:
             self._begun = True
-            self._out.write(table.header(self._names, self._channels) if as_csv else self._heading(estimates[0]))
-        self._out.write(table.lines(estimates, self._channels) if as_csv else "".join(map(self._line, estimates)))
+            self._out.write(table.header(self._names, *shape) if as_csv else self._heading(estimates[0]))
+        self._out.write(table.lines(estimates, *shape) if as_csv else "".join(map(self._line, estimates)))
 
     def _heading(self, first: Estimate) -> str:
         names = ["".join(filter(str.isprintable, name)) + " [lower, upper]" for name in self._names]
@@ -81,11 +82,24 @@ class Printer:
         states = [interval(*state) for state in zip(it.estimate, it.lower, it.upper, strict=True)]
         anomaly = "-" if it.anomaly is None or math.isnan(it.anomaly) else f"{it.anomaly:.2f}"
         status = f"{it.status} ({it.cause})" if isinstance(it.cause, str) else it.status
+        status += "".join(f"  {alarm(*pair)}" for pair in (it.alarms or {}).items() if pair[1]["status"] != "clear")
         return self._columns(str(it.step), _time(it.t), y, states, it.bounds, anomaly, status)
 
     def _columns(self, step: str, t: str, y: str, states: list[str], bounds: str, anomaly: str, status: str) -> str:
         estimates = "  ".join(state.ljust(30) for state in states)
         return f"{step:>7}  {t}  {y:>{10 * self._channels}}  {estimates}  {bounds:<10}  {anomaly:>7}  {status}\n"
+
+
+def alarm(name: str, it: Alarm) -> str:
+    """The times are rounded outward."""
+    earliest, latest = (
+        f"{float(Context(3, rounding).create_decimal(repr(value or 0))):g}"
+        for value, rounding in ((it["earliest"], ROUND_FLOOR), (it["latest"], ROUND_CEILING))
+    )
+    when = (
+        f"in {earliest} to {latest}" if it["latest"] else f"in {earliest} at the earliest" if it["earliest"] else "now"
+    )
+    return f"{''.join(filter(str.isprintable, name))}: {it['status']}" + f" {when}" * (it["status"] != "clear")
 
 
 def number(value: float | None) -> str:

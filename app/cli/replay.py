@@ -51,7 +51,7 @@ class Replay:
         self.summary = Summary(reader, labels)
         if form is None and reader.source.live and sys.stdout.isatty() and not quiet:
             form = Format.TABLE
-        self._printer = Printer(sys.stdout, form, info.names, labels, info.channels) if form else None
+        self._printer = Printer(sys.stdout, form, info.names, labels, info.channels, info.config) if form else None
         self._unanswered: deque[Numbered] = deque()  # replies come in order
 
     def run(self, session: Session, speed: float) -> None:

@@ -61,7 +61,7 @@ def run(
         picture = Plot(engine, reader, labels, scorer.score if scorer else None) if plot else None
         out = stack.enter_context(_opened(output))
         abridged = form is None and out.isatty() and not reader.source.live
-        printer = Printer(out, form or _usual_format(out, output), names, labels, engine.problem.m, abridged)
+        printer = Printer(out, form or _usual_format(out, output), names, labels, engine.channels, filled, abridged)
 
         def deliver(batch: Batch) -> None:
             under_way()

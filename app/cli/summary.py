@@ -8,7 +8,7 @@ from collections.abc import Callable, Iterator
 
 import typer
 
-from app.cli.printing import interval
+from app.cli.printing import alarm, interval
 from app.cli.terminal import CommandError, Exit, counted, say
 from app.files.errors import listed
 from app.files.reader import Reader
@@ -25,6 +25,7 @@ class Summary:
         self._statuses: Counter[str] = Counter()
         self._refusals: Counter[str] = Counter()
         self._causes: Counter[str] = Counter()
+        self._raised: Counter[tuple[str, str]] = Counter()  # by alarm and status
         self._repeats = 0
         self._last: Estimate | None = None
 
@@ -37,6 +38,8 @@ class Summary:
             self._statuses[reply.status] += 1
             if isinstance(reply.cause, str):
                 self._causes[reply.cause] += 1
+            if reply.alarms:
+                self._raised.update((name, it["status"]) for name, it in reply.alarms.items())
             self._repeats += reply.duplicate is True
             self._last = reply
 
@@ -49,6 +52,9 @@ class Summary:
                 say(
                     f"last estimate ({last.bounds}): {', '.join(f'{name} {interval(*rest)}' for name, *rest in states)}"
                 )
+                for name, it in (last.alarms or {}).items():
+                    possible, certain = self._raised[name, "possible"], self._raised[name, "certain"]
+                    say(f"alarm {alarm(name, it)} (possible at {counted(possible, 'sample')}, certain at {certain:,})")
         for sentence in account(self._reader, quiet):
             say(sentence)
         if self._refusals:

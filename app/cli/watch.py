@@ -38,11 +38,18 @@ def watch(
                     f"there is no session '{session}' on {url}; `corridor send` creates one", Exit.FAILED
                 )
             form = form or (Format.TABLE if sys.stdout.isatty() else Format.JSONL)
-            labels = labelled(info.names, info.config, info.config.get("labels"))
-            printer = Printer(sys.stdout, form, info.names, labels, info.channels)
             say(f"watching {session}, now at step {info.step:,}")
             estimates = client.session(session, details=details).watch(
                 info.step if after is None else after, on_gap=lambda gap: say(f"warning: {gap}")
             )
+            shape = None
             for estimate in itertools.islice(estimates, count):
+                states, alarms = len(estimate.estimate), list(estimate.alarms or ())
+                if shape != (states, alarms):  # the first, or a patch has changed the columns
+                    info, shape = client.session(session).info() if shape else info, (states, alarms)
+                    names = labels = [f"state{i + 1}" for i in range(states)]  # those of an earlier model
+                    if states == len(info.names):
+                        names, labels = info.names, labelled(info.names, info.config, info.config.get("labels"))
+                    config = info.config | {"alarms": estimate.alarms or {}}
+                    printer = Printer(sys.stdout, form, names, labels, info.channels, config)
                 printer.write([as_estimate(estimate)])

@@ -128,7 +128,7 @@ def _csv(result: dict[str, Any]) -> bytes | Refusal:
         return Refusal(result["problem"], "bad_file")
     if not result["whole"]:
         return Refusal("the file is too long for this page; corridor run writes all its estimates", "too_large", 413)
-    shape = result["channels"], "sensors" in result["config"]
+    shape = result["channels"], *table.extras(result["config"])
     return (table.header(result["names"], *shape) + table.lines(result["estimates"], *shape)).encode()
 
 

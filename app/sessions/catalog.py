@@ -4,7 +4,7 @@ import time
 from collections.abc import AsyncIterator
 
 from app.errors import Damaged, TooNew
-from app.sessions import history
+from app.sessions import alarms, history
 from app.sessions.packing import damaged, pack, unpack_definition, unpack_entry, unpack_state
 from app.sessions.stored import Change, Definition, Entry
 from app.stores.base import Origin, Record, Store
@@ -18,8 +18,9 @@ def describe(definition: Definition, last: Record | None = None, entry: Entry | 
     """A session's document. `entry` is that of the last record."""
     it, step = definition, last.step if last else 0
     info = SessionInfo(
-        it.config["id"], it.config, it.names, it.channels, it.created, step, None, None, None, it.retuned, it.given
+        it.config["id"], it.config, it.names, it.channels, it.created, step, None, None, None, it.retuned, it.given, {}
     )
+    info.alarms = alarms.standing(definition, entry)
     if latest := entry and entry.latest:
         info.age, info.rate = max(time.time() - latest.arrival, 0.0), latest.rate
         if all(until < step for until, _ in definition.earlier_names):  # else it is of other states

@@ -48,10 +48,12 @@ def definition(body: bytes | memoryview) -> Definition:
 
 def entry(body: bytes | memoryview) -> Entry:
     old = msgspec.msgpack.decode(body, type=_Entry)
+    # The last measurement was not noted, and this is the latest time that it can have had.
     if not old.samples:
-        return Reset(old.arrival)
+        return Reset(old.arrival, measured=old.arrival)
     return SamplesOfFormat1(
         old.arrival,
+        measured=old.arrival,
         producer=old.producer,
         rate=old.rate,
         samples=old.samples,

@@ -10,10 +10,12 @@ from collections.abc import AsyncIterator, Callable
 from typing import Any, TypeVar
 
 import msgspec
+from msgspec.structs import replace
 
 from app import metrics
 from app.errors import Damaged, NoSession, ServiceError
 from app.sessions import definitions, lanes
+from app.sessions.alarms import limits_of
 from app.sessions.catalog import Catalog
 from app.sessions.memory import Budget
 from app.sessions.packing import pack, unpack_definition
@@ -23,6 +25,7 @@ from app.sessions.warmup import Warmup
 from app.settings import Settings
 from app.stores.base import Origin, Store
 from app.wire.messages import DamagedSession, SessionInfo
+from filters.engine import Engine
 from filters.model.schema import is_id
 
 log = logging.getLogger("corridor.sessions")
@@ -78,9 +81,12 @@ class Hub:
 
     async def add(self, definition: Definition) -> tuple[Origin, bool]:
         """Stores a new session, unless its id is taken. Gives the origin under that id, and whether it is new."""
-        origin = Origin(definition.config["id"], secrets.token_hex(12), pack(definition))
-        while (existing := await self.store.find(origin.id)) is None:
-            await self._warmup.prepare(definitions.parse_stored(definition.config))
+        while (existing := await self.store.find(definition.config["id"])) is None:
+            await self._warmup.prepare(config := definitions.parse_stored(definition.config))
+            if config.alarms:
+                engine = await _aside(functools.partial(Engine, config), definition)
+                definition = replace(definition, first_limits=await limits_of(engine))
+            origin = Origin(definition.config["id"], secrets.token_hex(12), pack(definition))
             async with self._creating:
                 if await self.store.count() >= self.settings.max_sessions:
                     detail = f"the server is at {self.settings.limit('max_sessions')}; delete a session first"
@@ -100,8 +106,8 @@ class Hub:
             old = session.definition
             if (new := await _aside(functools.partial(revise, old), [old, asked])) == old:
                 return session
-            if new_filter := await _aside(functools.partial(definitions.changes_filter, old, new), [old, new]):
-                await self._warmup.prepare(definitions.parse_stored(new.config))  # while samples still flow
+            new_filter = await _aside(functools.partial(definitions.changes_filter, old, new), [old, new])
+            await self._warmup.prepare(definitions.parse_stored(new.config))  # while samples still flow
             session = await self.get(session_id)  # it may have left memory during a compilation
             if await session.change(old, new, new_filter):
                 if new.config != old.config:
@@ -137,6 +143,13 @@ class Hub:
             for found in await asyncio.gather(*map(self._survey_one, ids[start : start + _DESCRIBED_AT_ONCE])):
                 if found is not None:
                     yield found
+
+    async def survey_all(self) -> AsyncIterator[SessionInfo]:
+        """All that can be read."""
+        async for ids in self.catalog.ids():
+            async for info in self.survey(ids):
+                if isinstance(info, SessionInfo):
+                    yield info
 
     async def delete(self, session_id: str) -> None:
         origin = await self.find(session_id)

@@ -12,6 +12,7 @@ from msgspec.structs import replace
 
 from app.errors import Damaged, TooNew, Unavailable
 from app.sessions import retune
+from app.sessions.alarms import limits_of
 from app.sessions.definitions import BESIDE_THE_FILTER, parse_stored
 from app.sessions.lanes import Worker
 from app.sessions.packing import damaged, pack, unpack_definition, unpack_entry, unpack_state
@@ -19,6 +20,7 @@ from app.sessions.producers import Producers
 from app.sessions.stored import Change, Definition, Doubt, Entry, Refusal, Reset, Rows, Samples, State
 from app.settings import Settings
 from app.stores.base import Origin, Record, Store
+from app.wire.messages import Sample
 from filters import SampleError, SnapshotError
 from filters.config import Config
 from filters.engine import Engine
@@ -54,6 +56,7 @@ class Journal:
         self.is_loaded = False
         self._saved_number = self._unsaved_steps = 0
         self._saved_seconds = 0.0  # the worker's, at the last snapshot
+        self._measured: float | None = None
         self._pace = math.nan, 0.0, 0.0  # the latest arrival, and the recent samples and seconds
 
     async def load(self) -> None:
@@ -89,36 +92,44 @@ class Journal:
             fading = math.exp(-elapsed / _RATE_SECONDS)
             entry.span = seconds * fading + elapsed
             entry.rate = (samples * fading + len(entry.samples)) / entry.span if entry.span else None
-        entry.revision = self._revision
+        entry.revision, entry.measured = self._revision, self._measured
+        if any(map(_is_measured, entry.samples)):
+            entry.measured = entry.arrival
         await self._append(entry, len(entry.samples), self._store.shared and _is_repeatable(entry))
 
     async def add_refusal(self, doubt: Doubt | None) -> None:
         """So that the refusals count the same after a restart, and on every replica."""
-        await self._append(Refusal(time.time(), self._revision, doubt, await self._latest()))
+        last = await self._last_entry()
+        latest, limits = (last.latest, last.limits) if last else (None, self.definition.first_limits)
+        await self._append(Refusal(time.time(), self._revision, doubt, self._measured, latest, limits))
 
     async def reset(self) -> None:
         engine = await self._build(self.definition, None)
-        await self._append(Reset(time.time(), self._revision))
+        await self._append(Reset(time.time(), self._revision, None, self._measured, await limits_of(engine)))
         self._install(engine)
 
     async def change(self, definition: Definition, new_filter: bool) -> None:
-        snapshot = None
+        engine = self.engine
         if new_filter:
             config = parse_stored(definition.config)
             records = await self._store.tail(self._origin, 0, max(self.step - retune.MOST_SAMPLES, 0))
-            worker = Worker(size := await self._prepare(config))
-            engine = await retune.rerun(config, size, records, self.engine)
+            size = await self._prepare(config)
+            engine = await retune.rerun(config.model_copy(update={"alarms": None}), size, records, engine)
             engine.step = self.step
-            snapshot = await worker.chore(engine.snapshot)
             definition = replace(definition, retuned=self.step, earlier_names=await self._names_before(definition))
-        else:
-            worker, engine = self.worker, await self._relabelled(definition)
-        doubt = self.doubt if engine.refused_times else None
-        latest = await self._latest()
-        await self._append(
-            Change(time.time(), self.number + 1, doubt, latest=latest, definition=definition, filter=snapshot)
+        engine, last = await self._relabelled(engine, definition), await self._last_entry()
+        latest = last.latest if last else None
+        change = Change(
+            time.time(),
+            self.number + 1,
+            self.doubt if engine.refused_times else None,
+            self._measured,
+            latest=latest,
+            limits=await limits_of(engine, latest.samples[0].u if latest else None),
+            definition=definition,
+            filter=await self.worker.chore(engine.snapshot) if new_filter else None,
         )
-        self.worker, self._saved_seconds = worker, worker.seconds
+        await self._append(change)
         self._install(engine)
 
     @property
@@ -181,7 +192,7 @@ class Journal:
         elif isinstance(entry, Reset):
             self._install(await self._build(self.definition, None))
         elif isinstance(entry, Change) and entry.filter is None:
-            self._install(await self._relabelled(entry.definition))
+            self._install(await self._relabelled(self.engine, entry.definition))
         elif isinstance(entry, Change):
             self._install(await self._build(entry.definition, entry.filter))
         self.engine.refused_times = entry.doubt.times if entry.doubt else ()
@@ -210,17 +221,21 @@ class Journal:
         self.worker, self._saved_seconds = worker, 0.0
         return engine
 
-    async def _relabelled(self, definition: Definition) -> Engine:
+    async def _relabelled(self, engine: Engine, definition: Definition) -> Engine:
         """The same filter under new keys that do not shape it."""
-        keys = {key: value for key, value in parse_stored(definition.config) if key in BESIDE_THE_FILTER}
-        return await self.worker.chore(lambda: self.engine.copy(self.engine.config.model_copy(update=keys)))
+        config = parse_stored(definition.config)
+        keys = {key: value for key, value in config if key in BESIDE_THE_FILTER}
+        worker = Worker(await self._prepare(config))
+        twin = await worker.chore(lambda: engine.copy(engine.config.model_copy(update=keys)))
+        self.worker, self._saved_seconds = worker, 0.0  # alarms change what a step costs
+        return twin
 
     def _install(self, engine: Engine) -> None:
         self.engine, engine.step = engine, self.step
 
-    async def _latest(self) -> Samples | None:
+    async def _last_entry(self) -> Entry | None:
         last = self.last or await self._store.last(self._origin)
-        return unpack_entry(last.data).latest if last else None
+        return unpack_entry(last.data) if last else None
 
     async def _names_before(self, new: Definition) -> list[tuple[int, list[str]]]:
         """The earlier names of the states, as far as the history still has estimates of them."""
@@ -241,9 +256,14 @@ class Journal:
         self._note_standing(entry)
 
     def _note_standing(self, entry: Entry) -> None:
-        self.doubt = entry.doubt
+        self.doubt, self._measured = entry.doubt, entry.measured
         if latest := entry if isinstance(entry, Samples) else entry.latest:
             self._pace = latest.arrival, (latest.rate or 0.0) * latest.span, latest.span
+
+
+def _is_measured(sample: Sample) -> bool:
+    y = sample.y
+    return y is not None and (not isinstance(y, list) or y.count(None) < len(y))
 
 
 def _is_repeatable(entry: Samples) -> bool:

@@ -186,7 +186,7 @@ class Session:
             if self.ended:
                 raise self.ended.with_traceback(None)
             journal, stored = self._journal, []
-            entry = Samples(time.time(), 0, journal.doubt, producer)
+            entry = Samples(time.time(), doubt=journal.doubt, producer=producer)
             checkpoint = None if journal.worker.is_large else journal.engine.checkpoint()
             try:
                 outcomes, rows = admit(items, entry, journal.engine, journal.producers)

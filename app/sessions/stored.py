@@ -12,7 +12,7 @@ from msgspec.structs import replace
 
 from app.stores.base import FORMAT
 from app.wire import replies
-from app.wire.messages import Estimate, Sample
+from app.wire.messages import Alarm, Estimate, Sample
 from filters.fields import Fields
 from filters.rows import Array, T
 
@@ -35,6 +35,7 @@ class Definition(msgspec.Struct):
     maker: str | None = None  # the wildcard topic that made it
     retuned: int | None = None  # the step after which the filter last changed
     earlier_names: list[tuple[int, list[str]]] = []  # those of the states, up to each step
+    first_limits: dict[str, Alarm] = {}  # how the alarms with a limit stand before any entry
 
 
 class Doubt(msgspec.Struct, array_like=True):
@@ -50,6 +51,7 @@ class _Entry(msgspec.Struct, array_like=True, gc=False):
     arrival: float
     revision: int = 0  # the number of the latest record that is a Change
     doubt: Doubt | None = None
+    measured: float | None = None  # when the last sample with a measurement arrived
 
 
 class Samples(_Entry, tag="samples"):
@@ -86,6 +88,11 @@ class Samples(_Entry, tag="samples"):
         out = self.out[-len(self.out) // len(self.samples) :]
         return replace(self, samples=self.samples[-1:], times=self.times[-1:], out=out, details=None)
 
+    @property
+    def limits(self) -> dict[str, Alarm]:
+        """Those of the last reply."""
+        return self.latest.estimates(0, details=False)[0].alarms or {}
+
 
 class SamplesOfFormat1(Samples, tag="samples-1"):
     """Their replies had no `cause`, and never gain one."""
@@ -96,15 +103,19 @@ class SamplesOfFormat1(Samples, tag="samples-1"):
 class Reset(_Entry, tag="reset"):
     latest: ClassVar[None] = None
 
+    limits: dict[str, Alarm] = {}  # how the alarms with a limit stand after it
+
 
 class Refusal(_Entry, tag="refusal"):
     """No sample was accepted, but `doubt` has changed."""
 
     latest: Samples | SamplesOfFormat1 | None = None
+    limits: dict[str, Alarm] = {}
 
 
 class Change(_Entry, tag="change", kw_only=True):
     latest: Samples | SamplesOfFormat1 | None
+    limits: dict[str, Alarm]
     definition: Definition
     filter: bytes | None  # the snapshot of a new filter; None if the old one goes on
 

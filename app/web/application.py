@@ -11,7 +11,7 @@ from app.web.access import Guard, listed
 from app.web.data_routes import data
 from app.web.queries import check_spelling
 from app.web.recordings import recordings
-from app.web.routes import probes, sessions
+from app.web.routes import alarms, probes, sessions
 from app.web.sockets import Sockets
 
 
@@ -26,7 +26,7 @@ def create_app(hub: Hub, sockets: Sockets) -> FastAPI:
     )
     app.state.hub = hub
     app.router.routes.append(WebSocketRoute("/v1/sessions/{id}/{kind}", sockets))
-    for router in (sessions, data):
+    for router in (sessions, data, alarms):
         app.include_router(router, dependencies=[Depends(check_spelling)])
     app.include_router(probes)
     app.include_router(recordings())

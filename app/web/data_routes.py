@@ -122,11 +122,11 @@ def _time(text: str | None, key: str, default: float) -> float:
 
 async def _csv(definition: Definition, after: int, pages: AsyncIterator[list[Estimate]]) -> AsyncIterator[str]:
     """States that the model had before a change keep columns of their own."""
-    earlier, sensors = [pair for pair in definition.earlier_names if pair[0] > after], "sensors" in definition.config
+    earlier, extras = [pair for pair in definition.earlier_names if pair[0] > after], table.extras(definition.config)
     ends, own = [until for until, _ in earlier], [*(names for _, names in earlier), definition.names]
     names = list(dict.fromkeys(name for names in reversed(own) for name in names)) if earlier else definition.names
-    yield table.header(names, definition.channels, sensors)
+    yield table.header(names, definition.channels, *extras)
     async for page in pages:
         for estimate in page if earlier else ():
             table.place(estimate, own[bisect.bisect_left(ends, estimate.step)], names)
-        yield table.lines(page, definition.channels, sensors)
+        yield table.lines(page, definition.channels, *extras)

@@ -17,6 +17,7 @@ _MESSAGES = (
     messages.SessionInfo,
     messages.DamagedSession,
     messages.SessionPage,
+    messages.AlarmList,
     messages.EstimatePage,
     messages.ProblemDocument,
 )

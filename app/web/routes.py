@@ -13,10 +13,11 @@ from app.sessions.packing import unpack_definition
 from app.stores.base import Origin
 from app.web.bodies import TheHub, json_response, read_config
 from app.web.openapi import CONFIG_BODY, PATCH_BODY, SessionId, answers
-from app.wire.messages import SessionInfo, SessionPage
+from app.wire.messages import AlarmList, RaisedAlarm, SessionInfo, SessionPage
 from filters import ConfigError
 
 sessions = APIRouter(prefix="/v1/sessions", tags=["Sessions"])
+alarms = APIRouter(prefix="/v1/alarms", tags=["Sessions"])
 probes = APIRouter(tags=["Operations"])
 
 _PROMETHEUS = "text/plain; version=0.0.4"
@@ -87,6 +88,18 @@ async def reset_session(id: SessionId, hub: TheHub) -> Response:
     return json_response(await session.describe())
 
 
+@alarms.get("", responses=answers({200: AlarmList}))
+async def list_alarms(hub: TheHub) -> Response:
+    """The alarms of all sessions that are not clear."""
+    raised = [
+        RaisedAlarm(info.id, name, status, it["earliest"], it["latest"], info.latest.t if info.latest else None)
+        async for info in hub.survey_all()
+        for name, it in info.alarms.items()
+        if (status := it["status"]) != "clear"
+    ]
+    return json_response(AlarmList(raised))
+
+
 @probes.head("/healthz", include_in_schema=False)
 @probes.get("/healthz")
 async def healthz() -> dict[str, str]:
@@ -116,7 +129,7 @@ async def get_metrics(hub: TheHub) -> Response:
 
 @probes.get("/metrics/sessions", response_class=Response, responses=_METRICS)
 async def get_session_metrics(hub: TheHub) -> Response:
-    """Each session's latest estimate, its bounds, `anomaly` and `age`, as Prometheus gauges."""
+    """Each session's latest estimate, its bounds, `anomaly`, `age` and alarms, as Prometheus gauges."""
     return Response(await gauges.exposition(hub), media_type=_PROMETHEUS)
 
 

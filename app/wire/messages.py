@@ -135,6 +135,22 @@ class SessionInfo(Struct):
     rate: float | None
     retuned: int | None
     given: dict[str, Any]
+    alarms: dict[str, Alarm]
+
+
+class RaisedAlarm(Struct):
+    """An alarm that is not clear. `earliest` and `latest` count from `t`, that of the session's latest estimate."""
+
+    session: str
+    alarm: str
+    status: Literal["possible", "certain"]
+    earliest: float | None
+    latest: float | None
+    t: float | None
+
+
+class AlarmList(Struct):
+    alarms: list[RaisedAlarm]
 
 
 class DamagedSession(Struct):

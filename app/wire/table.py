@@ -3,20 +3,35 @@
 import csv
 import io
 import math
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
+from typing import Any
 
 from app.wire.messages import Estimate, Values
 
+_ALARM_PARTS = ("status", "earliest", "latest")
 
-def header(names: Sequence[str], channels: int, sensors: bool = False) -> str:
+
+def extras(config: Mapping[str, Any]) -> tuple[bool, list[str]]:
+    """The `sensors` and `alarms` of a configuration's table."""
+    return "sensors" in config, [name for name, alarm in config.get("alarms", {}).items() if "silent" not in alarm]
+
+
+def header(names: Sequence[str], channels: int, sensors: bool = False, alarms: Sequence[str] = ()) -> str:
     measured = ["y"] if channels == 1 else [f"y{i + 1}" for i in range(channels)]
     states = [f"{_as_text(name)}_{part}" for name in names for part in ("estimate", "lower", "upper")]
-    return _csv([["step", "t", *measured, *states, "bounds", "anomaly", "status", *["sensor"] * sensors]])
+    more = ["sensor"] * sensors + [f"{_as_text(name)}_{part}" for name in alarms for part in _ALARM_PARTS]
+    return _csv([["step", "t", *measured, *states, "bounds", "anomaly", "status", *more]])
 
 
-def lines(estimates: Iterable[Estimate], channels: int, sensors: bool = False) -> str:
+def lines(estimates: Iterable[Estimate], channels: int, sensors: bool = False, alarms: Sequence[str] = ()) -> str:
     """A line for each estimate, which has its `y`. What is null in JSON is an empty cell."""
-    return _csv(_cells(it, channels) + ([_as_text(it.sensor or "")] if sensors else []) for it in estimates)
+
+    def more(it: Estimate) -> list[object]:
+        own: Mapping[str, Mapping[str, object]] = it.alarms or {}
+        sensor = [_as_text(it.sensor or "")] if sensors else []
+        return [*sensor, *(own.get(name, {}).get(part) for name in alarms for part in _ALARM_PARTS)]
+
+    return _csv(_cells(it, channels) + more(it) if sensors or alarms else _cells(it, channels) for it in estimates)
 
 
 def place(estimate: Estimate, own: Sequence[str], names: Sequence[str]) -> None:

@@ -48,6 +48,13 @@ export interface Forecast extends State {
   horizon: number;
 }
 
+/** No crossing is possible sooner than `earliest`, and there has been one by `latest`. Both count from `t`. */
+export interface Alarm {
+  status: "clear" | "possible" | "certain";
+  earliest: number | null;
+  latest: number | null;
+}
+
 export interface Estimate extends State {
   status: "ok" | "warmup" | "predicted" | "outlier" | "reset";
   /** Why an outlier is one. */
@@ -55,6 +62,8 @@ export interface Estimate extends State {
   sensor?: string;
   /** By how many seconds the sample was older than the newest. */
   late?: number;
+  /** Those with a limit. */
+  alarms?: Record<string, Alarm>;
   /** The probability that the sample is faulty; `null` with no measurement. */
   anomaly: number | null;
   conflicts?: number;
@@ -81,6 +90,8 @@ export interface SessionInfo {
   retuned: number | null;
   /** `config` without the defaults. */
   given: Config;
+  /** Of both kinds, as they stand. */
+  alarms: Record<string, Alarm>;
 }
 
 export interface ClientOptions {
@@ -144,6 +155,8 @@ export class Client {
   session(id: string, options?: SessionOptions): Session;
   /** The sessions by id; by default all. One that the server cannot open has only `id` and `error`. */
   sessions(options?: { after?: string; limit?: number }): Promise<(SessionInfo | { id: string; error: string })[]>;
+  /** The alarms of all sessions that are not clear. */
+  alarms(): Promise<(Alarm & { session: string; alarm: string; t: number | null })[]>;
   /** Waits for the replies that are due, unless `wait` is false, then closes every socket. */
   close(options?: { wait?: boolean }): Promise<void>;
 }

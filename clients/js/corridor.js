@@ -240,7 +240,7 @@ class Server {
   #address(path, query = {}) {
     const given = Object.entries(query).filter(([, value]) => value != null && value !== false);
     const text = String(new URLSearchParams(given.flatMap(([key, value]) => [value].flat().map((one) => [key, one]))));
-    return `${this.url}/v1/sessions${path}${text && "?"}${text}`;
+    return `${this.url}/v1${path}${text && "?"}${text}`;
   }
 
   /** A silent address must not get the long wait that a busy server does. */
@@ -484,7 +484,7 @@ class Session {
     if (typeof id !== "string" || /^\.*$/.test(id)) throw new TypeError(`a session's id is text such as "scale"`);
     this.id = id;
     this.#server = server;
-    this.#path = `/${encodeURIComponent(id)}`;
+    this.#path = `/sessions/${encodeURIComponent(id)}`;
     this.#link = new Link(server, this.#path, options);
   }
 
@@ -651,7 +651,7 @@ export class Client {
   async create(config = {}, options = {}) {
     const id = config.id ?? randomHex(6); // chosen here, so that a repeated request makes no second session
     const session = this.session(id, options);
-    await this.#server.request("PUT", `/${encodeURIComponent(id)}`, { body: { ...config, id } });
+    await this.#server.request("PUT", `/sessions/${encodeURIComponent(id)}`, { body: { ...config, id } });
     return session;
   }
 
@@ -666,11 +666,15 @@ export class Client {
     const found = [];
     do {
       const query = { after, limit: Math.min(limit - found.length, 1000) };
-      const page = await this.#server.request("GET", "", { query });
+      const page = await this.#server.request("GET", "/sessions", { query });
       found.push(...page.sessions);
       after = page.next;
     } while (after != null && found.length < limit);
     return found;
+  }
+
+  async alarms() {
+    return (await this.#server.request("GET", "/alarms")).alarms;
   }
 
   async close({ wait = true } = {}) {

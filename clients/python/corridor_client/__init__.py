@@ -10,7 +10,7 @@ from corridor_client._errors import (
     SampleError,
     UnavailableError,
 )
-from corridor_client._messages import Estimate, Forecast, Sample, SessionInfo
+from corridor_client._messages import Estimate, Forecast, RaisedAlarm, Sample, SessionInfo
 from corridor_client._sync import Client, Session
 
 __all__ = [
@@ -23,6 +23,7 @@ __all__ = [
     "Forecast",
     "GapError",
     "NotFoundError",
+    "RaisedAlarm",
     "RequestError",
     "Sample",
     "SampleError",

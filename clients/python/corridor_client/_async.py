@@ -14,7 +14,7 @@ from urllib.parse import quote
 
 from corridor_client._errors import GapError, NotFoundError, TransientError
 from corridor_client._link import Link
-from corridor_client._messages import Estimate, Forecast, Sample, SessionInfo, Time, plain, sample_fields
+from corridor_client._messages import Estimate, Forecast, RaisedAlarm, Sample, SessionInfo, Time, plain, sample_fields
 from corridor_client._outbox import Outcome, Run
 from corridor_client._replies import OnError, accepted, all_accepted, resolver
 from corridor_client._server import Backoff, Server
@@ -69,10 +69,14 @@ class AsyncClient:
         found: list[SessionInfo] = []
         while True:
             size = _PAGE if limit is None else min(limit - len(found), _PAGE)
-            page = await self._server.request("GET", "", after=after, limit=size)
+            page = await self._server.request("GET", "/sessions", after=after, limit=size)
             found += map(SessionInfo, page["sessions"])
             if (after := page["next"]) is None or len(found) == limit:
                 return found
+
+    async def alarms(self) -> list[RaisedAlarm]:
+        """The alarms of all sessions that are not clear."""
+        return list(map(RaisedAlarm, (await self._server.request("GET", "/alarms"))["alarms"]))
 
     async def close(self, *, wait: bool = True) -> None:
         """Waits for the replies that are due, unless `wait` is false, then closes every socket."""
@@ -97,7 +101,7 @@ class AsyncSession:
         if not isinstance(id, str) or not id.strip("."):
             raise ValueError(f"a session's id is text such as 'scale', not {id!r}")
         self.id = id
-        self._path = f"/{quote(id, safe='')}"
+        self._path = f"/sessions/{quote(id, safe='')}"
         self._server = client._server
         self._forget = partial(client._sessions.pop, (id, producer, details), None)
         self._buffer = client._buffer

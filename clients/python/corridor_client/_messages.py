@@ -50,6 +50,7 @@ class Estimate(_State):
     cause: Literal["spike", "range", "stuck"] | None
     sensor: str | None
     late: float | None
+    alarms: dict[str, dict[str, Any]] | None
     anomaly: float | None
     conflicts: int | None
     details: dict[str, Any] | None
@@ -81,11 +82,25 @@ class SessionInfo(_Document):
     created: float
     retuned: int | None
     given: dict[str, Any]
+    alarms: dict[str, dict[str, Any]]
     error: str | None
 
     @property
     def latest(self) -> Estimate | None:
         return Estimate(self["latest"]) if self.get("latest") else None
+
+
+class RaisedAlarm(_Document):
+    """An alarm that is not clear. `earliest` and `latest` count from `t`."""
+
+    __slots__ = ()
+
+    session: str
+    alarm: str
+    status: Literal["possible", "certain"]
+    earliest: float | None
+    latest: float | None
+    t: float | None
 
 
 def plain(value: Any, missing: Any = "nan") -> Any:

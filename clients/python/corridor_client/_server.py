@@ -98,7 +98,7 @@ class Server:
     def _address(self, path: str, query: dict[str, Any]) -> str:
         given = {key: value for key, value in query.items() if value is not None and value is not False}
         text = urlencode({key: "true" if value is True else value for key, value in given.items()}, doseq=True)
-        return f"{self.url}/v1/sessions{path}?{text}".removesuffix("?")
+        return f"{self.url}/v1{path}?{text}".removesuffix("?")
 
     async def _retried(self, request: urllib.request.Request, timeout: float) -> Any:
         backoff = Backoff(self, since=None if self._reached else time.monotonic())

@@ -12,7 +12,7 @@ from typing import Any, Self, TypeVar
 
 from corridor_client._async import DEFAULT_URL, AsyncClient, AsyncSession, OnGap, waits_after
 from corridor_client._errors import CorridorError
-from corridor_client._messages import Estimate, Forecast, Sample, SessionInfo, Time, sample_fields
+from corridor_client._messages import Estimate, Forecast, RaisedAlarm, Sample, SessionInfo, Time, sample_fields
 from corridor_client._outbox import Outcome, Run
 from corridor_client._replies import OnError, accepted, all_accepted, resolver
 
@@ -62,6 +62,10 @@ class Client:
     def sessions(self, after: str | None = None, *, limit: int | None = None) -> list[SessionInfo]:
         """The sessions by id, after that one and up to `limit`; by default all."""
         return self._call(self._inner.sessions(after, limit=limit))
+
+    def alarms(self) -> list[RaisedAlarm]:
+        """The alarms of all sessions that are not clear."""
+        return self._call(self._inner.alarms())
 
     def close(self, *, wait: bool = True) -> None:
         """Waits for the replies that are due, unless `wait` is false, then closes every socket."""

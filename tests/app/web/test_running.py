@@ -9,6 +9,8 @@ import httpx
 import pytest
 from prometheus_client.parser import text_string_to_metric_families
 
+from corridor_client import Client
+from tests.app.cli.commands import corridor
 from tests.app.web.talk import KALMAN, ask, hear, problem
 from tests.nats_nodes import wait_for
 from tests.servers import Server
@@ -116,3 +118,34 @@ def test_a_long_forecast_ends_when_its_client_leaves_or_the_server_stops(tmp_pat
         server.process.send_signal(signal.SIGTERM)
         assert problem(endless.result(), 503)["code"] == "shutting_down"
         assert server.process.wait(30) == 0 and "Traceback" not in server.log
+
+
+def test_alarms_reach_the_document_the_list_the_gauges_the_table_the_client_and_the_command(server, tmp_path):
+    alarms = {"dry": {"below": 10, "within": 100}, "full": {"above": 90}, "quiet": {"silent": 1e-6}}
+    config = {"sensor": {"bound": 1}, "disturbance": {"lower": -1, "upper": -0.5}, "filter": {"type": "guaranteed"}}
+    session = server.create(config, alarms=alarms)
+    url = f"/v1/sessions/{session}"
+    reply = server.http.post(f"{url}/samples", json={"y": 50, "t": 7}).json()
+    dry, quiet = reply["alarms"]["dry"], {"status": "certain", "earliest": 0, "latest": 0}
+    assert dry["status"] == "certain" and dry["earliest"] <= 39 and dry["latest"] >= 82
+    assert server.http.get(url).json()["alarms"] == reply["alarms"] | {"quiet": quiet}
+    with Client(server.url) as client:
+        raised = [it for it in client.alarms() if it.session == session]
+    assert raised == [
+        {"session": session, "t": 7, "alarm": "dry"} | dry,
+        {"session": session, "t": 7, "alarm": "quiet"} | quiet,
+    ]
+    found = gauges(server, "/metrics/sessions")
+    assert [found["corridor_alarm", session, name] for name in alarms] == [2, 0, 2]
+    text = server.http.get(f"{url}/estimates?format=csv").text
+    (row,) = csv.DictReader(text.splitlines())
+    assert (float(row["dry_latest"]), row["full_status"], row["full_latest"]) == (dry["latest"], "clear", "")
+    (tmp_path / "level.csv").write_text("t,y\n7,50\n")
+    run = corridor("run", tmp_path / "level.csv", "--config", config | {"alarms": alarms}, "--format", "csv")
+    assert run.stdout == text and "alarm dry: certain in 3" in run.stderr
+
+    server.http.patch(url, json={"alarms": {"full": None}})
+    server.http.post(f"{url}/samples", json={"y": 49})
+    watch = "watch", session, "--url", server.url, "--after", 0, "--count", 2, "--format"
+    assert [line.count(",") for line in corridor(*watch, "csv").stdout.splitlines()] == [14, 14, 11, 11]
+    assert corridor(*watch, "table").stdout.count("dry: certain in 3") == 2

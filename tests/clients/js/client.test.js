@@ -214,3 +214,14 @@ test("a patch follows the queued samples, and history goes by time", async (cont
   assert.deepEqual(await steps({ from: new Date(1.8e12 + 3000), to: 1.8e9 + 1399 }), range(1401).slice(4));
   assert.deepEqual(await steps({ to: 1.8e9 + 9, last: 2 }), [9, 10]);
 });
+
+test("alarms that are not clear are listed", async (context) => {
+  const client = open(context);
+  const session = await client.create({ ...MEAN, alarms: { hot: { above: 10 }, cold: { below: 0 } } });
+  assert.equal((await session.send(50)).alarms.hot.status, "certain");
+  const raised = (await client.alarms()).filter((it) => it.session === session.id);
+  assert.deepEqual(
+    raised.map(({ alarm, status }) => [alarm, status]),
+    [["hot", "certain"]],
+  );
+});
