@@ -10,8 +10,9 @@ import numpy as np
 from filters.config import Config
 from filters.errors import ConfigError
 from filters.fields import CERTAIN, CLEAR, POSSIBLE, Fields
-from filters.guaranteed.options import GuaranteedOptions, _disturbance
-from filters.guaranteed.reach.tube import Tube
+from filters.guaranteed.method import Guaranteed
+from filters.guaranteed.options import GuaranteedOptions, disturbance_bounds
+from filters.guaranteed.reach.tube import Extents, Tube
 from filters.method import Method
 from filters.model.intake import Intake
 from filters.model.problem import Problem
@@ -43,10 +44,17 @@ class Alarms:
     def __init__(self, config: Config, problem: Problem, fields: Fields) -> None:
         self._config, self._problem, self._fields = config, problem, fields
         self._limits = [_limit(name, (config.alarms or {})[name], problem) for name in fields.alarms]
+        self._rehearsed = False
 
     def judge(self, method: Method, reply: Array, u: Array) -> list[float]:
         """The status, earliest and latest of each. `reply` is the method's latest row out, and `u` is held."""
         found: list[float] = []
+        plain = method.parts.get("guaranteed", method)
+        extents: Extents = plain.extents if isinstance(plain, Guaranteed) else lambda *_: None
+        if not self._rehearsed:  # so that its kernel does not compile when a limit first comes near
+            self._rehearsed = True
+            for limit in self._tubes:
+                extents(np.array([limit.state]), np.ones((1, 1)))
         for limit in self._limits:
             low, high = (float(bound[0]) for bound in self._bounds(reply[None], limit))
             earliest, latest = NAN, NAN
@@ -54,7 +62,7 @@ class Alarms:
                 latest = 0.0
             elif limit in self._tubes:
                 box = np.array([reply[self._fields.lower], reply[self._fields.upper]])
-                earliest, latest = self._tubes[limit].crossing(box, lambda *_: None, u, limit.value)
+                earliest, latest = self._tubes[limit].crossing(box, extents, u, limit.value)
             elif limit.within:
                 earliest, latest = self._forecast_crossing(method, u, limit)
             earliest = earliest if high < limit.value else 0.0
@@ -117,7 +125,7 @@ class Alarms:
         """A forecast says nothing of the time between its steps, which a guarantee must cover."""
         if not isinstance(self._config.filter, GuaranteedOptions) or self._problem.kind == "equations":
             return {}
-        w = _disturbance(self._problem)
+        w = disturbance_bounds(self._problem)
         return {it: Tube(self._problem, w, it.state, it.sign, it.within) for it in self._limits if it.within}
 
     @cached_property

@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from filters.guaranteed.algebra import applied
 from filters.guaranteed.allowance import Allowance
 from filters.guaranteed.first_box import FirstBox
 from filters.guaranteed.lp.horizon import Horizon
@@ -78,6 +79,12 @@ class Block:
 
     def hull(self) -> Array:
         return _shifted(self.set.box, self.shifts)
+
+    def extents(self, states: Indices, directions: Array) -> Array | None:
+        whole = np.zeros((len(directions), len(self.states)))
+        whole[:, np.searchsorted(self.states, states)] = directions
+        found = self.set.extents(whole)
+        return found if found is None else _shifted(found, applied(np.abs(whole), self.shifts) * PAD)
 
     def vertices(self) -> Array | None:
         """The corners, anticlockwise, if two of the model's own states are kept as a polygon."""

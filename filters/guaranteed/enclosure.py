@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from filters.guaranteed.allowance import Allowance
-from filters.rows import Array
+from filters.rows import Array, Indices
 from filters.snapshot import SavedMethod
 
 
@@ -70,3 +70,7 @@ class Enclosure(ABC):
                 return int(k)
             self.suspect, self.faults = sample, (*self.faults, sample)[-allowance.faults :]
         return len(faulty)
+
+    def extents(self, states: Indices, directions: Array) -> Array | None:
+        """The least and the greatest d·x for each row d over states of one block, if it can say more than its hull."""
+        return None

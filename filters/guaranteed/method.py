@@ -18,7 +18,7 @@ from filters.guaranteed.trial import Trial
 from filters.method import Checkpoint, Method
 from filters.model.problem import Problem, resolve
 from filters.model.schema import Prior
-from filters.rows import ANOMALY, ESTIMATE, HEURISTIC, RESET, STATUS, WORTH, Array, Y
+from filters.rows import ANOMALY, ESTIMATE, HEURISTIC, RESET, STATUS, WORTH, Array, Indices, Y
 from filters.snapshot import SavedMethod, misfit
 
 # The entries of `progress`: conflicts so far, whether the last is still open, and whether the set has lost its prior
@@ -123,6 +123,9 @@ class Guaranteed(Method):
         if corners is None:
             corners = box if n == 1 else np.column_stack([box[[0, 1, 1, 0], 0], box[[0, 0, 1, 1], 1]])
         return {"vertices": corners.tolist()}
+
+    def extents(self, states: Indices, directions: Array) -> Array | None:
+        return self._set.extents(states, directions)
 
     def _follow(self, rows: Array, out: Array) -> int:
         """Take rows up to and including the first conflict, and give their number."""

@@ -68,7 +68,7 @@ class GuaranteedOptions(Options):
         allowance = None
         if self.outliers and self.outliers.max:
             allowance = Allowance(self.outliers.max, self.outliers.window, lags_of(problem))
-        new_set = unions(problem, _disturbance(problem), allowance, self.max_sets) if problem.nonlinear else None
+        new_set = unions(problem, disturbance_bounds(problem), allowance, self.max_sets) if problem.nonlinear else None
         bounds = Guaranteed(problem, new_set or _trackers(problem, allowance), allowance, self.recover_after)
         return bounds if self.point == "center" else KalmanPoint(problem, bounds)
 
@@ -78,7 +78,7 @@ def _trackers(problem: Problem, allowance: Allowance | None) -> Callable[[], Tra
         _require_bounded_rates(problem, problem.setup.time_error)
     if problem.period:
         _require_sound_headings(problem, allowance)
-    return partial(Tracker, Tables(problem, _disturbance(problem)), allowance)
+    return partial(Tracker, Tables(problem, disturbance_bounds(problem)), allowance)
 
 
 def _require_bounded_errors(problem: Problem) -> None:
@@ -89,7 +89,7 @@ def _require_bounded_errors(problem: Problem) -> None:
         raise ConfigError(f"{field}.bound", "is missing; give the greatest error as bound, or as lower and upper")
 
 
-def _disturbance(problem: Problem) -> Array:
+def disturbance_bounds(problem: Problem) -> Array:
     """The lows of w over its highs."""
     noise, given = problem.disturbance, problem.setup.disturbance
     if noise.bounded:

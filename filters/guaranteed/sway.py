@@ -11,7 +11,7 @@ import numpy as np
 
 from filters.guaranteed.algebra import product
 from filters.guaranteed.intervals import advance_box, is_bounded
-from filters.guaranteed.reach.balls import Ball, within
+from filters.guaranteed.reach.balls import Ball, size_of, within
 from filters.guaranteed.reach.series import Series
 from filters.guaranteed.record import BLIND, HIGH, LOW, LOWER, TAKEN, UPPER, sections
 from filters.guaranteed.sets import Memory, StateSet
@@ -48,9 +48,9 @@ def of_time(A: Array, G: Array, C: Array, noise: Array, error: float) -> Sway:
         slope, gain = timed.times(within(A, 1)), timed.times(within(G, 1))
         offset = gain.times(within(noise[0, :, None], 4))
         flow, _ = Series(np.abs(A), np.zeros((n, 0)), levels=1).doubled(tau, 0.0)
-        higher = _above(_size(slope) * (tau / 2), _size(Ball(*flow[:, :n])).T)
+        higher = _above(size_of(slope) * (tau / 2), size_of(Ball(*flow[:, :n])).T)
         pushes = _above(np.abs(G), (np.abs(noise[0]) + noise[1])[:, None])
-        margin = _above(_size(gain), noise[1, :, None]) + _above(higher, pushes) + offset.radius
+        margin = _above(size_of(gain), noise[1, :, None]) + _above(higher, pushes) + offset.radius
         spread = _above(higher, np.abs(A)) + slope.radius
     return Sway(margin[:, 0] * PAD, slope.middle, offset.middle[:, 0], spread * PAD)
 
@@ -58,10 +58,6 @@ def of_time(A: Array, G: Array, C: Array, noise: Array, error: float) -> Sway:
 def of_regressors(error: float, order: int, n: int) -> Sway:
     """Each of an autoregression's regressors is off by up to `error`."""
     return Sway(np.zeros(1), np.zeros((1, n)), np.zeros(1), np.where(np.arange(n) < order, error, 0.0)[None])
-
-
-def _size(ball: Ball) -> Array:
-    return np.abs(ball.middle) + ball.radius
 
 
 def _above(left: Array, right: Array) -> Array:
@@ -93,6 +89,9 @@ class Swayed(StateSet):
             if blind or outcome != TAKEN:
                 return k, BLIND if outcome == TAKEN else outcome
         return len(steps), TAKEN
+
+    def extents(self, directions: Array) -> Array | None:
+        return self._inner.extents(directions)
 
     def vertices(self) -> Array | None:
         return self._inner.vertices()

@@ -76,6 +76,9 @@ class Tracker(Enclosure):
     def vertices(self) -> Array | None:
         return self.partition.blocks[0].vertices()
 
+    def extents(self, states: Indices, directions: Array) -> Array | None:
+        return next(block for block in self.partition.blocks if states[0] in block.states).extents(states, directions)
+
     def checkpoint(self) -> Checkpoint:
         kept = [block.first_box.kept for block in self.partition.blocks]
         return self.joined, self.samples, self.suspect, self.faults, self.partition.numbers.tobytes(), kept

@@ -24,8 +24,21 @@ class Ball(NamedTuple):
         underflow = UNDERFLOW * touched * (1 + size.max(initial=0))
         return Ball(product(self.middle, other.middle), radius * PAD + underflow)
 
+    def plus(self, other: "Ball") -> "Ball":
+        middle = self.middle + other.middle
+        return Ball(middle, (self.radius + other.radius + UNIT * np.abs(middle)) * PAD)
+
     def part(self, index: Any) -> "Ball":
         return Ball(self.middle[index], self.radius[index])
+
+
+def size_of(ball: Ball) -> Array:
+    """An upper limit on the size of each entry."""
+    return (np.abs(ball.middle) + ball.radius) * PAD
+
+
+def exact(values: Array) -> Ball:
+    return Ball(values, np.zeros_like(values))
 
 
 def within(values: Array, roundings: float) -> Ball:

@@ -11,7 +11,7 @@ from collections.abc import Callable
 import numpy as np
 from numpy.typing import NDArray
 
-from filters.guaranteed.reach.balls import Ball, between, within
+from filters.guaranteed.reach.balls import Ball, between, exact, size_of, within
 from filters.model.problem import Problem
 from filters.numerics.rounding import PAD, UNDERFLOW, UNIT
 from filters.rows import Array
@@ -37,13 +37,13 @@ class Tube:
         with np.errstate(all="ignore"):
             self._A, H = _augmented(problem, self._states, disturbance)
             grid = _continuous if problem.system.continuous else _discrete
-            start = _exact(sign * np.eye(1, len(self._A.middle)))
+            start = exact(sign * np.eye(1, len(self._A.middle)))
             self._times, d, gains, self._bend = grid(self._A, H, start, horizon)
             self._noise = np.append(0.0, gains.cumsum()) * PAD
             rounding = 4 * (len(self._A.middle) + 2) * UNIT  # of the sums in `crossing`, and of a typed u
             self._d, self._size = d.middle, np.abs(d.middle)
             self._error = (d.radius + rounding * self._size) * PAD
-            self._A_size = _size(self._A)
+            self._A_size = size_of(self._A)
             self._A_error = (self._A.radius + rounding * self._A_size) * PAD
 
     def crossing(self, box: Array, extents: Extents, u: Array, limit: float) -> tuple[float, float]:
@@ -93,18 +93,18 @@ def _augmented(problem: Problem, states: States, disturbance: Array) -> tuple[Ba
     """Â and H."""
     system, w, rest = problem.system, between(*disturbance), problem.p + 1
     G = within(system.G[states], 1)
-    drift = G.times(_exact(w.middle[:, None]))
+    drift = G.times(exact(w.middle[:, None]))
     parts = within(system.A[np.ix_(states, states)], 1), within(system.B[states], 1), drift
-    held = _exact(np.eye(rest, len(states) + rest, len(states)) * (not system.continuous))
+    held = exact(np.eye(rest, len(states) + rest, len(states)) * (not system.continuous))
     A = _stacked([Ball(*map(np.hstack, zip(*parts, strict=True))), held])
-    return A, _stacked([G.times(_exact(np.diag(w.radius))), _exact(np.zeros((rest, problem.q)))])
+    return A, _stacked([G.times(exact(np.diag(w.radius))), exact(np.zeros((rest, problem.q)))])
 
 
 def _discrete(A: Ball, H: Ball, d: Ball, steps: float) -> Grid:
     while len(d.middle) <= steps:  # d(k + 2^j) = d(k) Â^(2^j)
         d, A = _stacked([d, d.times(A)]), A.times(A)
     d = d.part(slice(int(steps) + 1))
-    return np.arange(steps + 1), d, _size(d.times(H))[:-1].sum(axis=1), None
+    return np.arange(steps + 1), d, size_of(d.times(H))[:-1].sum(axis=1), None
 
 
 def _continuous(A: Ball, H: Ball, start: Ball, horizon: float) -> Grid:
@@ -124,9 +124,9 @@ def _continuous(A: Ball, H: Ball, start: Ball, horizon: float) -> Grid:
         d, h, peak = d.part(slice(2**depth + 1)), math.ldexp(span, -depth), peaks[level + depth]
         slope = d.part(slice(-1)).times(A)
         # Over a cell, f leaves its chord by at most h²/8 · max|f''|, and ∫f the chord's integral by h³/12 · max|f''|.
-        bends.append(h * h / 8 * PAD * _size(slope) @ peak + UNDERFLOW)
-        ends = _size(d.times(H)).sum(axis=1)
-        curved = (_size(slope.times(A)) @ peak @ _size(H)).sum(axis=1)
+        bends.append(h * h / 8 * PAD * size_of(slope) @ peak + UNDERFLOW)
+        ends = size_of(d.times(H)).sum(axis=1)
+        curved = (size_of(slope.times(A)) @ peak @ size_of(H)).sum(axis=1)
         gains.append((h / 2 * (ends[:-1] + ends[1:]) + h * h * h / 12 * curved) * PAD)
         times.append(offset + h * np.arange(1, 2**depth + 1))
         rows.append(d.part(slice(1, None)))
@@ -135,19 +135,19 @@ def _continuous(A: Ball, H: Ball, start: Ball, horizon: float) -> Grid:
 
 def _flows(A: Ball, horizon: float, levels: int) -> tuple[list[Ball], list[Array]]:
     """For h = horizon / 2^j, from j = 0: exp(Â h) − I, which keeps its digits, and the most of |exp(Â s)| up to h."""
-    levels = max(levels, _halvings(_size(A).sum(axis=1).max() * horizon / _SMALL))
+    levels = max(levels, _halvings(size_of(A).sum(axis=1).max() * horizon / _SMALL))
     eye = np.eye(len(A.middle))
     # Four roundings cover a typed horizon, and those of the grid's times.
     X = A.times(within(eye * math.ldexp(horizon, -levels), 4))
-    term, flow, peak = X, X, eye + _size(X)
+    term, flow, peak = X, X, eye + size_of(X)
     for k in range(2, _TERMS + 1):
         term = term.times(X).times(within(eye / k, 1))
-        flow, peak = _sum(flow, term), peak + _size(term)
-    tail = _size(term).sum(axis=1, keepdims=True)  # the later terms add up to less than the last
+        flow, peak = flow.plus(term), peak + size_of(term)
+    tail = size_of(term).sum(axis=1, keepdims=True)  # the later terms add up to less than the last
     flows, peaks = [Ball(flow.middle, (flow.radius + tail) * PAD)], [(peak + tail) * PAD]
     for _ in range(levels):  # exp(2 Â h) − I = X (X + 2 I)
-        peaks.append(np.maximum(peaks[-1], _size(_sum(flows[-1], _exact(eye))) @ peaks[-1] * PAD))
-        flows.append(flows[-1].times(_sum(flows[-1], _exact(2 * eye))))
+        peaks.append(np.maximum(peaks[-1], size_of(flows[-1].plus(exact(eye))) @ peaks[-1] * PAD))
+        flows.append(flows[-1].times(flows[-1].plus(exact(2 * eye))))
     return flows[::-1], peaks[::-1]
 
 
@@ -157,20 +157,7 @@ def _halvings(size: float) -> int:
 
 
 def _moved(d: Ball, flow: Ball) -> Ball:
-    return _sum(d, d.times(flow))
-
-
-def _sum(a: Ball, b: Ball) -> Ball:
-    middle = a.middle + b.middle
-    return Ball(middle, (a.radius + b.radius + UNIT * np.abs(middle)) * PAD)
-
-
-def _exact(values: Array) -> Ball:
-    return Ball(values, np.zeros_like(values))
-
-
-def _size(ball: Ball) -> Array:
-    return (np.abs(ball.middle) + ball.radius) * PAD
+    return d.plus(d.times(flow))
 
 
 def _stacked(balls: list[Ball]) -> Ball:

@@ -1,6 +1,7 @@
 """What goes wrong in the field, and the keys of the filter."""
 
 import numpy as np
+import pandas as pd
 import pytest
 from numba.core import event
 
@@ -150,3 +151,17 @@ def test_what_cannot_be_guaranteed_is_refused(config, field):
     with pytest.raises(ConfigError) as refusal:
         create_filter(config)
     assert refusal.value.errors[0][0] == field
+
+
+@pytest.mark.parametrize("zone", [None, "Asia/Tokyo"])
+@pytest.mark.parametrize("form", [list, pd.DatetimeIndex])
+def test_nanosecond_stamps_read_as_their_text_does(form, zone):
+    stamps = [pd.Timestamp(ns, tz=zone) for ns in (1800000000000000233, 1800000000001001605)]
+    assert holds(
+        create_filter(guaranteed("velocity", 1e-6, 0)).update_many([0, 1.001372], form(stamps))[-1], [1.001372, 1000]
+    )
+    counts = np.sort(np.random.default_rng(0).integers(1.7e18, 1.8e18, 200)).tolist()
+    result = create_filter(guaranteed("constant")).update_many(
+        np.zeros(200), form([pd.Timestamp(ns, tz=zone) for ns in counts])
+    )
+    assert result.t.tolist() == [ns / 10**9 for ns in counts]
