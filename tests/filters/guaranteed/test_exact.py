@@ -1,6 +1,7 @@
 """One and two states, against sets in exact rationals."""
 
 import math
+import runpy
 from fractions import Fraction
 
 import numpy as np
@@ -8,6 +9,7 @@ import pytest
 
 from filters import create_filter
 from tests.filters.guaranteed.configs import guaranteed
+from tests.servers import ROOT
 
 
 def as_typed(value):
@@ -114,3 +116,8 @@ def test_a_samples_matrices_may_tie_blocks_together():
     f.update(None, A=[[1, 1, 0], [0, 1, 0], [0, 0, 1]])
     estimate = f.update([3.15, None, None])  # x1 + x2 ≥ 3.05 and x1 ≤ 1.1, so x2 ≥ 1.95
     assert estimate.lower == pytest.approx([3.05, 1.95, 2.9]) and estimate.upper == pytest.approx([3.2, 2.1, 3.1])
+
+
+def test_the_example_draws_the_set(tmp_path):
+    runpy.run_path(ROOT / "examples" / "moving_set.py")["main"](tmp_path / "set.png")
+    assert (tmp_path / "set.png").read_bytes().startswith(b"\x89PNG")
