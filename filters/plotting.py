@@ -40,10 +40,10 @@ def panels_of(C: Array, states: Sequence[str], channels: Sequence[str]) -> list[
     return [Panel(channels[k], state, k) for k, state in enumerate(direct)] + others
 
 
-def panels_for(problem: Problem) -> list[Panel]:
-    """Those of a configuration, in its own words."""
-    setup, C, names = problem.setup, problem.system.C, problem.system.names
-    channels = setup.labels or [names[i] if problem.kinematic else f"y{i + 1}" for i in range(problem.m)]
+def panels_for(problem: Problem, states: Sequence[str] = (), columns: Sequence[str] = ()) -> list[Panel]:
+    """Those of a configuration, in its own words. `columns` are the channels' names in a file."""
+    setup, C, names = problem.setup, problem.system.C, states or problem.system.names
+    channels = setup.labels or columns or [names[i] if problem.kinematic else f"y{i + 1}" for i in range(problem.m)]
     if problem.measurement and not setup.labels:
         sensors = [(it.name, len(it.channels)) for it in problem.measurement.sensors]
         channels = [f"{name} {i + 1}" if size > 1 else name for name, size in sensors for i in range(size)]

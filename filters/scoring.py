@@ -44,7 +44,7 @@ class Score:
     """The references are the true values of the channels, without the sensor's error, or else those of the states."""
 
     def __init__(self, problem: Problem, references: int) -> None:
-        by_matrix = not problem.nonlinear and problem.kind != "autoregression"
+        by_matrix = problem.measurement is None and not problem.nonlinear and problem.kind != "autoregression"
         self.of_channels = by_matrix and references == problem.m
         if not self.of_channels and not (references == problem.n or (references < problem.n and not by_matrix)):
             channels = f"one for each channel ({problem.m}), or " * by_matrix

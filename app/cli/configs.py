@@ -9,7 +9,7 @@ from typing import Any
 from app import formats
 from app.cli.terminal import CommandError, as_typed, counted
 from app.files.errors import listed
-from app.files.options import Needs
+from app.files.options import Needs, SensorNeeds
 from app.files.reader import Reader
 
 Config = dict[str, Any]
@@ -40,20 +40,32 @@ def load_config(given: str | None) -> Config:
 
 def needs_of(config: Config) -> Needs:
     """What a configuration, not yet checked, says that each sample holds."""
-    model = config.get("model")
-    if not isinstance(model, dict):
-        return Needs()
+    model = _as(dict, config.get("model"))
     channels, regressors, C, B = (model.get(key) for key in ("channels", "regressors", "C", "B"))
     if isinstance(C, list) and C and isinstance(C[0], list):
         channels = len(C)
     inputs = len(B[0]) if isinstance(B, list) and B and isinstance(B[0], list) else int(B is not None)
-    return Needs(channels if type(channels) is int else None, regressors if type(regressors) is int else 0, inputs)
+    names = list(map(str, _as(list, model.get("inputs"))))
+    sensors = {
+        name: SensorNeeds(len(_as(list, keys.get("measures"))) or 1, list(map(str, _as(list, keys.get("given")))))
+        for name, keys in _as(dict, config.get("sensors")).items()
+        if isinstance(keys, dict)
+    }
+    channels = max((sensor.channels for sensor in sensors.values()), default=channels)
+    return Needs(
+        channels if type(channels) is int else None, _as(int, regressors), len(names) or inputs, names, sensors
+    )
+
+
+def _as(kind: type, value: Any) -> Any:
+    """Empty in place of a value of another type, which the filter will refuse."""
+    return value if type(value) is kind else kind()
 
 
 def sized_for(config: Config, reader: Reader) -> Config:
     """With the counts of channels and regressors that it leaves out taken from the chosen columns."""
     model = config.get("model", {"type": "regression"} if reader.count("x") else {})
-    if not isinstance(model, dict):
+    if not isinstance(model, dict) or "sensors" in config:
         return config
     if model.get("type") == "regression" and reader.count("x"):
         return {**config, "model": {"regressors": reader.count("x"), **model}}
@@ -65,7 +77,13 @@ def sized_for(config: Config, reader: Reader) -> Config:
 def labelled(states: Sequence[str], config: Config, labels: Sequence[str] | None) -> list[str]:
     """The states as people see them: after their channels' labels, where the model gives them no names."""
     model = config["model"]
-    if not labels or model["type"] not in _KINEMATIC or "names" in model or len(labels) != model["channels"]:
+    if (
+        not labels
+        or "sensors" in config
+        or model["type"] not in _KINEMATIC
+        or "names" in model
+        or len(labels) != model["channels"]
+    ):
         return list(states)
     parts = [re.fullmatch(r"(?:value(\d*))?_?(rate|acceleration)?", name) for name in states]
     return [
@@ -79,6 +97,7 @@ def check_fit(reader: Reader, config: Config, channels: int) -> None:
     if reader.has_whole_samples:
         return
     found, needs = len(reader.channels), needs_of(config)
+    channels = (needs.sensors and needs.channels) or channels
     if found != channels:
         raise CommandError(
             f"the model has {counted(channels, 'channel')}, but the file gives {found} ({listed(reader.channels)}); "

@@ -76,6 +76,7 @@ _READ_FLAGS = {
     "inputs": _column("--input-column", _Many, "A known input, for u. Repeatable.", "NAME"),
     "std": _column("--std-column", _Many, "Each sample's own std. Once, or for each channel.", "NAME"),
     "bound": _column("--bound-column", _Many, "Each sample's own bound. Once, or for each channel.", "NAME"),
+    "sensor": _column("--sensor-column", _Text, "Says which of the sensors a row is from. Default: sensor.", "NAME"),
     "time_unit": _spelling("--time-unit", _Unit | None, "Of times that are numbers; excel for spreadsheet dates."),
     "time_format": _spelling("--time-format", _Text, "For an unusual spelling, as strptime takes it.", "PATTERN"),
     "date_order": _spelling("--date-order", _Order | None, "For dates such as 01/02/2024."),

@@ -31,7 +31,7 @@ def open_session(
         check_fit(reader, config, needs_of(config).channels or len(reader.channels))
         session = client.create(config)
         info = session.info()
-        if found is None and reader.has_names and "labels" not in config:
+        if found is None and reader.has_names and not config.keys() & {"labels", "sensors"}:
             # By a patch, so that creating it with this configuration still matches. A server of release 1.0 has none.
             with contextlib.suppress(RequestError):
                 info = session.patch({"labels": [name[:_LONGEST_LABEL] for name in reader.channels]})

@@ -224,6 +224,13 @@ class Survey:
         return len(set(times)) <= len(times) / 2 and len(set(zip(times, cells, strict=True))) == len(times)
 
 
+def called(columns: Sequence[Column], names: Sequence[str]) -> list[Column]:
+    """The columns of these names, apart from case and unit, if all are there."""
+    by_name = {column.key: column for column in columns} | {column.name: column for column in columns}
+    found = [by_name.get(name) or by_name.get(key(name)) for name in names]
+    return [column for column in found if column] if all(found) else []
+
+
 def numbered(columns: Sequence[Column], letter: str, count: int) -> list[Column]:
     """The columns u, or u1, u2 and so on, if there are as many as the model needs."""
     found = [column for column in columns if re.fullmatch(rf"{letter} ?\d*", column.key)]

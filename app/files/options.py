@@ -1,8 +1,8 @@
 """What a user may say about a file. Each field is a flag of the commands."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, replace
-from typing import Any, Self
+from dataclasses import dataclass, field, replace
+from typing import Any, NamedTuple, Self
 
 _NAMING = ("columns", "time", "regressors", "inputs", "std", "bound", "references")
 
@@ -18,6 +18,7 @@ class ReadOptions:
     inputs: Sequence[str] = ()
     std: Sequence[str] = ()
     bound: Sequence[str] = ()
+    sensor: str | None = None
     references: Sequence[str] = ()
     time_unit: str | None = None
     time_format: str | None = None
@@ -33,11 +34,16 @@ class ReadOptions:
     def names(self) -> list[str]:
         """Every column that is asked for."""
         selectors = [condition.partition("=")[0] for condition in self.where]
-        return [*selectors, *(name for key in _NAMING for name in getattr(self, key))]
+        return [*selectors, *filter(None, [self.sensor]), *(name for key in _NAMING for name in getattr(self, key))]
 
     def renamed(self, names: Mapping[str, str]) -> Self:
         changes: dict[str, Any] = {key: [names.get(name, name) for name in getattr(self, key)] for key in _NAMING}
         return replace(self, **changes)
+
+
+class SensorNeeds(NamedTuple):
+    channels: int
+    given: Sequence[str]
 
 
 @dataclass(frozen=True)
@@ -47,3 +53,5 @@ class Needs:
     channels: int | None = None
     regressors: int = 0
     inputs: int = 0
+    input_names: Sequence[str] = ()
+    sensors: Mapping[str, SensorNeeds] = field(default_factory=dict)  # `channels` is then the most that one has

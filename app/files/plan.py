@@ -8,7 +8,7 @@ from functools import cached_property
 
 from app.files import timeline
 from app.files.cells import WHOLE, Row, kind
-from app.files.columns import Survey, find, numbered
+from app.files.columns import Survey, called, find, numbered
 from app.files.errors import ReadError, listed, quoted
 from app.files.names import Column
 from app.files.options import Needs, ReadOptions
@@ -63,7 +63,11 @@ class Plan:
         selectors = list(Selection(layout.columns, options.where).wanted)
         extras = self._extras(needs)
         measured = self._named(options.columns, "--column")
-        taken = [*selectors, *measured, *(column for columns in extras.values() for column in columns)]
+        self.sensor, given = (None, {}) if self.whole_samples else self._sensor_columns(needs)
+        taken = [*selectors, *measured, *(column for it in (*extras.values(), *given.values()) for column in it)]
+        taken += [
+            column for column in layout.columns if needs.sensors and (column == self.sensor or column.name == "sensor")
+        ]
         self.time, *other_times = self._time_choices(taken) or [[]]
         if self.whole_samples:
             measured = [column for column in layout.columns if re.fullmatch(r"y(\.\d+)?", column.name)]
@@ -73,6 +77,8 @@ class Plan:
         self.references = extras["reference"]
         self.y = self._fields(self.measured)
         self.extras = {key: self._fields(columns) for key, columns in extras.items() if columns}
+        # For each named sensor: how many of the measured columns are its own, and what else its samples bring.
+        self.sensors = {name: (needs.sensors[name].channels, self._fields(it)) for name, it in given.items()}
         zone_of(options.timezone, "")  # a wrong flag is refused even where it has no effect
         times = self._times(self.time, rows) if self.time else None
         if times and times.assumes_utc:
@@ -95,13 +101,33 @@ class Plan:
         extras = {
             "x": self._named(options.regressors, "--regressor")
             or numbered(columns, "x", needs.regressors - options.intercept),
-            "u": self._named(options.inputs, "--input-column") or numbered(columns, "u", needs.inputs),
+            "u": self._named(options.inputs, "--input-column")
+            or called(columns, needs.input_names)
+            or numbered(columns, "u", needs.inputs),
             "std": self._named(options.std, "--std-column"),
             "bound": self._named(options.bound, "--bound-column"),
             "reference": self._named(options.references, "--reference"),
         }
         self._require_numbers([*extras["x"], *extras["u"], *extras["reference"]])
         return extras
+
+    def _sensor_columns(self, needs: Needs) -> tuple[Column | None, dict[str, list[Column]]]:
+        """The one that names a row's sensor, and those that hold each sensor's given numbers."""
+        columns, name = self._layout.columns, self._options.sensor
+        if name and not needs.sensors:
+            raise ReadError("--sensor-column needs a configuration with sensors; --where picks one series of several")
+        naming = (
+            [find(columns, name, "--sensor-column")] if name else called(columns, ["sensor"] * (len(needs.sensors) > 1))
+        )
+        if len(needs.sensors) > 1 and not naming:
+            raise ReadError(
+                f"give --sensor-column: the column that says whether a row is from {listed(list(needs.sensors))}"
+            )
+        given = {
+            name: [find(columns, it, f"sensors.{name}.given") for it in own.given]
+            for name, own in needs.sensors.items()
+        }
+        return next(iter(naming), None), given
 
     def _time_choices(self, taken: list[Column]) -> list[list[Column]]:
         names = self._options.time
@@ -217,5 +243,6 @@ def is_piece(name: str, names: Iterable[str]) -> bool:
 def several_series(column: Column, values: list[str]) -> ReadError:
     return ReadError(
         f"column {quoted(column.label)} names several series ({listed(values)}): choose one with "
-        f"--where {quoted(f'{column.label}={values[0]}')}, or mix them with --where {quoted(f'{column.label}=*')}"
+        f"--where {quoted(f'{column.label}={values[0]}')}, or mix them with --where {quoted(f'{column.label}=*')}",
+        [["--where", f"{column.label}={value}"] for value in values],
     )

@@ -156,7 +156,8 @@ class Reader:
         if not self._options.separator and is_nmea(self._head):
             self._sentences = Sentences(self._head, self.source.live)
             self._options = self._options.renamed(self._sentences.numbered)
-        records, others = find_records(from_heading(list(self._translated(self._head))), self._options.names)
+        head = from_heading(list(self._translated(self._head)))
+        records, others = find_records(head, self._options.names, bool(self._needs.sensors))
         shape = None if self._sentences else find_shape(others, self._options)
         if records and (shape is None or records.support >= shape.support or records.are_samples):
             return records

@@ -34,12 +34,15 @@ class Records:
     separator = ","
     decimal = None
 
-    def __init__(self, records: list[dict[str, Any]], parse: Parser, support: float, asked: list[str]) -> None:
+    def __init__(
+        self, records: list[dict[str, Any]], parse: Parser, support: float, asked: list[str], sensors: bool
+    ) -> None:
         self._parse, is_json = parse, parse is _json
         self.may_omit_time = parse is _teleplot
         self.support = support
         # Samples as the service takes them go through whole, with their inputs and matrices.
-        self.are_samples = is_json and all(record.keys() <= SAMPLE_KEYS for record in records[:1])
+        keys = SAMPLE_KEYS | {"sensor", "given"} if sensors else SAMPLE_KEYS  # else `sensor` tells series apart
+        self.are_samples = is_json and all(record.keys() <= keys for record in records[:1])
         self.are_samples &= any("y" in record for record in records)
         seen = Counter(name for record in records for name in _flat(record))
         # A name seen once among many lines is from a greeting, or from a line that lost its start.
@@ -59,7 +62,7 @@ class Records:
                 tally.add(reason, number, text)
 
 
-def find_records(head: list[Line], asked: list[str]) -> tuple[Records | None, list[Line]]:
+def find_records(head: list[Line], asked: list[str], sensors: bool) -> tuple[Records | None, list[Line]]:
     """The records among the lines, if there are any, and the other lines."""
     best: tuple[Records | None, list[Line]] = None, head
     for parse in (_json, _teleplot, _pairs):
@@ -70,7 +73,7 @@ def find_records(head: list[Line], asked: list[str]) -> tuple[Records | None, li
         shapes = Counter(tuple(record) for record in records)
         support = sum(count if parse is not _pairs or count > 1 else 0.2 for count in shapes.values())
         if support > (best[0].support if best[0] else 0):
-            best = Records(records, parse, support, asked), [line for line, found in parsed if not found]
+            best = Records(records, parse, support, asked, sensors), [line for line, found in parsed if not found]
     return best[0], [line for line in best[1] if not _OBJECT.match(line[1])]  # damaged JSON is no row of a table
 
 

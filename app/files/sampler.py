@@ -87,6 +87,8 @@ class Sampler:
             sample["t"] = t
         if plan.extras or self._intercept:
             self._add_extras(sample, row)
+        if plan.sensors:
+            self._add_sensor(sample, values, row)
         return sample
 
     def _nothing(self) -> dict[str, Any]:
@@ -143,6 +145,22 @@ class Sampler:
         for key in ("std", "bound"):
             if any(value is not None for value in found.get(key, ())):
                 sample[key] = found[key][0] if len(found[key]) == 1 else found[key]
+
+    def _add_sensor(self, sample: dict[str, Any], values: list[float | None], row: Row) -> None:
+        sensors, column = self._plan.sensors, self._plan.sensor
+        name = row.cells[column.index] if column else next(iter(sensors))
+        channels, fields = sensors.get(name, (len(values), []))  # the filter refuses a name that it does not know
+        own, given = values[:channels], self._values(fields, row)
+        measured = any(value is not None for value in own)
+        if measured and None in given:
+            self._tally.add(Reason.GIVEN, row.line, row.text)
+        if not measured or None in given:
+            for key in ("std", "bound"):
+                sample.pop(key, None)
+            sample["y"] = None
+            return
+        sample |= {"y": own[0] if channels == 1 else own, "sensor": name} | ({"given": given} if given else {})
+        sample |= {key: sample[key][:channels] for key in ("std", "bound") if isinstance(sample.get(key), list)}
 
     def _whole(self, row: Row, record: dict[str, Any]) -> dict[str, Any] | None:
         """A sample that is already in the service's form. What is wrong with it is for the filter to say."""

@@ -24,6 +24,7 @@ class Reason(Enum):
     TIME = "skipped {} row{} without a readable time", True
     VALUE = "took {} unreadable value{} as missing", True
     REGRESSOR = "took {} row{} with a missing regressor as having no measurement", True
+    GIVEN = "took {} row{} with a missing given number as having no measurement", True
     INPUT = "held the previous input over {} row{} without one", True
 
     def __init__(self, wording: str, loss: bool) -> None:

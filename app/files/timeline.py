@@ -132,7 +132,8 @@ def _likely_unit(column: Column, survey: Survey) -> str:
         if column.key != "t" and (step < 1 or (step == 1 and column.key != "time")):
             raise ReadError(
                 f"{values[0]:.15g} in column {quoted(column.label)} may be a spreadsheet's date or seconds; "
-                "give --time-unit excel or --time-unit s"
+                "give --time-unit excel or --time-unit s",
+                [["--time-unit", "excel"], ["--time-unit", "s"]],
             )
     return {1: "s", 10**3: "ms", 10**6: "us", 10**9: "ns"}[epoch_divisor(middle)]
 
@@ -185,7 +186,8 @@ def _date_order(texts: Iterator[tuple[int, str]], column: Column) -> str | None:
     flags = " or ".join(f"--date-order {order}" for order in sorted(orders))
     raise ReadError(
         f"the date {quoted(unclear[1])} in column {quoted(column.label)} (line {unclear[0]}) is ambiguous, and no "
-        f"other row shows which is the day and which the month; give {flags}"
+        f"other row shows which is the day and which the month; give {flags}",
+        [["--date-order", order] for order in sorted(orders)],
     )
 
 

@@ -152,5 +152,6 @@ def unclear_mark(column: str, cell: str) -> ReadError:
     mark, other = (",", ".") if "," in cell else (".", ",")
     return ReadError(
         f"{quoted(cell)} in column {quoted(column)} is ambiguous: give --decimal '{mark}' if '{mark}' is the decimal "
-        f"mark, or --decimal '{other}' if it groups thousands"
+        f"mark, or --decimal '{other}' if it groups thousands",
+        [["--decimal", mark], ["--decimal", other]],
     )

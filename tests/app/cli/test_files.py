@@ -1,9 +1,12 @@
 """Each way in reads a file alike, and says what it assumed."""
 
 import json
+import math
+import re
 
 import pytest
 
+from filters import create_filter
 from tests.app.cli.commands import corridor, next_line, replies, start, write
 from tests.app.files.files import CASES, workbook
 from tests.app.files.test_formats import ROWS, SAMPLES, fix
@@ -99,3 +102,33 @@ def test_an_outliers_cause_is_shown(tmp_path):
     config = {"sensor": {"std": 0.1, "range": [0, 50]}}
     result = corridor("run", write(tmp_path, "20\n20.1\n-9999\n20\n"), "--config", config, "--format", "table")
     assert "outlier (range)" in result.stdout and "1 outlier (1 range)" in result.stderr
+
+
+FUSION = {
+    "model": {"type": "velocity", "names": ["x", "v"]},
+    "sensors": {"fix": {"measures": ["x", "v"], "std": 0.1}, "wheel": {"measures": "v", "std": 0.1}},
+    "disturbance": {"std": 0.1},
+    "filter": {"type": "kalman"},
+}
+
+
+def test_a_column_names_each_rows_sensor(server, tmp_path):
+    path = write(tmp_path, "t,sensor,a,b,true\n0,fix,0.1,1.1,0\n1,wheel,0.9,,1\n2,,,,2\n3,fix,2.9,1,3\n")
+    samples = [{"t": 0, "sensor": "fix", "y": [0.1, 1.1]}, {"t": 1, "sensor": "wheel", "y": 0.9}, {"t": 2, "y": None}]
+    samples.append({"t": 3, "sensor": "fix", "y": [2.9, 1]})
+    running = create_filter(FUSION)
+    right = [running.update(**sample).estimate.tolist() for sample in samples]
+    scored = corridor("run", path, "--config", FUSION, "--reference", "true", "--plot", tmp_path / "plot.png")
+    whole = corridor("run", write(tmp_path, "\n".join(map(json.dumps, samples)), "whole.jsonl"), "--config", FUSION)
+    flags = ["--column", "a", "--column", "b", "--url", server.url, "--session", "fusion", "--format", "jsonl"]
+    for result in (scored, whole, corridor("send", path, "--config", FUSION, *flags)):
+        assert [reply["estimate"] for reply in replies(result)] == right
+    assert "held 100 %" in scored.stderr
+    assert "--sensor-column" in corridor("run", write(tmp_path, "a,b\n1,2\n"), "--config", FUSION, status=2).stderr
+
+
+def test_inputs_and_given_numbers_are_found_by_their_names(shared):
+    folder = shared / "data" / "fusion"
+    flags = ["--config", folder / "labyrinth.json", "--reference", "true_x", "--reference", "true_y"]
+    errors = re.findall(r"RMS error (\S+)", corridor("run", folder / "labyrinth.csv", *flags).stderr)
+    assert len(errors) == 2 and math.hypot(*map(float, errors)) < 0.1

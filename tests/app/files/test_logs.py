@@ -199,3 +199,14 @@ def test_one_wrong_clock_starts_no_new_day(tmp_path, wrong, hour):
         tmp_path, f"{hour}:00:00,1.5\n{hour}:00:01,1.5\n{wrong},1.5\n{hour}:00:03,1.5\n{hour}:00:04,1.5\n"
     )
     assert ts(samples)[3:] == [hour * 3600 + 3, hour * 3600 + 4]
+
+
+@pytest.mark.parametrize(
+    "text", ["sensor,v\na,1.5\nb,2.5\na,1.5\nb,2.5\n", "date,v\n01/02/2024,1.5\n02/02/2024,2.5\n", "v\n1.234\n963\n"]
+)
+def test_each_choice_of_a_refusal_settles_it(tmp_path, text):
+    with pytest.raises(ReadError) as refusal:
+        read(tmp_path, text)
+    assert len(refusal.value.choices) == 2
+    for flag, value in refusal.value.choices:
+        assert read(tmp_path, text, **{flag[2:].replace("-", "_"): [value] if flag == "--where" else value})[0]
