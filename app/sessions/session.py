@@ -133,7 +133,7 @@ class Session:
 
     async def refresh(self) -> None:
         """Take in what other replicas have done."""
-        if self.store.shared or self.ended:
+        if self.ended or (self.store.shared and (self._journal.is_loaded or await self._has_news())):
             async with self.current():
                 pass
 
@@ -160,6 +160,14 @@ class Session:
     def end(self, reason: ServiceError) -> None:
         self.ended = self.ended or reason
         self._notify()
+
+    async def _has_news(self) -> bool:
+        """So that a watcher's polling does not bring a filter back into memory for nothing."""
+        try:
+            last = await self.store.last(self.origin)
+        except (NoSession, Damaged):
+            return True
+        return last is not None and last.number > self._journal.number
 
     async def _prepare(self, config: Config) -> int:
         size = await self._warmup.prepare(config)

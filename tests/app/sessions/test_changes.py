@@ -288,3 +288,23 @@ async def test_silence_counts_from_the_last_measurement(rig, monkeypatch):
     await rig.hub.patch("s", {"dt": 2})
     await (await rig.hub.get("s")).reset()
     assert (await after(1200), await after(1202)) == ("clear", "certain")
+
+
+async def test_a_long_history_counts_with_its_latest_samples(rig):
+    await rig.hub.create(KALMAN | {"disturbance": 0})
+    await rig.send([{"y": 7}] * 2500)
+    await rig.send([{"y": 1}] * retune.MOST_SAMPLES)
+    await rig.hub.patch("s", {"sensor": {"std": 2}})
+    (reply,) = await rig.send([{"y": None}])
+    assert [reply["t"], *reply["estimate"], *reply["std"]] == pytest.approx([12_500, 1, 2 / 100])
+
+
+async def test_a_guarantee_does_not_rest_on_an_old_reply(rig, monkeypatch):
+    monkeypatch.setattr(retune, "MOST_SAMPLES", 5)
+    model, sensors = {"type": "constant", "names": ["x"]}, {"a": {"measures": "x**2", "bound": 0.01}}
+    config = {"id": "s", "model": model, "sensors": sensors, "filter": {"type": "guaranteed"}}
+    await rig.hub.create(config | {"prior": {"lower": 0, "upper": 9}})
+    assert (await rig.send([{"y": 9}] * 30))[-1]["upper"][0] < 3.1
+    await rig.hub.patch("s", {"sensors": {"a": {"bound": 7}}})
+    (reply,) = await rig.send([{"y": 9}])
+    assert reply["bounds"] != "guaranteed" or (reply["upper"][0] or np.inf) >= 4

@@ -147,3 +147,21 @@ async def test_a_slow_sensor_has_its_rate_although_its_session_leaves_memory(rig
         await rig.send(numbered(k))
         await rig.hub.sweep()
     assert (await rig.hub.describe("s")).rate == pytest.approx(1 / 6)
+
+
+async def test_a_replica_loads_a_filter_again_only_for_news(rig):
+    rig.store.shared = True
+    await rig.hub.create(KALMAN)
+    await rig.send(numbered(1))
+    session, first = await rig.hub.get("s"), rig.hub
+    await session.unload()
+    await session.refresh()
+    assert not len(first._budget)
+    rig.restart()
+    await rig.send(numbered(2))
+    await session.refresh()
+    assert session.step == 2
+    await session.unload()
+    await rig.hub.delete("s")
+    with pytest.raises(NoSession):
+        await session.refresh()
