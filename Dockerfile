@@ -29,8 +29,9 @@ RUN /opt/tools/bin/hatchling build --target wheel \
     && /opt/tools/bin/pip --python /opt/corridor/bin/python install --no-deps dist/*.whl
 # From here on, imports must find the installed package and not its source.
 WORKDIR /
-COPY docker/kernels.jsonl docker/shipped_kernels.py /tmp/
+COPY docker/kernels.jsonl docker/smoothers.jsonl docker/shipped_kernels.py /tmp/
 RUN python -m app.sessions.warmup </tmp/kernels.jsonl \
+    && python -m app.sessions.warmup --smoothing </tmp/smoothers.jsonl \
     && install -m 644 /tmp/shipped_kernels.py /opt/corridor/lib/python3*/site-packages/ \
     && chmod -R a+rX /opt/corridor
 

@@ -13,6 +13,7 @@ from filters import (
     create_filter,
     fit_noise,
     restore_filter,
+    smooth,
 )
 
 __version__ = version("corridor")
@@ -29,4 +30,5 @@ __all__ = [
     "create_filter",
     "fit_noise",
     "restore_filter",
+    "smooth",
 ]

@@ -3,6 +3,7 @@
 from filters.errors import ConfigError, SampleError, SnapshotError
 from filters.fitting import fit_noise
 from filters.results import Estimate, Estimates
+from filters.smoothing import smooth
 from filters.streaming import Filter, create_filter, restore_filter
 
 __all__ = [
@@ -15,4 +16,5 @@ __all__ = [
     "create_filter",
     "fit_noise",
     "restore_filter",
+    "smooth",
 ]

@@ -3,7 +3,7 @@
 import contextlib
 import itertools
 import math
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from typing import Any, Self
 
 import numpy as np
@@ -15,7 +15,8 @@ from filters.errors import ConfigError, NewerSnapshotError
 from filters.fields import Fields
 from filters.method import Method
 from filters.model.intake import Intake
-from filters.model.problem import resolve
+from filters.model.problem import Problem, resolve
+from filters.model.schema import Prior
 from filters.model.screening import Screen
 from filters.outlook import Outlook
 from filters.rewind import Rewinder
@@ -102,6 +103,13 @@ class Engine:
         """For a new filter whose prior is only a guess, so that no guarantee rests on it."""
         self.method.after_clock_jump(None)
 
+    def start_midway(self, prior: Prior) -> Problem:
+        """Starts a new filter from that guess. The given prior stays for a clock jump. Raises ConfigError."""
+        problem = resolve(self.config.model_copy(update={"prior": prior}))
+        self._start(self.config.filter.build(problem))
+        self.doubt_prior()
+        return problem
+
     def unused_extras(self) -> set[str]:
         """The keys of a sample that this model has no use for."""
         kind = self.config.model.type
@@ -169,14 +177,15 @@ class Engine:
         twin.load(self.method)
         return Outlook(twin, self.fields, t, rows)
 
-    def rehearse(self) -> None:
+    def rehearse(self, on_row: Callable[[list[list[float]], Array], None] = lambda *_: None) -> None:
         """Call every kernel that this configuration needs, on made-up samples. That uses the engine up."""
         regressors, named = getattr(self.config.model, "regressors", 0), self.problem.measurement
         samples: list[tuple[int, dict[str, Any]]] = [(self.channels, {"x": [1.0] * regressors} if regressors else {})]
         if named:
             samples = [(len(it.channels), {"sensor": it.name, "given": [1.0] * len(it.given)}) for it in named.sensors]
         for channels, extras in samples * 3:
-            self.run_one(self.row([0.0] * channels, None, extras or None), [])
+            row = self.row([0.0] * channels, None, extras or None)
+            on_row([row], self.run_one(row, []))
         self.forecast(1 if self.in_steps else self.config.dt)
 
     def checkpoint(self) -> Checkpoint:

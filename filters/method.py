@@ -8,7 +8,7 @@ from typing import Any, ClassVar
 import numpy as np
 from numpy.typing import NDArray
 
-from filters.errors import NewerSnapshotError, SnapshotError
+from filters.errors import ConfigError, NewerSnapshotError, SnapshotError
 from filters.model.problem import Problem
 from filters.model.schema import Section
 from filters.rows import Array
@@ -91,6 +91,24 @@ class Method(ABC):
         raise SnapshotError(f"the method {self.name!a} has no migration from version {saved.version}")
 
 
+class Smoother(ABC):
+    """Smooths a stretch of rows that are in order, screened and without a jump of the clock.
+
+    It gets each piece twice: first to last in `forward`, and then last to first in `backward`. What it holds between
+    two calls must not grow with the stretch. `out` comes as the filter wrote it, but a late sample's has no bounds.
+    """
+
+    length: int  # the rows of a piece. The last has up to twice as many
+
+    @abstractmethod
+    def forward(self, rows: Array, out: Array, count: int) -> list[Array]:
+        """The piece is the first `count` rows, and some of the next follow. Gives a note for the way back."""
+
+    @abstractmethod
+    def backward(self, rows: Array, out: Array, note: list[Array]) -> None:
+        """Rewrites `out` with all that the stretch says."""
+
+
 def as_detail(values: Any) -> Any:
     """Plain numbers, with None for one that is not known."""
     plain = np.asarray(values).astype(object)
@@ -108,6 +126,10 @@ class Options(Section, ABC):
     def takes_equations(self) -> bool:
         """Whether `build` knows what to do with a problem that is `nonlinear`."""
         return False
+
+    def smoother(self, problem: Problem, after_jump: bool) -> Smoother:
+        """`after_jump` is as for `Method.after_clock_jump`. Raises ConfigError if there is none. Compiles nothing."""
+        raise ConfigError("filter", f"{self.filled()['type']!a} has no smoother; use 'kalman' or 'fault-tolerant'")
 
     def compiled_apart(self, model_type: str) -> list[dict[str, Any]]:
         """The `filter` objects of the methods that this one is built from, whose kernels can compile side by side."""

@@ -8,7 +8,7 @@ from filters.method import Method
 from filters.model.clock import elapsed
 from filters.model.delays import MOST_BEHIND, oldest_in_time
 from filters.model.problem import Problem
-from filters.rows import ANOMALY, DT, DT_ERROR, STATUS, Array, T
+from filters.rows import ANOMALY, DT, DT_ERROR, STATUS, Array, Columns, T
 from filters.snapshot import Stretch
 
 # `max_delay` is cut into this many stretches. More would shorten a rewind, and cost as many more saved states.
@@ -67,19 +67,11 @@ class Rewinder:
             self.stretches = later
 
     def _insert(self, method: Method, late: Array, reply: Array) -> None:
-        at = self._columns
-        t = late[T] = late[at.own_time]
+        t = late[self._columns.own_time]
         first = sum(stretch.since <= t for stretch in self.stretches[1:])
         start, rows = self.stretches[first], np.vstack([self._rows(stretch) for stretch in self.stretches[first:]])
         place = int(rows[:, T].searchsorted(t, "right"))
-        last, following = rows[place - 1, T] if place else start.since, rows[place]
-        late[at.u : at.given] = following[at.u : at.given]
-        if t != last:
-            # What the old interval's error had beyond the usual is that of a time which no sample named.
-            unnamed = max(following[DT_ERROR] - elapsed(last, following[T])[1], 0.0)
-            late[DT], late[DT_ERROR] = elapsed(last, t)
-            late[DT_ERROR] += unnamed
-            following[DT], following[DT_ERROR] = elapsed(t, following[T])
+        slip_in(late, rows[place - 1, T] if place else start.since, rows[place], self._columns)
         rows, out = np.insert(rows, place, late, axis=0), np.empty((len(rows) + 1, len(reply)))
         method.restore(start.before)
         self.stretches = (*self.stretches[:first], Stretch(start.since, start.before, b""))
@@ -89,3 +81,15 @@ class Rewinder:
 
     def _rows(self, stretch: Stretch) -> Array:
         return np.frombuffer(stretch.rows).reshape(-1, self._columns.C)
+
+
+def slip_in(late: Array, last: float, following: Array, at: Columns) -> None:
+    """Changes a late row, and the one that is to follow it, to how they would have come after the time `last`."""
+    t = late[T] = late[at.own_time]
+    late[at.u : at.given] = following[at.u : at.given]
+    if t != last:
+        # What the old interval's error had beyond the usual is that of a time which no sample named.
+        unnamed = max(following[DT_ERROR] - elapsed(last, following[T])[1], 0.0)
+        late[DT], late[DT_ERROR] = elapsed(last, t)
+        late[DT_ERROR] += unnamed
+        following[DT], following[DT_ERROR] = elapsed(t, following[T])

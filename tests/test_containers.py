@@ -139,8 +139,9 @@ import json, sys
 from numba.core.dispatcher import Dispatcher
 from app.sessions.warmup import exercise
 
-for line in sys.stdin:
-    exercise(json.loads(line))
+for path, smoothing in zip(sys.argv[1:], (False, True)):
+    for line in open(path):
+        exercise(json.loads(line), smoothing)
 modules = [module for name, module in sys.modules.items() if name.startswith("filters.")]
 kernels = {it for module in modules for it in vars(module).values() if isinstance(it, Dispatcher)}
 print(json.dumps({f"{it.__module__}.{it.__name__}": len(it.signatures) for it in kernels}))
@@ -148,10 +149,8 @@ print(json.dumps({f"{it.__module__}.{it.__name__}": len(it.signatures) for it in
 
 
 def test_the_image_compiles_every_kernel():
-    with (ROOT / "docker/kernels.jsonl").open() as configs:
-        kernels = json.loads(
-            subprocess.check_output([sys.executable, "-c", UNCOMPILED], stdin=configs, env=environment())
-        )
+    lists = [ROOT / "docker" / name for name in ("kernels.jsonl", "smoothers.jsonl")]
+    kernels = json.loads(subprocess.check_output([sys.executable, "-c", UNCOMPILED, *lists], env=environment()))
     assert kernels
     assert [name for name, signatures in kernels.items() if not signatures] == []
 

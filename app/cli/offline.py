@@ -11,7 +11,7 @@ from app.files.reader import Reader
 from app.files.sampler import Numbered
 from app.sessions.admission import admit
 from app.sessions.producers import Producers
-from app.sessions.stored import Doubt, Samples
+from app.sessions.stored import Doubt, Rows, Samples
 from app.settings import Settings
 from app.wire import frames, replies
 from app.wire.messages import Error, Estimate, Reply, Values
@@ -30,6 +30,7 @@ class Batch(NamedTuple):
     measured: list[Values | None]
     times: list[float]
     out: Array | None
+    rows: Rows
 
 
 def build_engine(config: Config, reader: Reader) -> Engine:
@@ -80,4 +81,4 @@ def _filter(engine: Engine, samples: list[Numbered], details: bool, doubt: Doubt
         estimates = iter(entry.estimates(engine.step, details))
     answers: list[Reply] = [it if isinstance(it, Error) else next(estimates) for it in outcomes]
     measured = list(map(replies.measured, entry.samples))
-    return Batch([line for line, _ in samples], answers, measured, entry.times, out), entry.doubt
+    return Batch([line for line, _ in samples], answers, measured, entry.times, out, rows), entry.doubt

@@ -28,6 +28,9 @@ def run(
         typer.Option(metavar="OUT.png", help="Draw samples, estimate, bounds and outliers (png, svg, pdf)."),
     ] = None,
     reference: Annotated[list[str] | None, flags.reference_option("Scores the estimates and the bounds.")] = None,
+    smooth: Annotated[
+        bool, typer.Option("--smooth", help="Use all samples for each estimate, later ones too.")
+    ] = False,
     details: flags.Details = False,
     strict: flags.Strict = False,
     quiet: flags.Quiet = False,
@@ -45,15 +48,19 @@ def run(
         from app.files.reader import Reader
 
         _check_targets(file, output, plot)
+        if smooth and details:
+            raise CommandError("--details are those of the filter, and the smoother has none; leave one flag out")
         given = load_config(config)
         reading = replace(reading, references=as_typed(reference or []))
         reader = stack.enter_context(Reader(file, reading, needs_of(given), warn))
         # NumPy and numba load only now, so that a mistake in a flag or in the file is answered at once.
+        from app.cli.hindsight import Hindsight
         from app.cli.offline import Batch, build_engine, filter_file
         from app.cli.plot import Plot
         from app.cli.reference import Scorer
 
         engine = build_engine(given, reader)
+        hindsight = stack.enter_context(contextlib.closing(Hindsight(engine, reader))) if smooth else None
         names = list(engine.problem.system.names)
         filled = engine.config.filled()
         labels = labelled(names, filled, filled.get("labels") or (reader.channels if reader.has_names else None))
@@ -64,13 +71,16 @@ def run(
         printer = Printer(out, form or _usual_format(out, output), names, labels, engine.channels, filled, abridged)
 
         def deliver(batch: Batch) -> None:
-            under_way()
             for line, reply in zip(batch.lines, batch.replies, strict=True):
                 summary.add(line, reply)
             truth = scorer.add(batch) if scorer else None
             if picture:
                 picture.add(batch, truth)
             printer.write(batch.replies, batch.measured)
+
+        def take(batch: Batch) -> None:
+            under_way()
+            (hindsight.add if hindsight else deliver)(batch)
             advance()
 
         try:
@@ -78,10 +88,14 @@ def run(
                 progress(reader, wanted=not quiet and (abridged or not out.isatty())) as advance,
                 slow_start() as under_way,
             ):
-                filter_file(reader, engine, details, deliver)
+                filter_file(reader, engine, details, take)
         except KeyboardInterrupt:
             if not reader.source.live:  # for a stream, it is the usual way to end
                 raise
+        with slow_start() as under_way:
+            for batch in hindsight.batches() if hindsight else ():
+                under_way()
+                deliver(batch)
         printer.finish()
         summary.tell(quiet)
         for sentence in scorer.sentences() if scorer else ():

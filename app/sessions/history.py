@@ -2,7 +2,7 @@
 
 import asyncio
 import math
-from collections.abc import AsyncIterator, Iterable, Iterator
+from collections.abc import AsyncIterator, Callable, Iterable, Iterator
 from typing import NamedTuple
 
 from msgspec import UNSET
@@ -57,6 +57,7 @@ class Excerpt:
     def __init__(self, store: Store, origin: Origin, after: int, end: int, times: Times) -> None:
         self._store, self._origin, self._after, self._end, self._times = store, origin, after, end, times
         self.gap: Gap | None = None  # if estimates that were asked for may have been trimmed
+        self.revise: Callable[[list[Estimate]], list[Estimate]] = list  # what each page goes through
 
     async def keep_last(self, count: int) -> None:
         if self._times == Times():
@@ -78,7 +79,7 @@ class Excerpt:
         async for entries in self._entries(after, self._end, min(limit, PAGE) if self._times == Times() else PAGE):
             found = (it for pair in entries if self._matches(*pair) for it in with_y(*pair, details))
             if page := [it for it in found if after < it.step <= self._end and earliest <= it.t <= latest][:limit]:
-                yield page
+                yield self.revise(page)
             if (limit := limit - len(page)) <= 0:
                 return
 

@@ -17,6 +17,7 @@ from app.errors import Damaged, NoSession, ServiceError
 from app.sessions import definitions, lanes
 from app.sessions.alarms import limits_of
 from app.sessions.catalog import Catalog
+from app.sessions.hindsight import Hindsight
 from app.sessions.memory import Budget
 from app.sessions.packing import pack, unpack_definition
 from app.sessions.session import Session
@@ -47,6 +48,7 @@ class Hub:
         self._changed: set[str] = set()
         self._creating = asyncio.Lock()
         self._warmup, self._budget = Warmup(), Budget(settings.session_memory << 20)
+        self.hindsight = Hindsight(store, self._warmup)
         store.on_change = self._on_change
         metrics.SESSIONS_IN_MEMORY.set_function(self._budget.__len__)
         metrics.SESSION_BYTES.set_function(lambda: self._budget.used)

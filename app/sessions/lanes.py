@@ -36,6 +36,11 @@ async def aside(work: Callable[[], R], input_bytes: int = 0) -> R:
     return await asyncio.get_running_loop().run_in_executor(_BULK if input_bytes > _SMALL_INPUT else _SHORT, work)
 
 
+async def at_length(work: Callable[[], R]) -> R:
+    """Runs a slice of a long job, in the lane of those who ask for much."""
+    return await asyncio.get_running_loop().run_in_executor(_LONG, work)
+
+
 class Worker:
     """Runs the work of one filter, and learns what a step of it costs."""
 

@@ -19,6 +19,8 @@ from filters import ConfigError, SampleError
 from filters.config import Config
 from filters.engine import Engine
 from filters.model.clock import seconds
+from filters.model.delays import oldest_in_time
+from filters.model.problem import resolve
 from filters.model.schema import Prior
 from filters.rows import Array
 
@@ -29,7 +31,7 @@ _GROWTH = 32  # from one try to the next, at most
 _SECONDS, _MOST_SECONDS = 2.0, 10.0
 
 
-class _Past(NamedTuple):
+class Past(NamedTuple):
     sample: Sample
     t: float  # as its reply had it
     entry: Samples
@@ -58,24 +60,32 @@ async def rerun(config: Config, state_bytes: int, records: list[Record], old: En
     return engine
 
 
-def _since_start(records: list[Record]) -> tuple[list[_Past], bool]:
+def _since_start(records: list[Record]) -> tuple[list[Past], bool]:
     """The samples since the last reset, and whether those are all of them."""
-    past: list[_Past] = []
+    past: list[Past] = []
     whole = not records or records[0].number == 1
     for record in records:
         entry = unpack_entry(record.data)
         if isinstance(entry, Reset):
             past, whole = [], True
         elif isinstance(entry, Samples):
-            past += (_Past(sample, entry.times[k], entry, k) for k, sample in enumerate(entry.samples))
+            past += past_of(entry)
     return past[-MOST_SAMPLES:], whole and len(past) <= MOST_SAMPLES
 
 
-def _usable(config: Config, past: list[_Past], whole: bool) -> tuple[list[_Past], bool]:
+def past_of(entry: Samples) -> list[Past]:
+    return [Past(sample, entry.times[k], entry, k) for k, sample in enumerate(entry.samples)]
+
+
+def is_in_time(config: Config, past: Past) -> bool:
+    return past.sample.t is None or seconds(past.sample.t) >= oldest_in_time(past.t, config.max_delay or 0)
+
+
+def _usable(config: Config, past: list[Past], whole: bool) -> tuple[list[Past], bool]:
     """Those after the last one that does not fit the new model, less the ones that would now come too late."""
-    past = [it for it in past if it.sample.t is None or it.t - seconds(it.sample.t) <= (config.max_delay or 0)]
+    past = [it for it in past if is_in_time(config, it)]
     engine, start = Engine(config), 0
-    row = _row_maker(engine)
+    row = row_maker(engine)
     with engine.replaying():
         for count, one in enumerate(past, 1):
             try:
@@ -86,11 +96,12 @@ def _usable(config: Config, past: list[_Past], whole: bool) -> tuple[list[_Past]
 
 
 async def _attempt(
-    config: Config, past: list[_Past], at_start: bool, old: Engine, worker: lanes.Worker
+    config: Config, past: list[Past], at_start: bool, old: Engine, worker: lanes.Worker
 ) -> tuple[Engine | None, bool, float]:
     """A filter after these samples if one can start there, whether it knows every state, and the seconds spent."""
     engine, known, before = None, False, worker.seconds
-    for prior in [config.prior] if at_start else _later_priors(config, past, old):
+    first = past[0] if past and resolve(config).system.names == old.names else None
+    for prior in [config.prior] if at_start else later_priors(config, first):
         try:
             engine = await worker.chore(functools.partial(Engine, config.model_copy(update={"prior": prior})))
         except ConfigError:  # its expressions need a point to start from
@@ -102,21 +113,21 @@ async def _attempt(
     return engine, known, worker.seconds - before + 1e-9
 
 
-def _later_priors(config: Config, past: list[_Past], old: Engine) -> Iterator[Prior]:
+def later_priors(config: Config, first: Past | None) -> Iterator[Prior]:
     """The given prior says nothing of a later sample. So none, or else twice the bounds of that sample's reply."""
     yield Prior()
-    if past and config.prior != Prior() and Engine(config).names == old.names:
-        reply = past[0].entry.estimates(0, details=False)[past[0].place]
+    if first and config.prior != Prior():
+        reply = first.entry.estimates(0, details=False)[first.place]
         x, lower, upper = np.array([reply.estimate, reply.lower, reply.upper])
-        if len(x) == len(old.names) and np.isfinite(x + (width := upper - lower)).all():
+        if len(x) == resolve(config).n and np.isfinite(x + (width := upper - lower)).all():
             yield Prior(mean=x, std=width / 2, lower=x - width, upper=x + width)
 
 
-async def _run(engine: Engine, past: list[_Past], worker: lanes.Worker) -> bool:
+async def _run(engine: Engine, past: list[Past], worker: lanes.Worker) -> bool:
     """Whether every state has bounds afterwards."""
-    row, done, known = _row_maker(engine), 0, False
+    row, done, known = row_maker(engine), 0, False
 
-    def feed(batch: list[_Past]) -> Array:
+    def feed(batch: list[Past]) -> Array:
         with engine.replaying():
             return engine.run_lists(list(map(row, batch)))
 
@@ -127,11 +138,11 @@ async def _run(engine: Engine, past: list[_Past], worker: lanes.Worker) -> bool:
     return known
 
 
-def _row_maker(engine: Engine) -> Callable[[_Past], list[float]]:
+def row_maker(engine: Engine) -> Callable[[Past], list[float]]:
     config = engine.config
     unused = engine.unused_extras()
 
-    def row(past: _Past) -> list[float]:
+    def row(past: Past) -> list[float]:
         sample, t = past.sample, past.sample.t
         if t is None and config.clock == "sample" and (past.t == past.entry.arrival or not engine.started):
             t = past.t  # an arrival was a real time, whereas the others are counted anew with the new dt

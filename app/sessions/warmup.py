@@ -20,6 +20,7 @@ from numba.core import event
 from app.sessions.memory import footprint
 from filters.config import Config
 from filters.engine import Engine
+from filters.smoothing import Smoothing
 
 log = logging.getLogger("corridor.kernels")
 
@@ -50,17 +51,22 @@ class _CacheOnly(event.Listener):  # type: ignore[misc]
 event.register("numba:compile", _CacheOnly())
 
 
-def exercise(config: Config | dict[str, object]) -> Size:
-    """Call every kernel that a session with this configuration will."""
+def exercise(config: Config | dict[str, object], smoothing: bool = False) -> Size:
+    """Call every kernel that a session with this configuration will, or that `smoothing` its history will."""
     engine = Engine(config)
-    engine.rehearse()
+    if smoothing:
+        with Smoothing(engine) as rehearsal:
+            engine.rehearse(rehearsal.add)
+            rehearsal.take(1)
+    else:
+        engine.rehearse()
     return Size(engine.nbytes, footprint(engine))
 
 
-def _load(config: Config) -> Size | None:
+def _load(config: Config, smoothing: bool) -> Size | None:
     _thread.cache_only = True
     try:
-        return exercise(config)
+        return exercise(config, smoothing)
     except _NotCached:
         return None
     finally:
@@ -70,33 +76,39 @@ def _load(config: Config) -> Size | None:
 class Warmup:
     def __init__(self) -> None:
         self._ready: dict[int, Size] = {}
-        self._compiling: dict[type, asyncio.Lock] = collections.defaultdict(asyncio.Lock)
+        self._compiling: dict[tuple[type, bool], asyncio.Lock] = collections.defaultdict(asyncio.Lock)
 
-    async def prepare(self, config: Config) -> Size:
+    async def prepare(self, config: Config, smoothing: bool = False) -> Size:
         text = json.dumps(config.filled() | {"id": None, "title": None})
-        if (size := self._ready.get(hash(text))) is None:
-            if (size := await asyncio.to_thread(_load, config)) is None:
-                async with self._compiling[type(config.filter)]:
-                    size = await asyncio.to_thread(_load, config) or await _compile(config, text)
+        if (size := self._ready.get(hash((text, smoothing)))) is None:
+            if (size := await asyncio.to_thread(_load, config, smoothing)) is None:
+                async with self._compiling[type(config.filter), smoothing]:
+                    size = await asyncio.to_thread(_load, config, smoothing) or await _compile(config, smoothing, text)
             if len(self._ready) >= _REMEMBERED:
                 self._ready.clear()
-            self._ready[hash(text)] = size
+            self._ready[hash((text, smoothing))] = size
         return size
 
 
-async def _compile(config: Config, text: str) -> Size:
+async def _compile(config: Config, smoothing: bool, text: str) -> Size:
     log.info("compiling the kernels for a new kind of session; this happens once")
     parts = [config.filled() | {"filter": part} for part in config.filter.compiled_apart(config.model.type)]
-    await asyncio.gather(*(_compile_in_child(json.dumps(part)) for part in parts))
-    await _compile_in_child(text)
-    return await asyncio.to_thread(exercise, config)  # compiles here after all if the child could not
+    await asyncio.gather(*(_compile_in_child(json.dumps(part), False) for part in parts))
+    await _compile_in_child(text, smoothing)
+    return await asyncio.to_thread(exercise, config, smoothing)  # compiles here after all if the child could not
 
 
-async def _compile_in_child(config: str) -> None:
+async def _compile_in_child(config: str, smoothing: bool) -> None:
     environment = os.environ | {"PYTHONPATH": os.pathsep.join(sys.path)}
     with contextlib.suppress(OSError):
         child = await asyncio.create_subprocess_exec(
-            sys.executable, "-P", "-m", __name__, stdin=asyncio.subprocess.PIPE, env=environment
+            sys.executable,
+            "-P",
+            "-m",
+            __name__,
+            *["--smoothing"] * smoothing,
+            stdin=asyncio.subprocess.PIPE,
+            env=environment,
         )
         try:
             await child.communicate(config.encode())
@@ -109,5 +121,5 @@ if __name__ == "__main__":
     gc.disable()  # the compiler makes millions of objects, and this process is short-lived
     with contextlib.suppress(KeyboardInterrupt):
         for line in sys.stdin:
-            exercise(json.loads(line))
+            exercise(json.loads(line), smoothing="--smoothing" in sys.argv)
     os._exit(0)  # taking them apart again would cost a second

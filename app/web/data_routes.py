@@ -1,6 +1,7 @@
 """The routes that take samples and give estimates."""
 
 import bisect
+import functools
 import re
 from collections.abc import AsyncIterator
 from typing import Annotated, Literal
@@ -8,6 +9,7 @@ from typing import Annotated, Literal
 from fastapi import APIRouter, Query, Request, Response
 from fastapi.responses import StreamingResponse
 from msgspec import UNSET
+from msgspec.structs import replace
 from starlette.requests import ClientDisconnect
 
 from app.errors import ServiceError, ShuttingDown
@@ -62,6 +64,7 @@ async def get_estimates(
     last: Annotated[int | None, Query(ge=1, le=LAST_STEP, description="Only the latest this many")] = None,
     format: Literal["json", "csv"] | None = None,
     details: Annotated[bool, Query(description="Include the details that were asked for at the time")] = False,
+    smooth: Annotated[bool, Query(description="Use all kept samples for each estimate, later ones too")] = False,
 ) -> Response:
     """The kept estimates after a step and with `from` ≤ t ≤ `to`, each with its `y`.
 
@@ -73,11 +76,15 @@ async def get_estimates(
     origin = await hub.find(id)
     record = await hub.store.last(origin)
     end = 0 if record is None else record.step
-    excerpt = Excerpt(hub.store, origin, after, end, times)
+    excerpt, definition = Excerpt(hub.store, origin, after, end, times), None
+    if smooth:
+        definition = await hub.catalog.definition(origin)
+        smoothed = await hub.hindsight.smoothed(origin, definition, record, functools.partial(_check, request, hub))
+        excerpt.revise, definition = smoothed.in_place_of, replace(definition, earlier_names=[])
     if last is not None:
         await excerpt.keep_last(last)
     if format == "csv" or (format is None and "text/csv" in request.headers.get("accept", "")):
-        lines = _csv(await hub.catalog.definition(origin), after, excerpt.pages(limit or end, False))
+        lines = _csv(definition or await hub.catalog.definition(origin), after, excerpt.pages(limit or end, False))
         headers = {"Content-Disposition": f'attachment; filename="{id}.csv"'}
         return StreamingResponse(lines, media_type="text/csv", headers=headers)
     found: list[Estimate] = []
@@ -99,14 +106,15 @@ async def get_forecast(
     u: Annotated[list[float] | None, Query(description="The input to hold, once for each; zero if absent")] = None,
 ) -> Response:
     """The estimate and its bounds that many seconds ahead, or steps for a model that steps once a sample."""
+    return json_response(await forecast(await hub.get(id), horizon, u, functools.partial(_check, request, hub)))
 
-    async def check() -> None:
-        if hub.closing:
-            raise ShuttingDown("the server is shutting down")
-        if await request.is_disconnected():
-            raise ClientDisconnect
 
-    return json_response(await forecast(await hub.get(id), horizon, u, check))
+async def _check(request: Request, hub: TheHub) -> None:
+    """Raises if long work for this request is to stop."""
+    if hub.closing:
+        raise ShuttingDown("the server is shutting down")
+    if await request.is_disconnected():
+        raise ClientDisconnect
 
 
 def _time(text: str | None, key: str, default: float) -> float:

@@ -132,8 +132,11 @@ export interface Session {
   flush(): Promise<void>;
   /** Yields every estimate after that step (default: from the start of the loop), with no gap and no repeat. */
   watch(options?: Since & { signal?: AbortSignal }): AsyncGenerator<Estimate, void>;
-  /** Yields the stored estimates after that step, with `from` ≤ t ≤ `to`, or the `last` so many of those. */
-  history(options?: Since & { from?: Time; to?: Time; last?: number }): AsyncGenerator<Estimate, void>;
+  /**
+   * Yields the stored estimates after that step, with `from` ≤ t ≤ `to`, or the `last` so many of those.
+   * With `smooth`, each uses all kept samples, later ones too.
+   */
+  history(options?: Since & { from?: Time; to?: Time; last?: number; smooth?: boolean }): AsyncGenerator<Estimate, void>;
   info(): Promise<SessionInfo>;
   /** The estimate that many seconds (or steps) ahead, under the input `u`. It changes nothing. */
   forecast(horizon: number, u?: number | number[]): Promise<Forecast>;

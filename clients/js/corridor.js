@@ -570,10 +570,12 @@ class Session {
     }
   }
 
-  async *history({ after, from, to, last, onGap } = {}) {
+  async *history({ after, from, to, last, smooth, onGap } = {}) {
     const text = (time) => (time instanceof Date ? time.toISOString() : time);
     const query = { from: text(from), to: text(to), details: this.#link.details };
     let left = last ?? Infinity;
+    // A page of a live session smooths its history anew, so the pages are as large as they can be.
+    if (smooth) Object.assign(query, { smooth: true, limit: Math.min(left, 10000) });
     do {
       const page = await this.#request("GET", "/estimates", { query: { ...query, after, last } });
       if (page.gap && after != null) passGap(page.gap, onGap);

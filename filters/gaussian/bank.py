@@ -47,7 +47,7 @@ def judge(
     """Sets a channel's posterior and anomaly. Gives the log density of its innovation: if healthy, and in all."""
     noise = noise_of(channel)
     for h in range(plan.hypotheses):
-        work[h, _HEIGHT], work[h, _EXPONENT] = _density(plan, h, innovation, abs(spread), noise)
+        work[h, _HEIGHT], work[h, _EXPONENT] = density(plan, h, innovation, abs(spread), noise)
     # A prior so vague that it cannot tell one hypothesis from another is like none.
     first = plan.prior_from == COUNTED and channel.counts[0] == 0
     channel.judged = 1
@@ -55,7 +55,8 @@ def judge(
 
 
 @bare_routine
-def _density(plan: Plan, h: int, innovation: float, spread: float, noise: float) -> tuple[float, float]:
+def density(plan: Plan, h: int, innovation: float, spread: float, noise: float) -> tuple[float, float]:
+    """√(2π) fₕ(e), as its height and exponent."""
     if plan.scales[h] == math.inf:
         # A wild error has Cauchy's tails, which outlast every Gaussian, and is hardly ever one that fits.
         precision = 1.0 / clamped(_WILD * spread + plan.wild * noise)
@@ -221,7 +222,7 @@ def _update_under(plan: Plan, h: int, channels: Records[Channel], belief: Array,
             else:
                 innovation, spread = kalman.update(belief, H[i], channel.y, wide, work)
             variance = spread + wide
-            height, exponent = _density(plan, h, innovation, max(variance - wide, 0.0), noise)
+            height, exponent = density(plan, h, innovation, max(variance - wide, 0.0), noise)
             log_density += math.log(height) + exponent - _LOG_ROOT_TAU if variance < math.inf else math.inf
             if h == 0:
                 channel.residual, channel.residual_variance = innovation, variance

@@ -12,7 +12,8 @@ from filters.gaussian.learned.method import LearningMethod
 from filters.gaussian.method import BankMethod, KalmanMethod
 from filters.gaussian.plan import Faults
 from filters.gaussian.records import HYPOTHESES
-from filters.method import Options
+from filters.gaussian.smoother.method import GaussianSmoother
+from filters.method import Options, Smoother
 from filters.model.problem import Problem
 from filters.model.schema import plain_lists
 
@@ -22,6 +23,10 @@ _LARGEST_SCALE = 1e12
 class _GaussianOptions(Options):
     def takes_equations(self) -> bool:
         return True
+
+    def smoother(self, problem: Problem, after_jump: bool) -> Smoother:
+        bank = self if isinstance(self, BankOptions) else BankOptions(type="fault-tolerant")
+        return GaussianSmoother(problem, bank.faults(), robust=bank is self)
 
 
 class KalmanOptions(_GaussianOptions):

@@ -24,7 +24,7 @@ Samples = Iterable[Sample] | AsyncIterable[Sample]
 
 DEFAULT_URL = "http://127.0.0.1:8000"
 _KEPT_REPLIES = 10_000
-_PAGE = 1000
+_PAGE, _LARGEST_PAGE = 1000, 10_000
 _STEADY_SECONDS = 2.0  # a socket that lasted this long was accepted, although it may have carried nothing
 
 
@@ -188,10 +188,16 @@ class AsyncSession:
         from_: Time = None,
         to: Time = None,
         last: int | None = None,
+        smooth: bool = False,
         on_gap: OnGap = None,
     ) -> AsyncGenerator[Estimate, None]:
-        """Yields the stored estimates after that step, with `from_` ≤ t ≤ `to`, or the `last` so many of those."""
+        """Yields the stored estimates after that step, with `from_` ≤ t ≤ `to`, or the `last` so many of those.
+
+        With `smooth`, each uses all kept samples, later ones too.
+        """
         query = {"from": plain(from_), "to": plain(to), "details": self._details}
+        if smooth:  # a page of a live session smooths its history anew, so the pages are large
+            query |= {"smooth": True, "limit": min(last or _LARGEST_PAGE, _LARGEST_PAGE)}
         page, left = await self._server.request("GET", f"{self._path}/estimates", after=after, last=last, **query), last
         while True:
             if page.get("gap") and after is not None:

@@ -186,10 +186,16 @@ class Session:
         from_: Time = None,
         to: Time = None,
         last: int | None = None,
+        smooth: bool = False,
         on_gap: OnGap = None,
     ) -> Generator[Estimate, None, None]:
-        """Yields the stored estimates after that step, with `from_` ≤ t ≤ `to`, or the `last` so many of those."""
-        return self._client._iterate(self._inner.history(after, from_=from_, to=to, last=last, on_gap=on_gap))
+        """Yields the stored estimates after that step, with `from_` ≤ t ≤ `to`, or the `last` so many of those.
+
+        With `smooth`, each uses all kept samples, later ones too.
+        """
+        return self._client._iterate(
+            self._inner.history(after, from_=from_, to=to, last=last, smooth=smooth, on_gap=on_gap)
+        )
 
     def info(self) -> SessionInfo:
         """The configuration, the state names and the latest estimate."""

@@ -15,7 +15,6 @@ from filters.gaussian.method import GaussianMethod, correlation_of, fault_rate
 from filters.gaussian.plan import Faults
 from filters.gaussian.records import GRID, BankBlock
 from filters.model.problem import Problem
-from filters.model.sensors import Measurement
 from filters.numerics import records
 from filters.rows import Array
 
@@ -57,7 +56,7 @@ class ExtendedMethod(GaussianMethod):
         _, work, _, H, F, made_for = self._scratch(first, len(shares))
         scratch = work, np.array([first] * 3), np.array([H, H]), F, made_for
         self._arguments = (
-            _equations(problem, named, whole, first),
+            equations_of(problem, whole, first),
             shares,
             correlations,
             *scratch,
@@ -112,7 +111,9 @@ def _first_sources(problem: Problem, whole: Subsystem) -> NDArray[Any]:
     return sources
 
 
-def _equations(problem: Problem, named: Measurement, whole: Subsystem, start: Array) -> Equations:
+def equations_of(problem: Problem, whole: Subsystem, start: Array) -> Equations:
+    named = problem.measurement
+    assert named is not None
     transition = problem.system.transition or named.tape  # which then only stands in
     variables = problem.n + problem.q + problem.p + 1 + named.sensors[-1].given.stop
     return Equations(

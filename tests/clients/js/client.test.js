@@ -213,6 +213,9 @@ test("a patch follows the queued samples, and history goes by time", async (cont
   const steps = async (options) => (await collect(session.history(options))).map(({ step }) => step);
   assert.deepEqual(await steps({ from: new Date(1.8e12 + 3000), to: 1.8e9 + 1399 }), range(1401).slice(4));
   assert.deepEqual(await steps({ to: 1.8e9 + 9, last: 2 }), [9, 10]);
+  const [first] = await collect(session.history({ to: 1.8e9, smooth: true }));
+  const [then] = await collect(session.history({ to: 1.8e9 }));
+  assert.ok(first.step === then.step && first.std[0] < then.std[0]);
 });
 
 test("alarms that are not clear are listed", async (context) => {

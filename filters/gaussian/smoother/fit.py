@@ -1,0 +1,146 @@
+"""Fits a chain's variances to its samples, in rounds: a sweep each way, and then what that says of each variance."""
+
+from typing import NamedTuple
+
+import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
+
+from filters.gaussian.records import COUNTED, GRIDDED
+from filters.gaussian.smoother import faults, jumps, noise
+from filters.gaussian.smoother.chain import Piece
+from filters.gaussian.smoother.sweeps import Smoothed
+from filters.rows import Array
+
+_ROUNDS = 24
+_CLOSING = 3  # the last rounds, in which no jump comes or goes
+_RIVALS = 2  # steps to each side within which only the best new explanation of a surprise is taken
+_REACH = 200  # steps by which a jump can move in one round, beyond `recover_after`
+_PRIOR_SAMPLES = 10.0  # how many samples the first probabilities are worth
+_SETTLED = 0.01  # standard deviations by which no estimate moves any more
+_SPIKE_FIRST = 1.01  # at the end of a recording a spike and a step look alike, and the spike is taken
+_FEWEST = 2  # samples of a channel, from which no noise can be learned
+_OFF = 4.0  # a channel of a rejected row starts as a fault if its squared residual is this many variances
+
+
+class Fit(NamedTuple):
+    """All that the way back needs of a piece, beside its rows."""
+
+    path: Array  # for each step, and first for the one before
+    # For each step:
+    std: Array
+    healthy: Array  # R
+    noise: Array
+    shares: Array
+    jumps: Array
+    # For each channel:
+    prior: Array  # of the hypotheses
+    steps: Array  # of the readings
+    latest: Array  # R, where it is learned
+
+    def up_to(self, count: int) -> "Fit":
+        return Fit._make([self.path[: count + 1], *(array[:count] for array in self[1:6]), *self[6:]])
+
+
+class Fitter:
+    """One piece of one block. It starts from the filter's own path, and from the rows that the filter `rejected`."""
+
+    def __init__(self, piece: Piece, path: Array, std: Array, rejected: noise.Mask, earlier: Fit | None) -> None:
+        writer, plan = piece.writer, piece.writer.plan
+        self._piece, self._path, self._std, self._plan = piece, path, std, plan
+        self._chain = chain = piece.write(path, std)
+        self._measured = measured = ~np.isnan(chain.y)
+        believed, readings = measured & ~rejected[:, None], writer.readings(piece.rows)
+        self._learned = measured & np.isnan(chain.noise)
+        self._healthy, self._steps = chain.noise.copy(), np.nan_to_num(writer.resolution)
+        self._latest = np.full(plan.m, np.nan) if earlier is None else earlier.latest.copy()
+        if self._learned.any():
+            self._steps = noise.steps_of(readings, believed, writer.resolution)
+            self._floor = noise.floor(readings, believed, self._steps)
+            guess = np.where(believed.sum(axis=0) > _FEWEST, noise.first_noise(chain, path, believed), self._latest)
+            self._healthy[self._learned] = np.maximum(guess, self._floor)[self._learned]
+        self._shares = None
+        if writer.learns_disturbance:
+            self._shares = noise.first_shares(chain, path, writer.sources, writer.shown, believed)
+            chain.shares[:] = self._shares[:, writer.sources]
+        residual = chain.y - np.einsum("kij,kj->ki", chain.H[..., : plan.n], path[1:])
+        self._faulty = rejected[:, None] & (residual**2 > _OFF * self._healthy)
+        faults_of_each = np.outer(self._faulty.sum(axis=0), np.ones(plan.hypotheses - 1) / (plan.hypotheses - 1))
+        self._prior = self._prior_from(np.column_stack([(measured & ~self._faulty).sum(axis=0), faults_of_each]))
+
+    def fit(self, robust: bool, jumping: bool) -> Fit:
+        """A filter that is not `robust` takes every sample, but does not learn its noise from the faulty ones."""
+        chain, learning = self._chain, self._learned.any() or self._shares is not None
+        judging = robust or learning
+        chain.noise[:] = np.where(np.isnan(self._healthy) | (self._faulty & judging), np.inf, self._healthy)
+        before = self._path[1:]
+        for left in reversed(range(_ROUNDS if judging or self._piece.writer.bends else 0)):
+            found = self._piece.sweep(self._chain, scores=jumping or self._shares is not None)
+            leverage = found.spread / self._chain.noise
+            changed = judging and self._judge(found, jumping, closing=left < _CLOSING)
+            if learning:
+                self._learn(found, leverage)
+            if self._piece.writer.bends:
+                self._follow(found)
+            if not (changed or learning or ((found.mean - before) ** 2 > _SETTLED**2 * found.variance).any()):
+                break
+            before = found.mean
+        chain = self._chain
+        weighed = chain.noise if robust else np.where(np.isnan(self._healthy), np.inf, self._healthy)
+        for i in np.flatnonzero(self._learned.any(axis=0)):
+            self._latest[i] = self._healthy[self._learned[:, i], i][-1]
+        by_step = self._path, self._std, self._healthy, weighed, chain.shares, chain.jumps
+        return Fit(*by_step, self._prior, self._steps, self._latest)
+
+    def _judge(self, found: Smoothed, jumping: bool, closing: bool) -> bool:
+        """True if a jump has come or gone."""
+        chain, writer, had = self._chain, self._piece.writer, self._chain.jumps > 0
+        trial = faults.trial_of(chain, found, self._healthy, self._prior)
+        # A surprise also shows in the steps around it, so only its likeliest explanation is taken in one round.
+        surprise = np.nan_to_num(trial.innovation**2 / (trial.spread + trial.noise)) * ~self._faulty
+        best = surprise.max(axis=1) * _SPIKE_FIRST
+        if jumping:
+            scores, variances = jumps.evidence(chain, found)
+            least = jumps.threshold(chain)
+            # Over a gap all steps tie. The filter rejects what follows a step, so the first of them wins.
+            fresh = np.where(had | (scores < least), 0.0, scores).max(axis=1) * np.linspace(1, 1 - 1e-3, len(best))
+            best = np.maximum(best, fresh)
+        best = sliding_window_view(np.pad(best, _RIVALS), 2 * _RIVALS + 1).max(axis=1)
+        if jumping:
+            come = ~had & (scores >= least) & (fresh >= best)[:, None] & (not closing)
+            weakest = np.where(had, scores, np.inf).min(axis=1, keepdims=True)
+            go = had & (scores < least) & (scores == weakest) & (not closing)
+            shifts = chain.jumps * found.slope[:, -self._plan.n :]
+            chain.jumps[:] = np.where(come | (had & ~go), variances, 0.0)
+            jumps.relocate(writer.plans, chain, shifts, trial, _REACH + self._plan.recover_after * self._plan.m)
+        posterior, weighed = faults.verdicts(writer.plans, trial, writer.together)
+        faulty = posterior[..., 0] < 0.5
+        wait = faulty & ~self._faulty & (surprise.max(axis=1) * _SPIKE_FIRST < best)[:, None]
+        chain.noise[:] = np.where(wait, chain.noise, np.where(np.isnan(weighed), np.inf, weighed))
+        self._faulty = faulty & ~wait
+        self._prior = self._prior_from(np.einsum("kih,ki->ih", posterior, self._measured.astype(float)))
+        return bool((had != (chain.jumps > 0)).any())
+
+    def _prior_from(self, counts: Array) -> Array:
+        """For each channel, given how often each hypothesis held."""
+        first: Array = self._plan.prior[: self._plan.hypotheses]
+        counts = counts * (self._plan.prior_from in (COUNTED, GRIDDED)) + _PRIOR_SAMPLES * first
+        return np.asarray(counts / counts.sum(axis=1, keepdims=True))
+
+    def _learn(self, found: Smoothed, leverage: Array) -> None:
+        chain, sources = self._chain, self._piece.writer.sources
+        if self._shares is not None:
+            self._shares = noise.next_shares(chain, found, sources, self._shares)
+            chain.shares[:] = self._shares[:, sources]
+        if self._learned.any():
+            trust = np.where(self._learned, np.nan_to_num(self._healthy / chain.noise), 0.0)
+            healthy = np.maximum(noise.next_noise(found, self._healthy, trust, leverage), self._floor)
+            np.divide(healthy, trust, out=chain.noise, where=trust > 0)
+            self._healthy = np.where(self._learned, healthy, self._healthy)
+
+    def _follow(self, found: Smoothed) -> None:
+        """A step of Gauss and Newton: the tangents are taken along the smoothed path."""
+        known, old = np.isfinite(found.mean + found.variance), self._chain
+        self._path = np.vstack([self._path[:1], np.where(known, found.mean, self._path[1:])])
+        self._chain = self._piece.write(self._path, self._std)._replace(
+            noise=old.noise, shares=old.shares, jumps=old.jumps
+        )

@@ -1,0 +1,122 @@
+"""Learns the variances that are not given, as they change along a recording.
+
+The likelihood is greatest where each noise's smoothed squares are as large as expected, and multiplying a variance by
+their ratio leads there (Fellner and Schall's update). Here both are summed over a window around each step. A
+disturbance's window holds a fixed number of degrees of freedom, so it is short where the signal is lively.
+"""
+
+import math
+
+import numpy as np
+from numpy.typing import NDArray
+
+from filters.gaussian import step, ud
+from filters.gaussian.smoother.chain import corrections
+from filters.gaussian.smoother.sweeps import Chain, Smoothed
+from filters.numerics.jit import bare_kernel
+from filters.rows import Array, Indices
+
+Mask = NDArray[np.bool_]
+
+_SAMPLES = 200.0  # to each side, for a sensor's variance
+_FREEDOM = 3.0  # to each side, for a disturbance's
+_FIRST_WINDOW = 30.0  # samples to each side, for the first guesses
+_WILD = 25.0  # a first guess counts no square as more than this many times the usual largest
+_FASTEST = math.log(30)  # change of a variance in one round
+_TREND = 0.01  # what a hidden slope's disturbance is first taken to add to the level, as a share of all
+_RECURS, _ALIKE = 3, 0.01  # a change recurs if this many are within this share of it
+
+
+def first_noise(chain: Chain, path: Array, believed: Mask) -> Array:
+    """From the filter's innovations, which are never smaller than the noise."""
+    predicted = path[1:] - corrections(chain, path)
+    return _usual((chain.y - np.einsum("kij,kj->ki", chain.H[..., : path.shape[1]], predicted)) ** 2, believed)
+
+
+def first_shares(chain: Chain, path: Array, sources: Indices, shown: int, believed: Mask) -> Array:
+    """For each disturbance. In the long run the filter's corrections make up for what it has added to the states."""
+    n = path.shape[1]
+    corrected = np.asarray(believed.any(axis=1))
+    moved = _usual(corrections(chain, path) ** 2, corrected[:, None]) * corrected.mean()
+    moved[:, shown:] = np.nan
+    shares = np.zeros((len(moved), sources.max() + 1))
+    for j in range(shares.shape[1]):
+        added = (chain.F[:, n:-1][:, sources == j] ** 2).sum(axis=1).mean(axis=0)
+        shares[:, j] = np.fmin.reduce(moved / np.where(added > 0, added, np.nan), axis=1) * (
+            _TREND if added[shown:].any() else 1
+        )
+    return _clamped(np.nan_to_num(shares))
+
+
+def steps_of(readings: Array, believed: Mask, stated: Array) -> Array:
+    """Each channel's resolution: as stated, or, where its readings repeat, the smallest change that recurs, or 0."""
+    found = stated.copy()
+    for i in np.flatnonzero(np.isnan(stated)):
+        changes = np.sort(np.abs(np.diff(readings[believed[:, i], i])))
+        sizes = changes[changes > 0]
+        recurring = sizes[: 1 - _RECURS][sizes[_RECURS - 1 :] <= sizes[: 1 - _RECURS] * (1 + _ALIKE)]
+        found[i] = recurring[0] if len(recurring) and len(changes) - len(sizes) >= _RECURS else 0.0
+    return found
+
+
+def floor(readings: Array, believed: Mask, steps: Array) -> Array:
+    """Of a learned variance: that of rounding to the resolution, or to a float."""
+    size = np.where(believed, np.abs(readings), 0.0).max(axis=0)
+    return _clamped(np.maximum(steps**2 / 12, (step.PRECISION * size) ** 2))
+
+
+def next_noise(found: Smoothed, noise: Array, trust: Array, leverage: Array) -> Array:
+    """R = Σ residual² / Σ (1 − leverage), over the samples as far as they are trusted."""
+    trust = np.where(np.isfinite(found.residual + found.spread), trust, 0.0)
+    squares = np.where(trust > 0, np.minimum(found.residual**2, _WILD * noise), 0.0)
+    rest = np.where(trust > 0, np.clip(1 - leverage, 0, 1), 0.0)
+    fading = np.exp(-(trust > 0).astype(float) / _SAMPLES)
+    learned = around(trust * squares, fading) / around(trust * rest, fading)
+    return np.where(np.isfinite(learned), np.maximum(learned, noise * math.exp(-_FASTEST)), noise)
+
+
+def next_shares(chain: Chain, found: Smoothed, sources: Indices, shares: Array) -> Array:
+    """q = q Σ (g·r)² / Σ gᵀN g. The terms of the last sum, times q, are the degrees of freedom that q takes."""
+    of_source = sources[:, None] == np.arange(shares.shape[1])
+    freedom = np.nan_to_num(chain.shares * found.curvature[:, : len(sources)]) @ of_source
+    squares = np.minimum(np.nan_to_num(chain.shares * found.slope[:, : len(sources)] ** 2), 1e100) @ of_source
+    fading = np.exp(-freedom / _FREEDOM)
+    total = around(freedom, fading)
+    logs = around(freedom * np.log(shares), fading) / total
+    logs += np.clip(np.log(around(squares, fading) / total), -_FASTEST, _FASTEST)
+    return np.where(np.isfinite(logs), _clamped(np.exp(logs)), shares)
+
+
+def _clamped(variances: Array) -> Array:
+    return variances.clip(ud.SMALLEST, ud.LARGEST)
+
+
+def _usual(squares: Array, counted: Mask) -> Array:
+    """The mean of those around each step. NaN for a column in which none is counted."""
+    counted = counted & np.isfinite(squares)
+    squares = np.where(counted, np.minimum(squares, 1e-20 * ud.LARGEST), 0.0)
+    for column in squares.T:
+        if column.any():
+            np.minimum(column, _WILD * np.quantile(column[column > 0], 0.9, method="lower"), out=column)
+    fading = np.exp(-counted.astype(float) / _FIRST_WINDOW)
+    return around(squares, fading) / around(counted.astype(float), fading)
+
+
+def around(values: Array, fading: Array) -> Array:
+    """Σⱼ values[j] · Π fading between j and k, for each k."""
+    sums = np.empty(values.shape)
+    _around(np.ascontiguousarray(values), np.ascontiguousarray(fading), sums)
+    return sums
+
+
+@bare_kernel
+def _around(values: Array, fading: Array, sums: Array) -> None:
+    for i in range(values.shape[1]):
+        before = after = 0.0
+        for k in range(len(values)):
+            before = before * fading[k, i] + values[k, i]
+            sums[k, i] = before
+        for k in range(len(values) - 1, -1, -1):
+            after *= fading[k, i]
+            sums[k, i] += after
+            after += values[k, i]
