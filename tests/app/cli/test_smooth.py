@@ -55,7 +55,7 @@ def test_memory_does_not_grow_with_the_file(tmp_path, monkeypatch):
         corridor("run", path, "--smooth", "--config", KALMAN, "-o", tmp_path / "out.csv")
         peaks.append(tracemalloc.get_traced_memory()[1])
         tracemalloc.stop()
-    assert peaks[2] < peaks[1] + 16_000 * 30, "less than four numbers for each further sample"
+    assert peaks[2] < peaks[1] + 16_000 * 64, "a sample that was held would take over 300 bytes"
 
 
 def test_what_is_refused(tmp_path):
