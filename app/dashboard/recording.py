@@ -25,6 +25,7 @@ from filters import ConfigError
 
 _MOST_VALUES = 400_000  # samples times states and channels; as JSON, about 50 MB
 _PREVIEW_ROWS, _PREVIEW_LETTERS = 4, 40
+_LONGEST_LABEL = 128
 
 
 class _Full(Exception):
@@ -114,7 +115,9 @@ def _filtered(reader: Reader, given: Config, settings: Settings) -> dict[str, An
         "config": engine.config.filled(),
         "names": names,
         "channels": channels,
-        "labels": reader.channels if reader.has_names else None,
+        "labels": [name[:_LONGEST_LABEL] for name in reader.channels]
+        if reader.has_names and len(reader.channels) == channels
+        else None,
         "notes": notes,
         "whole": whole,
         "estimates": estimates,

@@ -96,7 +96,7 @@ def test_named_sensors_keep_to_their_charts_and_a_late_outlier_says_why_at_its_o
     expect_step(page, 102)
     expect(page.locator("figure h2")).to_have_text(["x", "v", "sum: x + v", "Anomaly probability"])
     assert [pixels(page, "fault", chart) > 0 for chart in range(3)] == [True, False, False]
-    expect(page.locator(".legend")).to_contain_text("Outlier (1 spike)")
+    expect(page.locator(".legend")).to_contain_text("Outlier (spike: 1)")
     chart, readings = page.locator(".u-over").first, page.locator(".reading")
     width = chart.bounding_box()["width"]
     chart.hover(position={"x": width / 2, "y": 50})

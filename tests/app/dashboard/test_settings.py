@@ -4,7 +4,7 @@ import re
 
 from playwright.sync_api import expect
 
-from tests.app.dashboard.acts import COLD, SCALE, expect_step, press, send, visit
+from tests.app.dashboard.acts import COLD, SCALE, expect_step, pixels, press, send, visit
 
 
 def given(site, session_id):
@@ -55,3 +55,40 @@ def test_the_form_points_to_time_error_where_arrival_times_meet_a_guarantee_on_a
     expect(page.get_by_role("heading", name="Waiting for a sample")).to_be_visible(timeout=COLD)
     send(site, page.url.rpartition("/")[2], 1)
     expect(pointer).to_contain_text("time_error")
+
+
+def test_an_alarm_is_added_goes_off_shows_in_the_list_and_is_changed_and_removed(page, site):
+    page.provoked = "status of 422"
+    config = SCALE | {"model": {"type": "level"}, "disturbance": {"bound": 1}, "unit": "cm"}
+    session_id = visit(page, site, config, 13, 12.5)
+    expect_step(page, 2)
+    assert pixels(page, "limit") == 0
+    press(page, "Add an alarm")
+    page.get_by_label("Name").fill("dry")
+    page.get_by_label("Goes off when").select_option("below")
+    page.get_by_label("Limit").fill("low")
+    press(page, "Save")
+    expect(page.get_by_label("Limit")).to_have_attribute("aria-invalid", "true")
+    page.get_by_label("Limit").fill("10")
+    press(page, "Save")
+    alarm = page.locator(".alarms li")
+    expect(alarm).to_contain_text("value below 10 cm")
+    for y, status in [(12, "clear"), (11, "clear"), (10.2, "possible"), (9.2, "certain")]:
+        send(site, session_id, y)
+        expect(alarm.locator(".badge")).to_have_text(status)
+    expect_step(page, 6)
+    assert pixels(page, "limit") > 200
+    page.get_by_role("link", name="Sessions").click()
+    expect(page.locator("tbody .badge").first).to_have_text("dry: certain")
+    page.go_back()
+    press(page, "Edit dry")
+    page.get_by_label("Goes off when").select_option("silent")
+    page.get_by_label("Seconds without").fill("0.1")
+    press(page, "Save")
+    expect(alarm).to_contain_text("No measurement for 0.1 s")
+    expect(alarm.locator(".badge")).to_have_text("certain")
+    assert given(site, session_id)["alarms"] == {"dry": {"silent": 0.1}}
+    press(page, "Edit dry")
+    press(page, "Remove")
+    expect(alarm).to_have_count(0)
+    assert not given(site, session_id).get("alarms")

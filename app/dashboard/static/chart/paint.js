@@ -54,7 +54,7 @@ export class Painter {
       for (const channel of samples) this.#dots(channel);
       this.#line(truth, colours.text, 1, [2, 2]);
       if (filtered) this.#line(filtered, colours.estimate, 0.6);
-      this.#line(estimate, filtered ? colours.smoothed : colours.estimate, this.crowded ? 1.1 : 1.75);
+      this.#line(estimate, filtered ? colours.smoothed : colours.estimate, this.crowded ? 1 : 1.75);
       for (const limit of limits) this.#limit(limit);
       this.#resets(true);
       if (retuned !== undefined) this.#upright(this.#x(retuned), [2, 3], "settings changed", true);
@@ -191,7 +191,7 @@ export class Painter {
   #dots(channel) {
     const { low, high, late, tone = "sample" } = channel;
     const { context, pixel } = this;
-    const radius = pixel * (low.length < 60 ? 2.5 : this.crowded ? 1.1 : 1.4);
+    const radius = pixel * (low.length < 60 ? 2.5 : 1.4);
     Object.assign(context, { fillStyle: this.colours[tone], globalAlpha: 0.22 });
     this.xs.forEach((x, k) => {
       const [top, bottom] = [this.#y(high[k]), this.#y(low[k])];
@@ -199,9 +199,10 @@ export class Painter {
     });
     context.globalAlpha = 0.85;
     for (const [x, y] of this.#points(channel)) {
-      const ring = late && !this.crowded;
-      if (ring) this.#stroke(circles([[x, y]], radius + 1.5 * pixel), this.colours[tone], 1);
-      else (context.beginPath(), context.arc(x, y, radius, 0, 2 * Math.PI), context.fill());
+      // So small a square passes for a dot, and is much cheaper to draw.
+      if (this.crowded) context.fillRect(x - pixel, y - pixel, 2 * pixel, 2 * pixel);
+      else if (late) this.#stroke(circles([[x, y]], radius + 1.5 * pixel), this.colours[tone], 1);
+      else context.fill(circles([[x, y]], radius));
     }
     context.globalAlpha = 1;
   }

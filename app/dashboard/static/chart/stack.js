@@ -156,7 +156,7 @@ function keysOf(config, { lanes, smoothed, cause }, future, groups) {
   const tally = CAUSE_NAMES.map(() => 0);
   for (const { from, to, outlier } of groups)
     for (let k = from; outlier && k < to; k++) if (cause[k] >= 0) tally[cause[k]]++;
-  const causes = CAUSE_NAMES.flatMap((name, c) => (tally[c] ? `${count(tally[c])} ${name}` : [])).join(", ");
+  const causes = CAUSE_NAMES.flatMap((name, c) => (tally[c] ? `${name}: ${count(tally[c])}` : [])).join(", ");
   const sensors = Object.keys(config.sensors ?? { Sample: {} });
   return [
     ...sensors.map((name, k) => [sampleTone(k), name]),

@@ -20,7 +20,6 @@ const ARRIVAL =
 const FIELDS = {
   id: { label: "Session id", hint: "Letters, digits and _ . - only. Left empty, one is made up.", text: true },
   title: { label: "Title", hint: "A name for people. Optional.", text: true },
-  unit: { label: "Unit", hint: "Of the measured values, such as °C. Optional.", text: true },
   "model.type": { label: "Model", options: MODELS },
   "filter.type": { label: "Filter", options: FILTERS },
   "sensor.std": {
@@ -49,7 +48,7 @@ const FIELDS = {
   },
   "sensor.bias": {
     label: "Sensor bias (±)",
-    hint: "The largest constant offset that it may have (sensor.bias). No bounds cover one that is left out.",
+    hint: "The largest constant offset on top of that error (sensor.bias). It never averages away.",
     applies: [oneSensor],
   },
   confidence: {
@@ -57,6 +56,7 @@ const FIELDS = {
     hint: "Of statistical bounds, 0.99 if left empty. It covers random errors only, and no bias.",
     used: ({ filter }) => filter !== "guaranteed",
   },
+  unit: { label: "Unit", hint: "Of the measured values, such as °C. Optional.", text: true },
   dt: { label: "Seconds between samples", hint: "For samples that carry no time. Left empty, 1." },
   clock: { label: "Clock", options: CLOCKS },
   time_error: { label: "Time error (± seconds)", applies: [bounded, inTime] },

@@ -6,6 +6,7 @@ import { Trace } from "../chart/trace.js";
 import { client, fetchSteps, request, withToken } from "../connection.js";
 import { action, ask, button, card, download, el, repeat, setText } from "../dom.js";
 import { badge, isLive } from "../words.js";
+import { alarmsCard } from "./alarms.js";
 import { settingsCard } from "./settings.js";
 import { sidebar } from "./sidebar.js";
 import { snippets } from "./snippets.js";
@@ -29,7 +30,7 @@ export async function sessionView({ root, signal }, id) {
     el("div.column"),
     el("div.column"),
   ];
-  const settings = settingsCard(id);
+  const [settings, alarms] = [settingsCard(id), alarmsCard(id)];
   let charts;
   const show = (info) => {
     if (info.created !== first.created) location.reload(); // another session has taken this id
@@ -47,7 +48,7 @@ export async function sessionView({ root, signal }, id) {
       below.replaceChildren(snippets(info), el("details.card", {}, el("summary", {}, "Configuration"), whole));
     }
     source.showActivity(info);
-    for (const part of [side, charts, settings]) part.show(info);
+    for (const part of [side, charts, settings, alarms]) part.show(info);
   };
   let fail;
   const failure = new Promise((_, reject) => (fail = reject));
@@ -60,7 +61,7 @@ export async function sessionView({ root, signal }, id) {
       el("div.actions", {}, settings.toggle, controls),
     ),
     notice,
-    el("div.session", {}, main, el("aside.column", {}, settings.node, side.nodes), below),
+    el("div.session", {}, main, el("aside.column", {}, settings.node, alarms.node, side.nodes), below),
   );
   show(first);
   await Promise.race([failure, repeat(signal, POLL_MS, async () => show(await describe()))]);
