@@ -2,6 +2,7 @@
 
 import asyncio
 import contextlib
+import itertools
 import json
 import random
 
@@ -27,7 +28,7 @@ class Producer:
     def __init__(self, session, name, seed):
         self.session, self.name, self.random = session, name, random.Random(seed)
         self.channels = CONFIGS[session]["model"].get("channels", 1)
-        self.samples, self.replies = [], []
+        self.samples, self.replies, self.refusals = [], [], 0
 
     async def run(self, ws_url, finish=False):
         with contextlib.suppress(OSError, WebSocketException):
@@ -41,8 +42,11 @@ class Producer:
                         frame = self._samples(at, self.random.choice([1, 1, 1, 20]))
                         at += len(frame)
                         await socket.send(json.dumps(frame))
+                    taken = True
                     for _ in range(frames):
-                        self._take(json.loads(await socket.recv()))
+                        replies = json.loads(await socket.recv())
+                        taken = taken and self._take(replies)
+                    at = at if taken else len(self.replies)
                     await asyncio.sleep(0.002)
 
     def _samples(self, at, count):
@@ -52,13 +56,18 @@ class Producer:
         return self.samples[at : at + count]
 
     def _take(self, replies):
+        """False if the store has refused one, which is then sent again."""
         for reply in replies:
+            if reply.get("code") == "unavailable":
+                self.refusals += 1
+                return False
             assert reply["type"] == "estimate", reply
             if reply.pop("duplicate", False) and reply["seq"] < len(self.replies):
                 assert reply == self.replies[reply["seq"]]
             else:
                 assert reply["seq"] == len(self.replies), "an answered sample was lost"
                 self.replies.append(reply)
+        return True
 
 
 class Tuner:
@@ -89,14 +98,17 @@ class Tuner:
             self._answered = document["given"]["sensor"]["std"]
 
 
-async def survive(server, kills, seed=0):
-    """Gives the number of samples that were sent. Fails unless each is in the history once, as in an unbroken run."""
+async def survive(server, kills, seed=0, faults=(contextlib.nullcontext,)):
+    """Fails unless each sample is in the history once, as in an unbroken run. Counts the samples, and the refusals.
+
+    The faults, which are context managers, take turns before the kills. Half of them last until after the restart.
+    """
     chance = random.Random(seed)
     for session in SESSIONS:
         server.create(CONFIGS[session], id=session)
     producers = [Producer(session, name, chance.random()) for session in SESSIONS for name in "ab"]
     tuners = {session: Tuner(session, chance.random()) for session in SESSIONS}
-    for _ in range(kills):
+    for fault in itertools.islice(itertools.cycle(faults), kills):
         answered = sum(len(producer.replies) for producer in producers)
         running = asyncio.gather(*(producer.run(server.ws_url) for producer in producers))
         tuning = asyncio.gather(*(tuner.run(server.url) for tuner in tuners.values()))
@@ -104,16 +116,21 @@ async def survive(server, kills, seed=0):
             await asyncio.sleep(0.01)
         while all(len(tuner.configs) == 1 for tuner in tuners.values()) and not tuning.done():
             await asyncio.sleep(0.01)
-        await asyncio.sleep(chance.uniform(0, 0.3))
-        server.kill()
-        await asyncio.gather(running, tuning)
-        server.start()
+        with contextlib.ExitStack() as troubled:
+            troubled.enter_context(fault())
+            await asyncio.sleep(chance.uniform(0, 0.3) + 0.7 * (fault is not contextlib.nullcontext))
+            if chance.random() < 0.5:
+                troubled.close()
+                await asyncio.sleep(chance.uniform(0, 0.3))
+            server.kill()
+            await asyncio.gather(running, tuning)
+            server.start()
         for tuner in tuners.values():
             tuner.note(server.http.get(tuner.path).json())
     await asyncio.gather(*(producer.run(server.ws_url, finish=True) for producer in producers))
     for session in SESSIONS:
         _check(server, session, [producer for producer in producers if producer.session == session], tuners[session])
-    return sum(len(producer.samples) for producer in producers)
+    return sum(len(it.samples) for it in producers), sum(it.refusals for it in producers)
 
 
 def _check(server, session, producers, tuner):

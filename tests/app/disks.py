@@ -1,6 +1,7 @@
 """Disks that are slow or full, on Linux."""
 
 import contextlib
+import resource
 import subprocess
 from pathlib import Path
 
@@ -19,6 +20,12 @@ class SlowDisk:
     def flushes_take(self, seconds):
         self._delay.write_bytes(bytes(int(1000 * seconds)))
 
+    @contextlib.contextmanager
+    def slow(self):
+        self.flushes_take(0.2)
+        yield
+        self.flushes_take(0)
+
 
 class SmallDisk:
     """A file system in memory, which something else can fill."""
@@ -31,8 +38,11 @@ class SmallDisk:
             while True:
                 filler.write(bytes(1 << 20))
 
-    def free(self):
-        (self.folder / "filler").unlink(missing_ok=True)
+    @contextlib.contextmanager
+    def full(self):
+        self.fill()
+        yield
+        (self.folder / "filler").unlink()
 
     def __enter__(self):
         self.folder.mkdir()
@@ -44,3 +54,13 @@ class SmallDisk:
 
     def __exit__(self, *error):
         subprocess.run(["umount", "--lazy", self.folder], check=True)
+
+
+@contextlib.contextmanager
+def failing_writes(server):
+    """No file takes a write past its first page. A restart ends it too."""
+    process = server.process
+    resource.prlimit(process.pid, resource.RLIMIT_FSIZE, (4096, resource.RLIM_INFINITY))
+    yield
+    if process.poll() is None:
+        resource.prlimit(process.pid, resource.RLIMIT_FSIZE, (resource.RLIM_INFINITY,) * 2)

@@ -29,7 +29,8 @@ async def test_kill_loses_no_answered_sample_or_patch_and_doubles_none(tmp_path,
         Nodes(tmp_path / "nats", count=1) if store == "nats" else nullcontext() as nodes,
         Server(tmp_path, args=["--store", nodes.url] if nodes else []) as server,
     ):
-        assert await survive(server, kills=4) > 100
+        samples, _ = await survive(server, kills=4)
+        assert samples > 100
 
 
 def test_sigterm_answers_the_frames_in_hand_and_says_reconnect(tmp_path):
