@@ -45,6 +45,7 @@ class Session:
         self.used = time.monotonic()
         self.lock = asyncio.Lock()
         self.forecasts = asyncio.Semaphore(_FORECASTS_AT_ONCE)
+        self._may_fail = store.shared  # whether an append is likely enough to fail for a copy of the filter to pay
         self._recalls: dict[str, Recall] = {}
 
     @property
@@ -195,7 +196,7 @@ class Session:
                 raise self.ended.with_traceback(None)
             journal, stored = self._journal, []
             entry = Samples(time.time(), doubt=journal.doubt, producer=producer)
-            checkpoint = None if journal.worker.is_large else journal.engine.checkpoint()
+            checkpoint = journal.engine.checkpoint() if self._may_fail and not journal.worker.is_large else None
             try:
                 outcomes, rows = admit(items, entry, journal.engine, journal.producers)
                 if written := bool(entry.samples):
@@ -209,6 +210,7 @@ class Session:
                 await self._lost_race(races := races + 1)
                 continue
             if written:
+                self._may_fail = self.store.shared
                 await self._stored()
             elif not checked and not all(isinstance(item, Error) for item in items) and await self._catch_up():
                 checked = True  # with nothing to append, nothing had shown that the refusals rest on the latest state
@@ -234,7 +236,8 @@ class Session:
         elif not isinstance(error, Behind | Unavailable):
             # The append may still land, or a thread may still be filtering: only the store knows the truth.
             self.end(Unavailable("the session was interrupted, and is opened anew"))
-        elif checkpoint is None:  # too large to copy for each frame, so it is loaded again in this rare case
+        elif checkpoint is None:  # then it is loaded again, which is rare
+            self._may_fail = True
             self._journal.unload()
         else:
             self._journal.engine.rewind(checkpoint)

@@ -26,6 +26,37 @@ _MASKED, _TWO_BYTE_LENGTH, _EIGHT_BYTE_LENGTH = 0x80, 126, 127
 # Messages that wait are taken together, to share a commit. These keep such a turn short for the other clients.
 _GROUP_MESSAGES = 128
 _GROUP_BYTES = 1 << 15
+_SOCKETS_AT_ONCE = 128
+
+
+class _Post:
+    """Sends the replies of one turn of the loop together, at its end, unless a socket has the server to itself.
+
+    A send between each two samples empties the processor's caches, which makes a sample a third dearer.
+    """
+
+    def __init__(self) -> None:
+        self._due: list[Channel] = []
+        self._latest = 0  # the identity of the channel that had replies last
+
+    def send_soon(self, channel: "Channel") -> None:
+        if self._latest == id(channel):
+            return channel.flush()
+        self._latest = id(channel)
+        self._due.append(channel)
+        if len(self._due) == 1:
+            channel.loop.call_soon(self._send)
+        elif len(self._due) == _SOCKETS_AT_ONCE:
+            self._send()
+        return None
+
+    def _send(self) -> None:
+        due, self._due = self._due, []
+        for channel in due:
+            channel.flush()
+
+
+_POST = _Post()
 
 
 class Channel(WebSocketsSansIOProtocol):
@@ -35,6 +66,7 @@ class Channel(WebSocketsSansIOProtocol):
         self._patience = patience
         self._dropping: asyncio.TimerHandle | None = None
         self._unfinished = bytearray()  # the start of a frame
+        self._unsent = b""
         self._inbox: deque[bytes] = deque()
         self._news: asyncio.Future[None] | None = None
         self._open = True  # to more messages
@@ -56,16 +88,27 @@ class Channel(WebSocketsSansIOProtocol):
         if self.read_paused and not inbox:
             self.read_paused = False
             self.transport.resume_reading()
-        if self._breached and not taken:
-            super().handle_parser_exception()
+        if not taken:
+            self.flush()
+            if self._breached:
+                super().handle_parser_exception()
         return taken
 
     async def give(self, texts: list[bytes]) -> None:
         """Send each as a text frame, unless the client has gone."""
         if self._dropping is not None:
             await self.writable.wait()
-        if not (self.close_sent or self.transport.is_closing()):
-            self.transport.write(b"".join(map(_text_frame, texts)))
+        self._unsent += b"".join(map(_text_frame, texts))
+        _POST.send_soon(self)
+
+    def flush(self) -> None:
+        unsent, self._unsent = self._unsent, b""
+        if unsent and not (self.close_sent or self.transport.is_closing()):
+            self.transport.write(unsent)
+
+    async def send(self, message: Any) -> None:
+        self.flush()  # before a close frame
+        await super().send(message)
 
     def stop(self) -> None:
         """Let no more messages in. Those that have arrived can still be taken."""
@@ -139,6 +182,7 @@ class Channel(WebSocketsSansIOProtocol):
 
     def _pass_on(self, data: bytes | bytearray) -> None:
         if not (self._breached or self.transport.is_closing()):
+            self.flush()
             super().data_received(bytes(data))
             self._open &= not self.transport.is_closing()
 

@@ -43,6 +43,8 @@ def decode(text: bytes, session: Session, details: bool) -> frames.Frame:
 
 async def answer(decoded: list[frames.Frame], session: Session, producer: str | None, details: bool) -> list[bytes]:
     """The frames' samples go to the session together, so that they can share a commit."""
+    if len(decoded) == 1 and not isinstance(decoded[0], list):  # the usual case, with less to do
+        return [replies.encode((await session.submit([decoded[0]], producer, details))[0])]
     items: list[frames.Item] = []
     for frame in decoded:
         items += frame if isinstance(frame, list) else (frame,)

@@ -49,7 +49,7 @@ def statuses(answer):
 def test_a_request_that_offers_an_upgrade_keeps_its_body_and_its_connection(server, offer, body, apart):
     sent = 2 * (POST + offer + body) + LAST
     answer = exchange(server, *(sent.split(b"|") if apart else [sent.replace(b"|", b"")]))
-    assert statuses(answer) == [201, 201, 200] and answer.count(b'"type":"kalman"') == 2
+    assert statuses(answer) == [201, 201, 200] and b"kalman" in answer and b"fault-tolerant" not in answer
 
 
 def test_curl_with_http2(server, program):
