@@ -45,6 +45,7 @@ RUN echo 'corridor:x:10001:0::/data:/sbin/nologin' >>/etc/passwd \
 ENV CORRIDOR_HOST=0.0.0.0 \
     CORRIDOR_PORT=8000 \
     CORRIDOR_DATA=/data \
+    CORRIDOR_COMPILE_ON_DEMAND=true \
     MPLCONFIGDIR=/dev/shm/matplotlib \
     NUMBA_CACHE_DIR=/dev/shm/kernels \
     NUMBA_CACHE_LOCATOR_CLASSES=shipped_kernels.Locator \

@@ -74,12 +74,20 @@ async def _serve(settings: Settings) -> None:
         stack.push_async_callback(hub.close)
         stack.callback(asyncio.create_task(hub.sweep_for_ever()).cancel)
         await stack.enter_async_context(startup.running(declared, hub))
+        if not settings.compile_on_demand:
+            wildcards = [source.session_config for _, _, source in declared.subscriptions if not source.only_session]
+            stack.push_async_callback(_cancel, asyncio.create_task(hub.warmup.compile_ahead(wildcards)))
         sockets = Sockets(hub)
         server = _Server(_configure(hub, sockets), sockets, hub)
         for stop in (signal.SIGINT, signal.SIGTERM):  # uvicorn raises the signal again, which would cut off the rest
             signal.signal(stop, server.handle_exit)
         _greet(settings, listener.getsockname()[1])
         await server.serve([listener])
+
+
+async def _cancel(task: asyncio.Task[None]) -> None:
+    task.cancel()
+    await asyncio.wait([task])
 
 
 def _configure(hub: Hub, sockets: Sockets) -> uvicorn.Config:

@@ -28,6 +28,7 @@ class Settings:
     host: str = _setting("127.0.0.1", "Server", "Address to listen on. Beyond loopback it needs CORRIDOR_TOKEN.")
     port: int = _setting(8000, "Server", "Port to listen on; 0 picks a free one.", min=0, max=65535)
     config: Path | None = _setting(None, "Server", "File that declares sessions and MQTT sources.")
+    compile_on_demand: bool = _setting(False, "Server", "Compile no filter until a session needs it.")
     log_level: LogLevel = _setting(LogLevel.INFO, "Server", "Least severe message to log.")
 
     data: Path = _setting(Path("corridor-data"), "Storage", "Folder of the SQLite store.")

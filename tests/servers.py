@@ -21,7 +21,11 @@ def environment(extra=()):
     inherited = {key: value for key, value in os.environ.items() if not key.startswith("CORRIDOR_")}
     inherited.pop("PYTHONDONTWRITEBYTECODE", None)  # or each of hundreds of starts would compile the source again
     path = os.pathsep.join([str(ROOT), str(ROOT / "clients" / "python")])
-    return inherited | {"PYTHONPATH": path} | {key: str(value) for key, value in dict(extra).items()}
+    own = {
+        "PYTHONPATH": path,
+        "CORRIDOR_COMPILE_ON_DEMAND": "true",
+    }  # or every server would compile while kernels are cold
+    return inherited | own | {key: str(value) for key, value in dict(extra).items()}
 
 
 class Server:

@@ -47,8 +47,8 @@ class Hub:
         self._refreshing: dict[str, asyncio.Task[None]] = {}
         self._changed: set[str] = set()
         self._creating = asyncio.Lock()
-        self._warmup, self._budget = Warmup(), Budget(settings.session_memory << 20)
-        self.hindsight = Hindsight(store, self._warmup)
+        self.warmup, self._budget = Warmup(), Budget(settings.session_memory << 20)
+        self.hindsight = Hindsight(store, self.warmup)
         store.on_change = self._on_change
         metrics.SESSIONS_IN_MEMORY.set_function(self._budget.__len__)
         metrics.SESSION_BYTES.set_function(lambda: self._budget.used)
@@ -84,7 +84,7 @@ class Hub:
     async def add(self, definition: Definition) -> tuple[Origin, bool]:
         """Stores a new session, unless its id is taken. Gives the origin under that id, and whether it is new."""
         while (existing := await self.store.find(definition.config["id"])) is None:
-            await self._warmup.prepare(config := definitions.parse_stored(definition.config))
+            await self.warmup.prepare(config := definitions.parse_stored(definition.config))
             if config.alarms:
                 engine = await _aside(functools.partial(Engine, config), definition)
                 definition = replace(definition, first_limits=await limits_of(engine))
@@ -109,7 +109,7 @@ class Hub:
             if (new := await _aside(functools.partial(revise, old), [old, asked])) == old:
                 return session
             new_filter = await _aside(functools.partial(definitions.changes_filter, old, new), [old, new])
-            await self._warmup.prepare(definitions.parse_stored(new.config))  # while samples still flow
+            await self.warmup.prepare(definitions.parse_stored(new.config))  # while samples still flow
             session = await self.get(session_id)  # it may have left memory during a compilation
             if await session.change(old, new, new_filter):
                 if new.config != old.config:
@@ -216,7 +216,7 @@ class Hub:
         try:
             if (session := self._sessions.get(session_id)) is None:
                 origin = await self.find(session_id)
-                session = Session(origin, self.store, self.settings, self._warmup, self._budget)
+                session = Session(origin, self.store, self.settings, self.warmup, self._budget)
                 async with session.current():
                     pass
                 self._sessions[session_id], session.used = session, time.monotonic()

@@ -1,6 +1,6 @@
 """Many slow sensors, each with a socket and a session `{}` of its own, with SQLite on, beside a bare echo.
 
-Name some of turns, paced and most to run only those.
+Name some of turns, paced, most and channel to run only those.
 """
 
 import contextlib
@@ -16,16 +16,16 @@ HELD = 0.1  # seconds: a server holds its sensors while 99 in 100 replies come b
 
 
 @contextlib.contextmanager
-def sides():
-    """Corridor and the echo, each with a list for its sockets."""
+def sides(peer=echo_server):
+    """Corridor and its peer, each with a list for its sockets."""
     allow_many_sockets()
-    with fresh_server(args=["--max-connections", 20_000]) as ours, echo_server() as echo:
+    with fresh_server(args=["--max-connections", 20_000]) as ours, peer() as echo:
         yield [(ours, []), (echo, [])]
 
 
-def connect(both, count, seqs):
+def connect(both, count, seqs, peer_is_echo=True):
     """Brings each side to this many sockets, and its filters past their first samples."""
-    for (server, wires), is_ours in zip(both, (True, False), strict=True):
+    for (server, wires), is_ours in zip(both, (True, not peer_is_echo), strict=True):
         new = [Wire(server, server.create() if is_ours else "echo") for _ in range(count - len(wires))]
         if new:
             cpu_per_sample(server, new, seqs, 20 * len(new))
@@ -39,12 +39,22 @@ def report(name, ours, echo, ratio, target=None):
 
 def turns(both, seqs):
     connect(both, 500, seqs)
-    for name, at_once, target in [("that send in turn", 500, 1.5), ("of which only one sends at a time", 1, None)]:
-        rounds = np.array(
-            [[cpu_per_sample(server, wires[:500], seqs, 4000, at_once) for server, wires in both] for _ in range(11)]
-        )
-        ratio = np.median(rounds[:, 0] / rounds[:, 1])
-        report(f"CPU µs a sample, 500 sockets {name}", *np.median(rounds, axis=0), ratio, target)
+    report("CPU µs a sample, 500 sockets that send in turn", *compare(both, seqs, 500), target=1.5)
+    report("the same if each waits for the reply to the one before", *compare(both, seqs, 1))
+
+
+def channel(seqs):
+    with sides(lambda: fresh_server(command=(sys.executable, "-m", "benchmarks.service.plain"))) as both:
+        connect(both, 500, seqs, peer_is_echo=False)
+        report("CPU µs a sample, beside uvicorn's own protocol", *compare(both, seqs, 500), target=0.8)
+
+
+def compare(both, seqs, at_once):
+    """The CPU µs a sample of each side, and their ratio."""
+    rounds = np.array(
+        [[cpu_per_sample(server, wires[:500], seqs, 4000, at_once) for server, wires in both] for _ in range(11)]
+    )
+    return *np.median(rounds, axis=0), np.median(rounds[:, 0] / rounds[:, 1])
 
 
 def at_their_pace(both, seqs):
@@ -76,13 +86,15 @@ def most(both, seqs):
 
 
 def main(names=("turns", "paced")):
-    print(f"{'many sensors':56}{'ours':>9}{'echo':>9}{'ratio':>7}")
+    print(f"{'many sensors':56}{'ours':>9}{'peer':>9}{'ratio':>7}")
     seqs = itertools.count()
     with sides() as both:
         for name, part in {"turns": turns, "paced": at_their_pace, "most": most}.items():
             if name in names:
                 part(both, seqs)
+    if "channel" in names:
+        channel(seqs)
 
 
 if __name__ == "__main__":
-    main(sys.argv[1:] or ("turns", "paced", "most"))
+    main(sys.argv[1:] or ("turns", "paced", "most", "channel"))

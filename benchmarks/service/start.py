@@ -34,6 +34,11 @@ def install(folder, source):
     return folder / "bin" / "corridor"
 
 
+def cold_server(folder, command, cache):
+    env = {"PYTHONPATH": "", "NUMBA_CACHE_DIR": folder / cache, "CORRIDOR_COMPILE_ON_DEMAND": "false"}
+    return Server(folder / "data", env, command=command)
+
+
 def first_estimate(server, config):
     start = time.perf_counter()
     with server:
@@ -42,6 +47,15 @@ def first_estimate(server, config):
             server.http.post(f"/v1/sessions/{server.create(config)}/samples", json={"y": [1] * channels}).json()["step"]
             == 1
         )
+        return time.perf_counter() - start
+
+
+def half_a_minute_later(server):
+    """The seconds that the first `{}` session takes to its first estimate."""
+    with server:
+        time.sleep(30)
+        start = time.perf_counter()
+        server.http.post(f"/v1/sessions/{server.create()}/samples", json=1).raise_for_status()
         return time.perf_counter() - start
 
 
@@ -67,13 +81,13 @@ def main():
         ]:
             command = [install(folder / way, source)]
             for kind in kinds:
-                server = Server(
-                    folder / "data", {"PYTHONPATH": "", "NUMBA_CACHE_DIR": folder / f"{way}-{kind}"}, command=command
-                )
+                server = cold_server(folder, command, f"{way}-{kind}")
                 cold, warm = (first_estimate(server, CONFIGS[kind]) for _ in range(2))
                 print(
                     f"from {way:6}{kind:46} cold {cold:5.1f} s (target 20), warm {warm:4.1f} s (target 3)", flush=True
                 )
+        late = half_a_minute_later(cold_server(folder, command, "ahead"))
+        print(f"the first {{}} session, half a minute after a cold start: {late:.1f} s")
         print(f"longest round trip while another session compiles: {longest_wait_while_compiling(server) * 1e3:.0f} ms")
 
 
