@@ -209,13 +209,13 @@ class Drawing:
                 axes.fill_between(t, lower, upper, where, color=_BANDS[worth], lw=0, label=f"{level}{worth} bounds")
 
     def _draw_line(self, axes: "Axes", name: str, index: int, **look: Any) -> None:
-        """Zoomed out, it is thin and runs through the means of neighbours."""
+        """Zoomed out, it is thin and runs through the medians of neighbours: a mean would cross an angle's wrap."""
         t, values = (np.mean(part, axis=0) for part in (self._range("t"), self._range(name, index)))
         each = 1 if len(t) <= 2 * _LINE_POINTS else len(t) // _LINE_POINTS
-        gaps, known = self._after_gaps(), np.isfinite(values)
+        gaps = self._after_gaps()
         firsts = np.union1d(np.arange(0, len(t), each), gaps)
         t = np.add.reduceat(t, firsts) / np.diff(firsts, append=len(t))
-        values = np.add.reduceat(np.where(known, values, 0), firsts) / np.add.reduceat(known * 1.0, firsts)
+        values = np.array([np.nanquantile(part, 0.5, method="lower") for part in np.split(values, firsts[1:])])
         gaps = np.searchsorted(firsts, gaps)
         t, values = self._on_axis(np.insert(t, gaps, t[gaps])), np.insert(values, gaps, np.nan)
         axes.plot(t, values, lw=1.1 if each == 1 else 0.7, label=name, **look)
@@ -239,7 +239,7 @@ class Drawing:
         ):
             if where.any():
                 points = self._on_axis(t[where]), values[where].clip(bottom, top)
-                size = 5 if where.sum() < 200 else 2
+                size = 5 if marker == "x" else 3
                 axes.plot(*points, shape, color=color, ms=size, label=label + place, clip_on=False, zorder=4)
 
 

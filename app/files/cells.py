@@ -13,10 +13,11 @@ from app.files.values import is_missing, is_number
 Kind = Literal["number", "time", "word", "missing"]
 
 SPACES, WHOLE = " ", ""  # beside the separators that are one character
-# As terminals put before each line: '12:00:00.123 -> ' or '[2024-01-31 12:00:00.123] '.
-_SYSLOG = re.compile(r"([A-Z][a-z]{2} [ \d]?\d \d\d:\d\d:\d\d(?:\.\d+)?) +(?!\d{4}\b\s+\S)")  # also as ts writes it
+# As terminals and loggers put before each line.
 _STAMP = re.compile(
-    r"(\d[-\d/. T]{0,11}\d:\d\d:\d\d(?:[.,]\d+)?) -> |\[ *([^\[\]]{4,40})\](?::| ->)?[ \t]? *(?=[^\s,;|])"
+    r"(\d[-\d/. T]{0,11}\d:\d\d:\d\d(?:[.,]\d+)?)(?: ->|:) "  # 12:00:00.123 -> 21.5
+    r"|(?:\[ *([^\[\]]{4,40})\]|\(([^(),]{1,20}:[^(),]{2,20})\))(?::| ->)?[ \t]? *(?=[^\s,;|])"  # [12:00:00] 21.5
+    r"|([A-Z][a-z]{2} [ \d]?\d \d\d:\d\d:\d\d(?:\.\d+)?) +(?!\d{4}\b\s+\S)"  # Jan 31 12:00:00 21.5
 )
 _TYPED = re.compile(r"\b(?:np\.(?:float|u?int)\d+|Decimal|array)\(([^()]*)\)")
 _PRINTED_ROW = re.compile(r"\((?![\d.]+\))([^()]*)\)|\[([^\[\]]*)\],?|b'([^'\\]*)(?:\\r)?(?:\\n)?'")
@@ -41,7 +42,7 @@ def without_types(text: str) -> str:
 
 def stamp_of(text: str) -> tuple[str, str] | None:
     """A terminal's time stamp, and the line that the device sent."""
-    match = _STAMP.match(text) if text[:1] == "[" or " -> " in text else text[3:4] == " " and _SYSLOG.match(text)
+    match = _STAMP.match(text) if ":" in text or text[:1] == "[" else None
     stamp = match[match.lastindex or 0].strip() if match else ""
     return (stamp, text[match.end() :]) if match and kind(stamp) in ("time", "number") else None
 

@@ -16,7 +16,7 @@ SAMPLE_KEYS = frozenset(["y", "t", "seq", "u", "x", "std", "bound", "A", "B", "G
 _MOST_KEYS = 1000
 _NAME = re.compile(r"(?:^|(?<=[\s>\]]))([^\W\d][\w./()\[\]°%-]*(?: [(\[][^)\]]*[)\]])?) ?[:=]\s*")
 _BETWEEN_PAIRS = re.compile(r"[;|&]|(?<![:=])\t|,(?!\d)")
-_LEADING_TIME = re.compile(r"(?:\[ *)?(\d[-\d/:.,TZ+ ]*[\dZ])\]?(?: ->|[:,;]|(?=[\s{])|(?<=\]))\s*")
+_LEADING_TIME = re.compile(r"(?:[\[(] *)?(\d[-\d/:.,TZ+ ]*[\dZ])[\])]?(?: ->|[:,;]|(?=[\s{])|(?<=\]))\s*")
 _NAMED_LIST = re.compile(r"\b([^\W\d]\w{0,40}) ?[:=] ?[(\[]([-+.\w ]+(?:,[-+.\w ]+)+)[)\]]")
 _OBJECT = re.compile(r'\s*\{\s*"')
 # What printf, Arduino and Python write where JSON has no word, or another.

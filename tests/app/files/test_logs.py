@@ -19,7 +19,7 @@ def test_a_terminals_stamp_keeps_its_date():
     assert read_path(CASES / "bracket_one.log", columns=["3"])[0] == samples
 
 
-@pytest.mark.parametrize("stamp", ["[{}] ", "[{}]", "[{}]: ", "[{}]\t", "{} -> "])
+@pytest.mark.parametrize("stamp", ["[{}] ", "[{}]", "[{}]: ", "[{}]\t", "{} -> ", "{}: ", "({}) "])
 @pytest.mark.parametrize(
     ("header", "line", "column"),
     [
