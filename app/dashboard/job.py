@@ -13,6 +13,7 @@ class Job(Struct):
     flags: str  # those of `corridor run` that say how to read a file, as in a shell
     config: str
     format: Literal["json", "csv"]
+    smooth: bool
     limits: dict[str, Any]  # the server's settings of those names
 
 

@@ -41,12 +41,13 @@ def answer(job: Job) -> bytes | Refusal:
         given = load_config(job.config)
         with Reader(Upload(job.name, job.data), _options(job.flags), needs_of(given)) as reader:
             result = {"table": _preview(reader.survey), "measured": reader.channels, "time": reader.time_columns}
-            result |= _filtered(reader, given, Settings(**job.limits))
+            result |= _filtered(reader, given, Settings(**job.limits), job.smooth)
     except ConfigError as error:
         return Refusal(str(error), "bad_config", errors=error.errors)
     except (ReadError, CommandError) as error:
-        if isinstance(error, ReadError) and error.survey:
-            result["table"] = _preview(error.survey)
+        if isinstance(error, ReadError):
+            result["choices"] = [{"value": flag[-1], "flag": shlex.join(flag)} for flag in error.choices]
+            result |= {"table": _preview(error.survey)} if error.survey else {}
         result["problem"] = str(error)
     return _csv(result) if job.format == "csv" else msgspec.json.encode(result)
 
@@ -80,8 +81,9 @@ def _preview(survey: Survey) -> list[dict[str, Any]]:
     ]
 
 
-def _filtered(reader: Reader, given: Config, settings: Settings) -> dict[str, Any]:
+def _filtered(reader: Reader, given: Config, settings: Settings, smooth: bool) -> dict[str, Any]:
     # numba loads only now, so that a question about the columns comes at once.
+    from app.cli.hindsight import Hindsight
     from app.cli.offline import Batch, build_engine, filter_file
     from app.sessions import limits
     from filters.config import parse_config
@@ -89,12 +91,17 @@ def _filtered(reader: Reader, given: Config, settings: Settings) -> dict[str, An
     limits.check(parse_config(sized_for(given, reader)), settings)
     engine = build_engine(given, reader)
     names, channels = list(engine.names), engine.channels
+    hindsight = Hindsight(engine, reader) if smooth else None
+    labels = [name[:_LONGEST_LABEL] for name in reader.channels]
     summary, estimates = Summary(reader, names), list[Estimate]()
     most, whole = _MOST_VALUES // (len(names) + channels), True
 
-    def deliver(batch: Batch) -> None:
-        if len(estimates) >= most:
+    def take(batch: Batch) -> None:
+        if engine.step - len(batch.times) >= most:
             raise _Full
+        (hindsight.add if hindsight else deliver)(batch)
+
+    def deliver(batch: Batch) -> None:
         for line, reply in zip(batch.lines, batch.replies, strict=True):
             summary.add(line, reply)
         for reply, y in zip((it for it in batch.replies if isinstance(it, Estimate)), batch.measured, strict=True):
@@ -103,9 +110,11 @@ def _filtered(reader: Reader, given: Config, settings: Settings) -> dict[str, An
 
     with contextlib.redirect_stderr(io.StringIO()) as said:
         try:
-            filter_file(reader, engine, False, deliver)
+            filter_file(reader, engine, False, take)
         except _Full:
             whole = False
+        for batch in hindsight.batches() if hindsight else ():
+            deliver(batch)
         summary.tell(quiet=False)
     notes = [line for line in said.getvalue().splitlines() if not line.startswith("last estimate")]
     if not estimates:
@@ -115,9 +124,7 @@ def _filtered(reader: Reader, given: Config, settings: Settings) -> dict[str, An
         "config": engine.config.filled(),
         "names": names,
         "channels": channels,
-        "labels": [name[:_LONGEST_LABEL] for name in reader.channels]
-        if reader.has_names and len(reader.channels) == channels
-        else None,
+        "labels": labels if reader.has_names and len(labels) == channels else None,
         "notes": notes,
         "whole": whole,
         "estimates": estimates,

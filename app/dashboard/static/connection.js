@@ -46,10 +46,12 @@ export async function request(path, init) {
 }
 
 /** A session's estimates of the steps `from` to `to`; where those are no longer kept, as many of the oldest. */
-export async function fetchSteps(id, from, to) {
+export async function fetchSteps(id, from, to, smooth = false) {
   let [rows, after] = [[], Math.max(from - 1, 0)];
   while (after !== null && after < to) {
-    const page = await (await request(`v1/sessions/${id}/estimates?after=${after}&limit=${to - after}`)).json();
+    const page = await (
+      await request(`v1/sessions/${id}/estimates?after=${after}&limit=${to - after}&smooth=${smooth}`)
+    ).json();
     [rows, after] = [page.gap ? page.estimates : rows.concat(page.estimates), page.next];
   }
   return rows;

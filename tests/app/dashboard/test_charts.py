@@ -9,7 +9,7 @@ from fractions import Fraction
 import pytest
 from playwright.sync_api import expect
 
-from tests.app.dashboard.acts import SCALE, expect_step, pixels, press, send, visit
+from tests.app.dashboard.acts import COLD, SCALE, expect_step, pixels, press, send, visit
 
 KALMAN = {"sensor": {"std": 1}, "disturbance": {"std": 1}, "filter": {"type": "kalman"}}
 
@@ -85,6 +85,19 @@ def test_the_forecast_is_the_servers_and_two_positions_make_a_track(page, site):
     expect(page.locator(".position")).to_have_text("Forecast · 130 s")
     shown = [float(it.replace("−", "-")) for it in page.locator(".reading span").first.text_content().split(" to ")]
     assert shown == pytest.approx([ahead["lower"][0], ahead["upper"][0]], abs=1)
+
+
+def test_the_smoothed_curve_knows_later_samples_until_the_chart_resumes(page, site):
+    still = {"model": {"type": "constant"}, "sensor": {"std": 1}, "filter": {"type": "kalman"}}
+    visit(page, site, still, 0, 2, 4, 10)
+    expect_step(page, 4)
+    chart, value = page.locator(".u-over").first, page.locator(".reading strong").first
+    for button, key, mean in [("Smoothed", "Smoothed", "4.00"), ("Resume", "SampleEstimate", "0.00")]:
+        press(page, button)
+        expect(page.locator(".legend")).to_contain_text(key, timeout=COLD)
+        assert (pixels(page, "smoothed") > 300) == (button == "Smoothed")
+        chart.hover(position={"x": 5, "y": 50})
+        expect(value).to_have_text(mean)
 
 
 def test_named_sensors_keep_to_their_charts_and_a_late_outlier_says_why_at_its_own_time(page, site):

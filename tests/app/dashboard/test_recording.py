@@ -28,7 +28,7 @@ DROP = """([name, text]) => {
 
 
 def answer(data, flags="", config="{}", form="json", **limits):
-    outcome = recording.answer(Job("log.csv", data, flags, config, form, limits))
+    outcome = recording.answer(Job("log.csv", data, flags, config, form, False, limits))
     return json.loads(outcome) if isinstance(outcome, bytes) and form == "json" else outcome
 
 
@@ -62,6 +62,23 @@ def test_a_dropped_file_asks_for_its_column_and_gives_what_the_command_does(page
     press(page, "New session like this")
     expect(page.get_by_role("heading", name="Waiting for a sample")).to_be_visible(timeout=COLD)
     assert site.http.get("/v1/sessions").json()["sessions"][0]["config"]["sensor"]["std"] == 0.5
+
+
+def test_one_series_of_several_is_chosen_by_a_button_and_smoothed_as_by_the_command(page, site, tmp_path):
+    rows = (f"it's {name},{k},{k % 5 + 100 * (name == 'b')}\n" for k in range(40) for name in "ab")
+    (path := tmp_path / "two.csv").write_text("entity_id,t,state\n" + "".join(rows))
+    page.goto(f"{site.url}/#/file")
+    page.locator("input[type=file]").set_input_files(path)
+    press(page, "entity_id=it's b")
+    expect(page.locator(".reading").first).to_contain_text("sample 104", timeout=COLD)
+    press(page, "Smoothed")
+    expect(page.locator(".legend")).to_contain_text("Estimate at the time", timeout=COLD)
+    assert pixels(page, "smoothed") > 300
+    with page.expect_download() as download:
+        press(page, "Download CSV")
+    flags = ["--where", "entity_id=it's b", "--smooth", "--format", "csv"]
+    command = subprocess.run([*COMMAND, "run", path, *flags], env=environment(), capture_output=True)
+    assert download.value.path().read_bytes() == command.stdout
 
 
 def test_a_chosen_file_is_packed_to_fit_and_one_that_is_no_table_is_explained(page, site):

@@ -3,14 +3,14 @@
 import { button, el, setText } from "../dom.js";
 import { count } from "../format.js";
 
-const SMOOTHERS = [];
+export const canSmooth = ({ filter }) => ["kalman", "fault-tolerant"].includes(filter.type);
 
 /** Without a `forecast` the samples are a recording, which cannot be paused either. */
 export function controls(view, forecast, config) {
   const sign = (label, text, onclick) => el("button", { "aria-label": label, title: label, onclick }, text);
   const pause = forecast && button("Pause", () => (view.paused ? view.resume() : view.show(view.times)), ".pause");
   const ahead = forecast && button("Forecast", () => forecast.toggle());
-  const smooth = SMOOTHERS.includes(config.filter.type) && button("Smoothed", () => view.smooth(!view.smoothed));
+  const smooth = canSmooth(config) && button("Smoothed", () => view.smooth(!view.smoothed));
   const zoom = [sign("Zoom out", "−", () => view.zoom(2)), sign("Zoom in", "+", () => view.zoom(0.5))];
   const move = [sign("Earlier", "←", () => view.move(-0.5)), sign("Later", "→", () => view.move(0.5))];
   const all = button("All", () => view.showAll());
@@ -46,7 +46,7 @@ export function controls(view, forecast, config) {
     if (!view.loading) slider.value = to;
     const kept = first > 1 ? `; kept from ${count(first)}` : "";
     const shown = view.trace.length ? `Steps ${count(from)}–${count(to)} of ${count(last)}${kept}` : "";
-    setText(extent, view.loading ? "Loading…" : shown);
+    setText(extent, view.loading ? (view.smoothed ? "Smoothing…" : "Loading…") : shown);
     setText(problem, (view.error ?? forecast?.error)?.message ?? "");
   };
   return { node, position, show };

@@ -53,7 +53,7 @@ export class Forecast {
     const { view } = this;
     if (!this.on || view.paused || !view.trace.length || document.hidden || performance.now() < this.#due) return;
     const [from, to] = this.inSteps ? view.steps : view.times;
-    const usual = round(Math.max((to - from) / 6, this.inSteps ? 5 : 0));
+    const usual = round(Math.max((to - from) / 8, this.inSteps ? 5 : 0));
     const horizon = this.#horizon.valueAsNumber > 0 ? this.#horizon.valueAsNumber : usual;
     const question = `${view.steps[1]} ${horizon}`;
     this.#horizon.placeholder = usual;

@@ -11,7 +11,9 @@ export function polygon(vertices, { estimate, bounds, guaranteed }, names) {
     const values = vertices.map((vertex) => vertex[axis]);
     const [low, high] = [Math.min(...values), Math.max(...values)];
     const share = (value) => (high > low ? (value - low) / (high - low) : 0.5);
-    return { share, label: `${shortened(names[axis])}: ${interval(low, low, high).range}` };
+    const label = `${shortened(names[axis])}: ${interval(low, low, high).range}`;
+    // A long label is set smaller, to fit its side.
+    return { share, label, size: Math.min(11, [400, 330][axis] / label.length) };
   });
   const place = ([x, y]) => [LEFT + WIDTH * across.share(x), TOP + HEIGHT * (1 - up.share(y))];
   const [cx, cy] = place(estimate);
@@ -21,7 +23,7 @@ export function polygon(vertices, { estimate, bounds, guaranteed }, names) {
     svg("rect", { x: LEFT, y: TOP, width: WIDTH, height: HEIGHT }),
     svg("polygon", { points: vertices.map(place).join(" "), "data-kind": guaranteed ? "guaranteed" : bounds }),
     svg("circle", { cx, cy, r: 4 }),
-    svg("text", { x: LEFT + WIDTH / 2, y: TOP + HEIGHT + 20 }, across.label),
-    svg("text", { transform: `translate(14 ${TOP + HEIGHT / 2}) rotate(-90)` }, up.label),
+    svg("text", { x: LEFT + WIDTH / 2, y: TOP + HEIGHT + 20, "font-size": across.size }, across.label),
+    svg("text", { transform: `translate(14 ${TOP + HEIGHT / 2}) rotate(-90)`, "font-size": up.size }, up.label),
   );
 }

@@ -135,6 +135,16 @@ export class Viewport {
     else this.show(times);
   }
 
+  /** A smoothed step also brings what the filter said of it at the time. */
+  async #read([from, to], smoothed) {
+    const rows = await this.#history.read(from, to, false);
+    if (!smoothed) return rows;
+    return (await this.#history.read(from, to, true)).map((row) => {
+      const { estimate, sensor, late } = rows[row.step - rows[0]?.step] ?? row;
+      return { ...row, sensor, late, filtered: estimate.length === row.estimate.length ? estimate : [] };
+    });
+  }
+
   async #fulfil(wish) {
     const [[first, last], most] = [this.kept, this.#live.mostLoaded];
     const span = Math.min(Math.round(wish.steps[1] - wish.steps[0]), last - first, most);
@@ -145,7 +155,7 @@ export class Viewport {
     if (!covered || trace.smoothed !== this.smoothed) {
       const { smoothed } = this;
       loaded = [Math.max(first, from - SPARE_STEPS), Math.min(last, to + SPARE_STEPS)];
-      const rows = runAround(await this.#history.read(...loaded, smoothed), anchor);
+      const rows = runAround(await this.#read(loaded, smoothed), anchor);
       if (!rows.length) throw new Error("These steps are no longer kept.");
       trace = Object.assign(Trace.of(this.#live.lanes, rows), { smoothed });
     }
@@ -153,6 +163,7 @@ export class Viewport {
     const start = clamp(from - trace.step[0], 0, Math.max(0, trace.length - 1 - span));
     this.#paused = { trace, loaded, times: padded(trace.t[start], trace.t[Math.min(start + span, trace.length - 1)]) };
     if (this.#wanted === wish) this.#wanted = null;
+    this.#changes++;
   }
 }
 

@@ -23,11 +23,14 @@ function rule({ of, below, above, within, silent }, info) {
 }
 
 /** Times are rounded outward, as bounds are. */
-function outlook({ status, earliest, latest }, { config }) {
-  if (status === "clear" || earliest == null) return "";
+function outlook({ status, earliest, latest }, info) {
+  if (status === "clear") return "";
+  if (!info.latest) return "There are no bounds yet.";
   if (latest === 0) return "The bounds are beyond the limit.";
-  const soonest = earliest ? `Not for ${span(earliest, config, Math.floor)} after the last sample` : "May have crossed";
-  return `${soonest}${latest == null ? "" : `; has crossed within ${span(latest, config, Math.ceil)}`}.`;
+  const from = earliest > 0 && `no sooner than ${span(earliest, info.config, Math.floor)}`;
+  const to = latest > 0 && `no later than ${span(latest, info.config, Math.ceil)}`;
+  if (!from && !to) return "It may be beyond the limit already.";
+  return `${to ? "Crosses" : "May cross"} ${[from, to].filter(Boolean).join(" and ")} after the last sample.`;
 }
 
 export function alarmsCard(id) {
@@ -67,10 +70,7 @@ export function alarmsCard(id) {
     for (const { name, status, when } of rows) {
       const standing = info.alarms[name];
       status.show(standing.status, standing.status);
-      setText(
-        when,
-        info.latest || info.config.alarms[name].silent ? outlook(standing, info) : "There are no bounds yet.",
-      );
+      setText(when, info.config.alarms[name].silent ? "" : outlook(standing, info));
     }
   };
   return { node: card("Alarms", list, editing, el("div.actions", {}, add)), show };

@@ -1,5 +1,6 @@
 // A recording, filtered: the server reads it as `corridor run` does, and keeps nothing.
 
+import { canSmooth } from "../chart/controls.js";
 import { lanesOf } from "../chart/lanes.js";
 import { Stack } from "../chart/stack.js";
 import { Trace } from "../chart/trace.js";
@@ -49,6 +50,17 @@ async function packed(file) {
   return new Response(file.stream().pipeThrough(new CompressionStream("gzip"))).blob();
 }
 
+/** What to say above a result: its kind, and the words. */
+function remark({ problem, choices, table, whole, estimates }, flags) {
+  if (whole === false)
+    return ["question", `Only the first ${count(estimates.length)} samples are shown. corridor run takes all.`];
+  const named = new Set(problem?.match(/--[a-z-]+/g));
+  // The reader's own words would name a flag, where here there is a box to tick.
+  if (table && named.size === 1 && named.has("--column") && !flags.includes("--column"))
+    return ["question", "Which column holds the measurement? Tick it below, or one for each channel."];
+  return [choices?.length ? "question" : "fault", problem ?? ""];
+}
+
 export async function fileView({ root, signal }) {
   if (!open) return root.append(invitation());
   const recording = open;
@@ -59,6 +71,7 @@ export async function fileView({ root, signal }) {
   const columns = new Columns(() => settings.requestSubmit());
   const [notice, progress] = [el("p.notice", { role: "alert" }), el("p.progress", { role: "status" })];
   const [charts, meaning, notes] = [el("div.column"), meaningCard(), el("ul.notes")];
+  const choices = el("div.actions.choices");
   const account = card("What was read", notes);
   let [drawing, asking, shown, body] = [new AbortController(), new AbortController(), null, null];
   signal.addEventListener("abort", () => [drawing, asking].forEach((own) => own.abort()));
@@ -75,6 +88,8 @@ export async function fileView({ root, signal }) {
     Object.assign(recording, { config, flags: flags.input.value, picks: columns.picks });
     const query = { flags: `${columns.flags} ${recording.flags}`, config: JSON.stringify(config) };
     setText(notice, "");
+    notice.dataset.kind = "fault";
+    choices.replaceChildren();
     setText(progress, `Filtering. ${SLOW_START.replace("session", "run")}`);
     try {
       show(await (await send(query, own)).json(), query);
@@ -88,39 +103,40 @@ export async function fileView({ root, signal }) {
   }
 
   function show(result, query) {
-    const { problem, estimates, config, table } = result;
+    const { problem, estimates, config, table, labels } = result;
     drawing.abort();
     drawing = new AbortController();
-    shown = { config: { labels: result.labels, ...result.given }, query };
     if (table) columns.show(table, result.measured, result.time);
-    const mustChoose = problem && table && !columns.picks && /--column\b/.test(problem);
-    const cut =
-      result.whole === false
-        ? `Only the first ${count(estimates.length)} samples are shown. corridor run takes all.`
-        : "";
-    notice.dataset.kind = mustChoose || cut ? "question" : "certain";
-    setText(
-      notice,
-      mustChoose ? "Which column holds the measurement? Tick it below, or one for each channel." : (problem ?? cut),
-    );
+    const [kind, text] = remark(result, flags.input.value);
+    notice.dataset.kind = kind;
+    setText(notice, text);
+    const choose = (flag) => () => ((flags.input.value = `${flags.input.value} ${flag}`.trim()), apply());
+    choices.replaceChildren(...(result.choices ?? []).map(({ value, flag }) => button(value, choose(flag))));
     for (const node of [charts, account, meaning.node, ...needResult]) node.hidden = Boolean(problem);
     if (problem) return;
     notes.replaceChildren(...result.notes.map((note) => el("li", {}, note)));
     meaning.show(estimates.at(-1), config);
-    const read = async (from, to) => estimates.slice(from - 1, to);
-    const stack = new Stack(
-      new Trace(lanesOf({ ...result, config: { labels: result.labels, ...config } }), 0),
-      result,
-      { first: 1, last: estimates.length, read },
-      drawing.signal,
-    );
-    charts.replaceChildren(stack.node);
-    stack.view.showAll();
+    const own = drawing;
+    let hindsight;
+    const smoothed = async () => {
+      hindsight ??= await (await send({ ...query, smooth: true }, own)).json();
+      if (hindsight.problem) throw new Error(hindsight.problem);
+      return hindsight.estimates;
+    };
+    const read = async (from, to, smooth) => (smooth ? await smoothed() : estimates).slice(from - 1, to);
+    const trace = new Trace(lanesOf({ ...result, config: { labels, ...config } }), 0);
+    const { node, view } = new Stack(trace, result, { first: 1, last: estimates.length, read }, own.signal);
+    const staysSmooth = shown?.view.smoothed && canSmooth(config);
+    shown = { config: { labels, ...result.given }, query, view };
+    charts.replaceChildren(node);
+    view.showAll().then(() => staysSmooth && view.smooth(true));
   }
 
   const save = async () => {
-    const response = await send({ ...shown.query, format: "csv" }, drawing);
-    download(await response.blob(), `${recording.file.name.replace(/\.\w+$/, "")}-estimates.csv`);
+    const smooth = shown.view.smoothed;
+    const response = await send({ ...shown.query, format: "csv", smooth }, drawing);
+    const name = `${recording.file.name.replace(/\.\w+$/, "")}-${smooth ? "smoothed" : "estimates"}.csv`;
+    download(await response.blob(), name);
   };
   const create = async () => {
     const { id } = await withToken(() => client.create(shown.config));
@@ -138,6 +154,7 @@ export async function fileView({ root, signal }) {
       el("div.actions", {}, needResult, picker("Another file")),
     ),
     notice,
+    choices,
     el(
       "div.session",
       {},

@@ -23,7 +23,7 @@ export async function sessionView({ root, signal }, id) {
   const describe = () => client.session(id, { details: true }).info();
   const first = await describe().catch((error) => offerDeletion(root, id, error));
   if (!first || signal.aborted) return;
-  const [heading, source, tags] = [el("h1"), badge(), el("span.named")];
+  const [heading, source, alarm, tags] = [el("h1"), badge(), badge(), el("span.named")];
   const [notice, side, main, below] = [
     el("p.notice", { role: "alert" }),
     sidebar(),
@@ -48,16 +48,17 @@ export async function sessionView({ root, signal }, id) {
       below.replaceChildren(snippets(info), el("details.card", {}, el("summary", {}, "Configuration"), whole));
     }
     source.showActivity(info);
+    alarm.showAlarms(info);
     for (const part of [side, charts, settings, alarms]) part.show(info);
   };
   let fail;
   const failure = new Promise((_, reject) => (fail = reject));
-  const controls = actions(id, notice, () => charts.forget());
+  const controls = actions(id, notice, () => charts);
   root.append(
     el(
       "header.title",
       {},
-      el("div.named", {}, heading, source.node, tags),
+      el("div.named", {}, heading, source.node, alarm.node, tags),
       el("div.actions", {}, settings.toggle, controls),
     ),
     notice,
@@ -78,7 +79,7 @@ function chartsOf(info, outer, fail) {
   const history = {
     first: 1,
     last: step,
-    read: (from, to) => fetchSteps(id, from, to),
+    read: (...range) => fetchSteps(id, ...range),
     forecast: (horizon) => client.session(id).forecast(horizon),
   };
   const stack = new Stack(trace, info, history, signal);
@@ -107,7 +108,7 @@ function chartsOf(info, outer, fail) {
   if (going && !isLive(info)) stack.view.widen(OPENING_HISTORY); // what has ended is looked at as a whole
   Promise.all([follow(), repeat(signal, KEPT_POLL_MS, findFirst)]).catch(fail);
   const forget = () => (trace.clear(), stack.view.resume());
-  return { config, nodes: [waiting, stack.node], show, forget, end: () => own.abort() };
+  return { config, view: stack.view, nodes: [waiting, stack.node], show, forget, end: () => own.abort() };
 }
 
 function offerDeletion(root, id, error) {
@@ -131,16 +132,17 @@ function deletion(id, notice) {
   return action("Delete", notice, remove, ".risky");
 }
 
-function actions(id, notice, forget) {
+function actions(id, notice, charts) {
   const save = async () => {
-    const response = await withToken(() => request(`v1/sessions/${id}/estimates?format=csv`));
-    download(await response.blob(), `${id}.csv`);
+    const { smoothed } = charts().view;
+    const response = await withToken(() => request(`v1/sessions/${id}/estimates?format=csv&smooth=${smoothed}`));
+    download(await response.blob(), `${id}${smoothed ? "-smoothed" : ""}.csv`);
   };
   const reset = async () => {
     const warning = el("p", {}, "The filter forgets all that it has learned and starts again from its prior.");
     if (!(await ask(`Reset ${id}?`, warning, "Reset", ".danger"))) return;
     await withToken(() => client.session(id).reset());
-    forget();
+    charts().forget();
   };
   return [action("Download CSV", notice, save), action("Reset", notice, reset), deletion(id, notice)];
 }
