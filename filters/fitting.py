@@ -18,6 +18,7 @@ from filters.method import Method
 from filters.model.intake import Intake
 from filters.model.problem import Problem, resolve
 from filters.model.screening import Screen
+from filters.rewind import insert_in_order
 from filters.rows import ANOMALY, DT, ESTIMATE, RESET, STATUS, Array, Y
 from filters.streaming import given_extras
 
@@ -26,7 +27,7 @@ _ROUNDS = 4  # of setting faulty samples aside and fitting again
 
 
 def fit_noise(config: Mapping[str, Any], ys: Any, t: Any = None, **extras: ArrayLike) -> dict[str, Any]:
-    """A copy of `config` with the likeliest `sensor.std` and `disturbance.std` where it gives none.
+    """A copy of `config` with the likeliest `std` of each sensor and of the disturbance, where it gives none.
 
     The series is as for `update_many`. For the fault-tolerant filter, samples that it rejects are left out of the
     fit. The coefficients of a regression get no drift. Raises ConfigError or SampleError.
@@ -34,16 +35,39 @@ def fit_noise(config: Mapping[str, Any], ys: Any, t: Any = None, **extras: Array
     frames.warn_of_ignored_index(ys, t, "fit_noise")
     setup = parse_config(config)
     problem, fitted = resolve(setup), copy.deepcopy(dict(config))
-    rows = Screen(problem, Intake(problem).rows(ys, t, given_extras(extras))).rows
+    rows = Screen(problem, _in_order(problem, Intake(problem).rows(ys, t, given_extras(extras)))).rows
     unknown = _Unknown(problem, rows)
     if not unknown.sensors + unknown.disturbances:
         return fitted
     unknown.require_enough(rows)
     logs = _fit_robustly(unknown, rows, setup.filter) if isinstance(setup.filter, BankOptions) else unknown.fit(rows)
-    for key, std in zip(("sensor", "disturbance"), np.split(np.exp(logs / 2), [unknown.sensors]), strict=True):
-        if len(std):
-            fitted[key] = {**fitted.get(key, {}), "std": std.item() if len(std) == 1 else std.tolist()}
+    of_channels, of_disturbances = np.split(np.exp(logs / 2), [unknown.sensors])
+    _set_std(fitted, "disturbance", of_disturbances)
+    if problem.measurement is None:
+        _set_std(fitted, "sensor", of_channels)
+    else:
+        for sensor in problem.measurement.sensors:
+            _set_std(fitted["sensors"], sensor.name, of_channels[np.isin(unknown.channels, sensor.channels)])
     return fitted
+
+
+def _set_std(section: dict[str, Any], key: str, std: Array) -> None:
+    if len(std):
+        section[key] = {**section.get(key, {}), "std": std.item() if len(std) == 1 else std.tolist()}
+
+
+def _in_order(problem: Problem, rows: Array) -> Array:
+    """With each late sample at its own time."""
+    if not problem.setup.max_delay or not len(rows):
+        return rows
+    pieces = []
+    for piece in _pieces(rows):
+        ordered: list[Array] = []
+        for row in piece:
+            insert_in_order(ordered, row, problem.columns)
+        ordered[0][DT] = np.nan
+        pieces += ordered
+    return np.array(pieces)
 
 
 class _Unknown:
@@ -54,7 +78,15 @@ class _Unknown:
         self._ys = slice(Y, Y + problem.m)
         w = problem.disturbance
         without_std = np.isnan(rows[:, problem.columns.std : problem.columns.lower]) & ~np.isnan(rows[:, self._ys])
-        self.sensors = problem.m if problem.sensor.cov is None and (without_std.any() or not _measured(rows)) else 0
+        # A sensor is fitted if it has no std, and not all of its samples bring their own.
+        self._cov = np.diag(np.full(problem.m, np.nan)) if problem.sensor.cov is None else problem.sensor.cov
+        self.channels: list[int] = []
+        for own in [it.channels for it in problem.measurement.sensors] if problem.measurement else [range(problem.m)]:
+            if np.isnan(self._cov[own[0], own[0]]) and (
+                without_std[:, own].any() or np.isnan(rows[:, self._ys][:, own]).all()
+            ):
+                self.channels += own
+        self.sensors = len(self.channels)
         drifts = w.cov is None and not problem.has_regressors and (w.lower.any() or w.upper.any())
         self.disturbances = problem.q if drifts else 0
 
@@ -62,6 +94,8 @@ class _Unknown:
         needed = -(-(self.problem.n + self.sensors + self.disturbances) // self.problem.m) + 1
         for i, values in enumerate(rows[:, self._ys].T):
             values = values[~np.isnan(values)]
+            if self.problem.measurement and i not in self.channels:
+                continue
             if len(values) < needed:
                 raise SampleError(
                     "bad_sample", f"channel {i + 1} has {len(values)} values; a fit needs {needed} or more"
@@ -72,7 +106,9 @@ class _Unknown:
     def known_as(self, logs: Array) -> Problem:
         problem, variances = self.problem, np.exp(logs)
         if self.sensors:
-            problem = replace(problem, sensor=replace(problem.sensor, cov=np.diag(variances[: self.sensors])))
+            cov = self._cov.copy()
+            cov[self.channels, self.channels] = variances[: self.sensors]
+            problem = replace(problem, sensor=replace(problem.sensor, cov=cov))
         if self.disturbances:
             problem = replace(problem, disturbance=replace(problem.disturbance, cov=np.diag(variances[self.sensors :])))
         return problem
@@ -86,14 +122,27 @@ class _Unknown:
                 method = KalmanOptions(type="kalman").build(problem)
                 _run(method, problem, piece)
                 total -= method.log_likelihood() / len(rows)
-                problem = replace(problem, prior=replace(problem.prior, cov=None))
+                if not problem.nonlinear:  # which is cut only where the clock jumps, and starts from its prior there
+                    problem = replace(problem, prior=replace(problem.prior, cov=None))
             return total if np.isfinite(total) else 1e300
 
-        guess, is_sensor = self._guess(rows), np.arange(self.sensors + self.disturbances) < self.sensors
+        guess = self._learned(pieces[0]) if self.problem.nonlinear else self._guess(rows)
+        is_sensor = np.arange(self.sensors + self.disturbances) < self.sensors
         shifts = itertools.product(
             (0, -2, -5) if self.sensors else (0,), (0, -2, -5, -9) if self.disturbances else (0,)
         )
         return _descend(cost, min((guess + _DECADE * np.where(is_sensor, *shift) for shift in shifts), key=cost))
+
+    def _learned(self, rows: Array) -> Array:
+        """What the filter learns by itself. Where equations lie between, the changes of the samples say too little."""
+        problem, unbounded = self.problem, np.full(self.problem.q, np.inf)
+        if self.disturbances:
+            problem = replace(problem, disturbance=replace(problem.disturbance, lower=-unbounded, upper=unbounded))
+        method = KalmanOptions(type="kalman").build(problem)
+        _run(method, problem, rows)
+        details = method.details()
+        stds = [details["sensor_std"][i] for i in self.channels] + details.get("disturbance_std", [])
+        return 2 * np.log([std or 1.0 for std in stds])
 
     def _guess(self, rows: Array) -> Array:
         """Each noise alone, if it were to explain the changes between samples."""
@@ -103,7 +152,7 @@ class _Unknown:
         intervals = rows[rows[:, DT] > 0, DT]
         dt = np.median(intervals) if self.problem.system.continuous and len(intervals) else 1.0
         effects = [first_effect(split(self.problem, together=True)[0], j) for j in range(self.disturbances)]
-        return np.array([*changes[: self.sensors], *(changes[i] - np.log(k) - p * np.log(dt) for i, p, k in effects)])
+        return np.array([*changes[self.channels], *(changes[i] - np.log(k) - p * np.log(dt) for i, p, k in effects)])
 
 
 def _descend(cost: Callable[[Array], float], start: Array) -> Array:
@@ -149,12 +198,13 @@ def _accepted(problem: Problem, rows: Array, options: BankOptions) -> Array:
         faulty[lag:] |= out[:-lag, ANOMALY] > 0.5
     kept = rows.copy()
     kept[faulty, Y : Y + problem.m] = np.nan
-    kept[out[:, STATUS] == RESET, DT] = np.nan
-    return kept if 2 * _measured(kept) > _measured(rows) else rows
+    if not problem.nonlinear:  # whose tangents could not start without a prior
+        kept[out[:, STATUS] == RESET, DT] = np.nan
+    return kept if 2 * _measured(problem, kept) > _measured(problem, rows) else rows
 
 
-def _measured(rows: Array) -> int:
-    return int((~np.isnan(rows[:, Y])).sum())
+def _measured(problem: Problem, rows: Array) -> int:
+    return int((~np.isnan(rows[:, Y : Y + problem.m])).any(axis=1).sum())
 
 
 def _pieces(rows: Array) -> list[Array]:

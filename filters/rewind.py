@@ -1,5 +1,6 @@
 """Takes a late sample at its own time: goes back to a state from before it, and runs the later rows again."""
 
+import bisect
 import math
 
 import numpy as np
@@ -71,7 +72,7 @@ class Rewinder:
         first = sum(stretch.since <= t for stretch in self.stretches[1:])
         start, rows = self.stretches[first], np.vstack([self._rows(stretch) for stretch in self.stretches[first:]])
         place = int(rows[:, T].searchsorted(t, "right"))
-        slip_in(late, rows[place - 1, T] if place else start.since, rows[place], self._columns)
+        _slip_in(late, rows[place - 1, T] if place else start.since, rows[place], self._columns)
         rows, out = np.insert(rows, place, late, axis=0), np.empty((len(rows) + 1, len(reply)))
         method.restore(start.before)
         self.stretches = (*self.stretches[:first], Stretch(start.since, start.before, b""))
@@ -83,7 +84,20 @@ class Rewinder:
         return np.frombuffer(stretch.rows).reshape(-1, self._columns.C)
 
 
-def slip_in(late: Array, last: float, following: Array, at: Columns) -> None:
+def insert_in_order(lines: list[Array], line: Array, at: Columns, start: int = 0) -> int:
+    """Adds a row at its own time among those since the clock last jumped, and gives its place.
+
+    In each line the row begins at the column `start`.
+    """
+    row, place = line[start:], len(lines)
+    if row[at.own_time] < row[T]:
+        place = bisect.bisect_right(lines, row[at.own_time], key=lambda it: it[start + T])
+        _slip_in(row, lines[place - 1][start + T] if place else math.nan, lines[place][start:], at)
+    lines.insert(place, line)
+    return place
+
+
+def _slip_in(late: Array, last: float, following: Array, at: Columns) -> None:
     """Changes a late row, and the one that is to follow it, to how they would have come after the time `last`."""
     t = late[T] = late[at.own_time]
     late[at.u : at.given] = following[at.u : at.given]

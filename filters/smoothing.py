@@ -1,6 +1,5 @@
 """Estimates with hindsight: the frame that hands a method's `Smoother` a recording, in order and piece by piece."""
 
-import bisect
 from collections.abc import Iterator, Mapping
 from typing import Any, Self
 
@@ -13,8 +12,8 @@ from filters.model.delays import MOST_BEHIND
 from filters.model.problem import Problem
 from filters.model.screening import Screen
 from filters.results import Estimates
-from filters.rewind import slip_in
-from filters.rows import ANOMALY, DT, RESET, STATUS, Array, T
+from filters.rewind import insert_in_order
+from filters.rows import ANOMALY, DT, RESET, STATUS, Array
 from filters.shelf import Shelf
 from filters.streaming import as_estimates, given_extras
 
@@ -135,16 +134,12 @@ class Smoothing:
 
     def _in_order(self, lines: Array) -> list[Array]:
         """Puts the late ones at their own times, and gives the lines that no later one can come before."""
-        recent, start, at = self._recent, self._in, self._problem.columns
+        recent = self._recent
         for line in lines:
-            t, place = line[start + at.own_time], len(recent)
-            if t < line[start + T]:
-                place = bisect.bisect_right(recent, t, key=lambda it: it[start + T])
-                slip_in(line[start:], recent[place - 1][start + T] if place else np.nan, recent[place][start:], at)
-                # Its row out is of the newest time, so a neighbour's estimate stands in.
-                line[_LATE], line[self._estimate] = 1, recent[max(place - 1, 0)][self._estimate]
+            place = insert_in_order(recent, line, self._problem.columns, self._in)
+            if place < len(recent) - 1:  # its row out is of the newest time, so a neighbour's estimate stands in
+                line[_LATE], line[self._estimate] = 1, recent[place - 1 if place else 1][self._estimate]
                 line[self._bounds] = np.repeat([-np.inf, np.inf], self._problem.n)
-            recent.insert(place, line)
         if len(recent) <= 2 * MOST_BEHIND:
             return []
         settled, self._recent = recent[: -MOST_BEHIND - 1], recent[-MOST_BEHIND - 1 :]

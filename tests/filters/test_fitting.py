@@ -5,6 +5,7 @@ from statsmodels.datasets import nile
 from statsmodels.tsa.statespace.structural import UnobservedComponents
 
 from filters import SampleError, create_filter, fit_noise
+from tests.filters.gaussian.extended.robots import with_bearings
 
 NILE = nile.load().data["volume"].to_numpy()
 KALMAN = {"filter": {"type": "kalman"}}
@@ -71,3 +72,31 @@ def test_a_regression_gets_the_certified_residual_std(shared):
 def test_a_series_that_cannot_tell_is_refused(ys, cause):
     with pytest.raises(SampleError, match=cause):
         fit_noise({}, ys)
+
+
+@pytest.mark.parametrize("kind", ["kalman", "fault-tolerant"])
+def test_equations_and_a_sensor_that_bends(kind):
+    drive = with_bearings(1000, correlation=0)
+    camera = {key: value for key, value in drive.config["sensors"]["camera"].items() if key != "cov"}
+    config = drive.config | {"sensors": {"camera": camera}, "disturbance": {}, "filter": {"type": kind}}
+    fitted = fit_noise(config, drive.ys, drive.t, **drive.extras)
+    assert fitted["sensors"]["camera"]["std"] == pytest.approx([0.1, 0.02], rel=0.1)
+    assert fitted["disturbance"]["std"][::2] == pytest.approx([0.1, 0.05], rel=0.25)
+    assert "sensor" not in fitted and create_filter(fitted)
+
+
+def test_only_the_sensors_without_a_std_are_fitted_and_late_samples_count_at_their_own_time():
+    rng, t, is_late = np.random.default_rng(0), np.arange(1000.0), np.arange(1000) % 2 == 1
+    ys = rng.normal(0, 1, 1000).cumsum() + rng.normal(0, np.where(is_late, 2, 0.5))
+    sensors = {"near": {"measures": "value", "std": 0.5}, "far": {"measures": "value"}}
+    config, names = (
+        {"sensors": sensors, "max_delay": 20, "filter": {"type": "kalman"}},
+        np.where(is_late, "far", "near"),
+    )
+    order = np.argsort(t + 10 * is_late)
+    fitted = fit_noise(config, ys[order], t[order], sensor=names[order])
+    assert fitted == fit_noise(config, ys, t, sensor=names)
+    assert fitted["sensors"] == {
+        "near": sensors["near"],
+        "far": {"measures": "value", "std": pytest.approx(2, rel=0.1)},
+    }

@@ -19,6 +19,7 @@ _PRIOR_SAMPLES = 10.0  # how many samples the first probabilities are worth
 _SETTLED = 0.01  # standard deviations by which no estimate moves any more
 _SPIKE_FIRST = 1.01  # at the end of a recording a spike and a step look alike, and the spike is taken
 _FEWEST = 2  # samples of a channel, from which no noise can be learned
+_STUB = 3  # samples, fewer than which are no step at the end of a recording
 _OFF = 4.0  # a channel of a rejected row starts as a fault if its squared residual is this many variances
 
 
@@ -117,8 +118,19 @@ class Fitter:
         wait = faulty & ~self._faulty & (surprise.max(axis=1) * _SPIKE_FIRST < best)[:, None]
         chain.noise[:] = np.where(wait, chain.noise, np.where(np.isnan(weighed), np.inf, weighed))
         self._faulty = faulty & ~wait
+        if jumping and not closing:
+            self._drop_stubs()
         self._prior = self._prior_from(np.einsum("kih,ki->ih", posterior, self._measured.astype(float)))
         return bool((had != (chain.jumps > 0)).any())
+
+    def _drop_stubs(self) -> None:
+        """A sample or two that a jump parts from all the rest, at either end, can be judged by nothing but that."""
+        chain, places = self._chain, np.flatnonzero(self._chain.jumps.any(axis=1))
+        taken = (self._measured & ~self._faulty).any(axis=1)
+        ends = [(places[-1], slice(places[-1], None))] if len(places) else []
+        for place, stub in ends + [(places[0], slice(places[0]))] * self._piece.starts if ends else ():
+            if 0 < taken[stub].sum() < min(self._plan.recover_after or _STUB, _STUB):
+                chain.jumps[place], chain.noise[stub], self._faulty[stub] = 0.0, np.inf, self._measured[stub]
 
     def _prior_from(self, counts: Array) -> Array:
         """For each channel, given how often each hypothesis held."""

@@ -12,12 +12,13 @@ from filters.gaussian import ud
 from filters.gaussian.records import Plan
 from filters.gaussian.smoother.faults import Trial, log_density
 from filters.gaussian.smoother.sweeps import Chain, Smoothed
-from filters.numerics.jit import bare_kernel
+from filters.numerics.jit import bare_kernel, bare_routine
 from filters.numerics.records import Records
 from filters.rows import Array, Indices
 
 _QUIET = 1000.0  # before the recording says more, one jump is expected in this many steps
 _UNSIZED = 1.0  # what the log-likelihood pays because a jump's size was fitted
+_APART = 16.0  # variances by which a sample misses its side of a jump
 _FREE = 1e-7  # where 1 − J N is less, rounding hides what the samples would say without the jump's variance J
 
 
@@ -28,7 +29,10 @@ def evidence(chain: Chain, found: Smoothed) -> tuple[Array, Array]:
     rest = 1 - chain.jumps * curvature
     score = np.nan_to_num(slope**2 / curvature / rest)
     variance = np.clip(np.nan_to_num((score - 1) * rest / curvature), 0, ud.LARGEST)
-    return np.where(rest > _FREE, score, np.inf), np.where(rest > _FREE, variance, chain.jumps)
+    square = (chain.jumps * slope) ** 2 + chain.jumps * _FREE  # of the jump as it is estimated
+    return np.where(rest > _FREE, score, np.inf), np.where(
+        rest > _FREE, variance, np.nan_to_num(square).clip(0, ud.LARGEST)
+    )
 
 
 def threshold(chain: Chain) -> float:
@@ -69,3 +73,24 @@ def _relocate(plans: Records[Plan], chain: Chain, sizes: Array, places: Indices,
         for i in range(n):
             chain.jumps[place, i], chain.jumps[best, i] = 0.0, chain.jumps[place, i]
         earliest = best + 1
+        for way in (-1, 1):
+            k = best - (way < 0)
+            while 0 <= k < len(sizes) - 1 and _is_on_the_way(chain.H[k], sizes[place], -way, trial, k):
+                for i in range(n):
+                    chain.jumps[k + (way > 0), i] = max(chain.jumps[k + (way > 0), i], chain.jumps[best, i])
+                for i in range(chain.y.shape[1]):
+                    trial.innovation[k, i] = math.nan
+                k += way
+
+
+@bare_routine
+def _is_on_the_way(H: Array, size: Array, way: int, trial: Trial, k: int) -> bool:
+    """Whether a row fits neither side of a jump, and lies between them: the step then took more than one interval."""
+    found = False
+    for i in range(len(H)):
+        e, whole = trial.innovation[k, i], way * ud.dot(H[i], size, len(size))
+        if e * e > _APART * (trial.spread[k, i] + trial.noise[k, i]):
+            if not 0 < e / whole < 1:
+                return False
+            found = True
+    return found

@@ -95,7 +95,7 @@ class _Block:
         chain = piece.write(fit.path, fit.std)
         learned, chain = np.isnan(chain.noise), _fitted(chain, fit)
         found = piece.sweep(chain, False, self._message)
-        self._report(found, fit, learned, out)
+        self._report(found, fit, learned & (fit.noise < np.inf), out)
         trial = judging.trial_of(chain, found, fit.healthy, fit.prior)
         healthy, together = judging.verdicts(writer.plans, trial, writer.together)[0][..., 0], writer.together > 0
         chance = healthy[:, ~together].prod(axis=1) * healthy[:, together].min(axis=1, initial=1)
@@ -108,8 +108,8 @@ class _Block:
         if learned.any():
             from scipy.special import stdtrit
 
-            counts = learned.sum(axis=0)
-            quantile = stdtrit(max(counts[counts > 0].min() - plan.n, 1), NormalDist().cdf(quantile))
+            freedom = np.where(learned, 1 - found.spread / fit.noise, 0).sum(axis=0)[learned.any(axis=0)].min()
+            quantile = stdtrit(max(freedom, 1), NormalDist().cdf(quantile))
         for i in range(plan.values if writer.learns_disturbance else 0):
             if len(own := np.flatnonzero(learned[:, i])):
                 variance[:, i] += _HIDDEN * np.interp(np.arange(len(mean)), own, fit.healthy[own, i])

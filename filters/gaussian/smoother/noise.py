@@ -24,7 +24,7 @@ _FIRST_WINDOW = 30.0  # samples to each side, for the first guesses
 _WILD = 25.0  # a first guess counts no square as more than this many times the usual largest
 _FASTEST = math.log(30)  # change of a variance in one round
 _TREND = 0.01  # what a hidden slope's disturbance is first taken to add to the level, as a share of all
-_RECURS, _ALIKE = 3, 0.01  # a change recurs if this many are within this share of it
+_RECURS, _ALIKE = 3, 0.05  # a change recurs if this many are within this share of it
 
 
 def first_noise(chain: Chain, path: Array, believed: Mask) -> Array:
@@ -49,13 +49,13 @@ def first_shares(chain: Chain, path: Array, sources: Indices, shown: int, believ
 
 
 def steps_of(readings: Array, believed: Mask, stated: Array) -> Array:
-    """Each channel's resolution: as stated, or, where its readings repeat, the smallest change that recurs, or 0."""
+    """Each channel's resolution: as stated, or else the commonest change after a repeated reading, if it recurs."""
     found = stated.copy()
     for i in np.flatnonzero(np.isnan(stated)):
-        changes = np.sort(np.abs(np.diff(readings[believed[:, i], i])))
-        sizes = changes[changes > 0]
-        recurring = sizes[: 1 - _RECURS][sizes[_RECURS - 1 :] <= sizes[: 1 - _RECURS] * (1 + _ALIKE)]
-        found[i] = recurring[0] if len(recurring) and len(changes) - len(sizes) >= _RECURS else 0.0
+        changes = np.abs(np.diff(readings[believed[:, i], i]))
+        sizes = np.sort(changes[1:][(changes[:-1] == 0) & (changes[1:] > 0)])
+        alike = sizes.searchsorted(sizes * (1 + _ALIKE), "right") - np.arange(len(sizes))
+        found[i] = sizes[alike.argmax()] if alike.max(initial=0) >= _RECURS else 0.0
     return found
 
 

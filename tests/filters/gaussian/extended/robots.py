@@ -52,9 +52,10 @@ def recording(shared, name):
     return Drive(config, table["range"], table["t"], extras, np.column_stack([table["true_x"], table["true_y"]]))
 
 
-def with_bearings(steps=600, seed=0):
-    """It circles among landmarks, so that its heading and the bearings cross every cut. Their errors are correlated."""
-    rng, std, cov = np.random.default_rng(seed), np.array([0.1, 0.03, 0.05]), np.array([[0.01, 1e-3], [1e-3, 4e-4]])
+def with_bearings(steps=600, seed=0, correlation=0.5):
+    """It circles among landmarks, so that its heading and the bearings cross every cut."""
+    rng, std, cov = np.random.default_rng(seed), np.array([0.1, 0.03, 0.05]), np.outer([0.1, 0.02], [0.1, 0.02])
+    cov *= [[1, correlation], [correlation, 1]]
     t, u = np.cumsum(rng.choice([0, 0.1, 0.3], steps)), np.tile([1.0, 0.4], (steps, 1))
     given, states = rng.uniform(-10, 10, (steps, 2)), [np.array([0.0, -2.5, 0.0])]
     given[np.abs(np.hypot(*given.T) - 2.5) < 2.5] += 12
