@@ -165,6 +165,8 @@ class Smoothing:
 
     def _joined(self, tables: list[Array], start: int) -> Array:
         """Where only some samples bring matrices, the others get the model's. The rows in begin at column `start`."""
+        if len(tables) == 1:
+            return tables[0]
         system, usual_width = self._problem.system, start + self._problem.columns.C
         widest = max(table.shape[1] for table in tables)
         matrices = np.concatenate([system.C, system.A, system.B, system.G], axis=None)[: widest - usual_width]

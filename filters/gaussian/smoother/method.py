@@ -3,6 +3,7 @@
 from statistics import NormalDist
 
 import numpy as np
+from numpy.typing import NDArray
 
 from filters.gaussian.blocks import Subsystem, split
 from filters.gaussian.extended.method import needs_extension
@@ -101,7 +102,7 @@ class _Block:
         chance = healthy[:, ~together].prod(axis=1) * healthy[:, together].min(axis=1, initial=1)
         return chance, (~np.isnan(chain.y)).sum(axis=1)
 
-    def _report(self, found: Smoothed, fit: Fit, learned: Array, out: Array) -> None:
+    def _report(self, found: Smoothed, fit: Fit, learned: NDArray[np.bool_], out: Array) -> None:
         """The bounds are x ± (quantile · std + what bias can do). Where they are infinite, the filter's stand."""
         writer, plan, quantile = self.writer, self.writer.plan, self.writer.plan.quantile
         mean, variance, bias = (array[:, : writer.shown] for array in found[:3])
