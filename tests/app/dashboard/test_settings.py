@@ -1,5 +1,6 @@
 """A running session's settings and alarms, edited beside its chart."""
 
+import json
 import re
 
 from playwright.sync_api import expect
@@ -41,6 +42,15 @@ def test_settings_change_only_what_was_edited_and_a_refusal_stands_beside_its_fi
     assert given(site, session_id) == config | {"filter": {"type": "kalman"}, "model": {"type": "velocity"}}
     send(site, session_id, 10.125)
     expect(page.locator("aside p.caution:visible")).to_contain_text(re.compile("not cover a bias.*sensor.bias"))
+
+
+def test_a_pasted_configuration_wins_over_the_fields(page, site):
+    config = SCALE | {"sensor": {"bound": 0.5, "std": 0.1}, "title": "12", "max_gap": 50}
+    page.goto(f"{site.url}/#/new")
+    page.get_by_label("More settings").fill(json.dumps(config | {"id": "pasted"}))
+    press(page, "Create session")
+    expect(page.get_by_role("heading", name="Waiting for a sample")).to_be_visible(timeout=COLD)
+    assert given(site, "pasted") == config | {"clock": "sample"}
 
 
 def test_the_form_points_to_time_error_where_arrival_times_meet_a_guarantee_on_a_moving_state(page, site):

@@ -2,6 +2,7 @@
 
 const MOST_ROWS = 60000;
 const MOST_NUMBERS = 2e6;
+const MOST_LOADED_NUMBERS = 4e6;
 
 export const STATUSES = ["ok", "warmup", "predicted", "outlier", "reset"];
 export const OUTLIER = STATUSES.indexOf("outlier");
@@ -18,8 +19,8 @@ export class Trace {
   constructor(lanes, capacity) {
     const width = lanes.reduce((sum, lane) => sum + 6 + lane.channels.length, 8);
     /** The most rows to load from history at once. */
-    this.mostLoaded = Math.floor(MOST_NUMBERS / width);
-    this.capacity = capacity ?? Math.min(MOST_ROWS, this.mostLoaded);
+    this.mostLoaded = Math.floor(MOST_LOADED_NUMBERS / width);
+    this.capacity = capacity ?? Math.min(MOST_ROWS, Math.floor(MOST_NUMBERS / width));
     const column = () => this.#columns[this.#columns.push(new Float64Array(this.capacity)) - 1];
     const columns = (...names) => Object.fromEntries(names.map((name) => [name, column()]));
     Object.assign(this, columns("t", "step", "anomaly", "status", "cause", "late", "worth", "truth"));

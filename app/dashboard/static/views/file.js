@@ -96,7 +96,9 @@ export async function fileView({ root, signal }) {
     } catch (error) {
       if (own.signal.aborted) return;
       if (Object.keys(error.fields ?? {}).length) throw error;
-      show({ problem: error.message });
+      const cure =
+        error.code === "frame_too_large" && "This file is too large for this server; corridor run takes any size.";
+      show({ problem: cure ? `${cure}\nCause: ${error.message}.` : error.message });
     } finally {
       if (own === asking) setText(progress, "");
     }

@@ -83,18 +83,24 @@ export class Form {
 
   /** Fills the fields from a configuration; those named in `keep` stay as they are. */
   load(config, keep = []) {
+    this.#take(config, (key) => !keep.includes(key));
+    this.#loaded = Object.fromEntries(Object.entries(this.fields).map(([key, { input }]) => [key, input.value]));
+    this.showErrors({});
+  }
+
+  /** Moves the keys that `wanted(key, value)` picks into their fields, and the rest into More settings. */
+  #take(config, wanted) {
     const rest = structuredClone(config);
     for (const [key, { input }] of Object.entries(this.fields)) {
-      if (key === "more" || keep.includes(key)) continue;
       const [section, name] = key.split(".");
       const value = name ? rest[section]?.[name] : rest[section];
+      if (key === "more" || !wanted(key, value)) continue;
       if (name) delete rest[section]?.[name];
       else delete rest[section];
-      input.value = this.#loaded[key] = typeof value === "string" ? value : value == null ? "" : written(value);
+      input.value = typeof value === "string" ? value : value == null ? "" : written(value);
       if (input.selectedIndex < 0) input.selectedIndex = 0;
     }
     this.#setMore(rest);
-    this.showErrors({});
     this.#adapt();
   }
 
@@ -119,6 +125,7 @@ export class Form {
   async submit(work) {
     this.showErrors({});
     try {
+      this.#adopt(parseMore(this.fields.more.input.value));
       await work(this.config());
     } catch (error) {
       if (!Object.keys(error.fields ?? {}).length) throw error;
@@ -136,6 +143,18 @@ export class Form {
     for (const [key, { showError }] of Object.entries(this.fields))
       showError(placed.flatMap(([at, text]) => (at === key ? text : [])).join("\n"));
     this.fields[placed[0]?.[0]]?.input.focus();
+  }
+
+  /** A whole configuration may be pasted into More settings, and then wins over the fields. */
+  #adopt(pasted) {
+    const taken = [];
+    this.#take(pasted, (key, value) => {
+      const { options } = FIELDS[key];
+      if (options && value != null && !Object.hasOwn(options, value))
+        throw refusal({ more: `${key}: use one of ${Object.keys(options).join(", ")}` });
+      return value != null && taken.push(key);
+    });
+    for (const key of taken) this.#loaded[key] = this.fields[key].input.value;
   }
 
   #state() {
