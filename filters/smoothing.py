@@ -73,7 +73,9 @@ class Smoothing:
             )
         if not len(rows):
             return
-        lines = np.column_stack([np.arange(self._count, self._count + len(rows)), np.zeros(len(rows)), out, rows])
+        lines = np.empty((len(rows), self._in + rows.shape[1]))
+        lines[:, _PLACE], lines[:, _LATE] = np.arange(self._count, self._count + len(rows)), 0
+        lines[:, _OUT : self._in], lines[:, self._in :] = out, rows
         self._count += len(rows)
         for part in np.split(lines, np.flatnonzero(np.isnan(rows[:, DT]))):
             if len(part) and np.isnan(part[0, self._in + DT]):
@@ -93,9 +95,10 @@ class Smoothing:
         first, places = self._starts[-1], []
         for index in reversed(range(first, len(self._pieces))):
             lines, *note = self._pieces.take(index)
-            screen, out = self._screen(lines), lines[:, self._own].copy()
-            self._smoother.backward(screen.rows, out, note)
-            screen.mark(out)
+            (rows, screen), out = self._screened(lines), lines[:, self._own].copy()
+            self._smoother.backward(rows, out, note)
+            if screen:
+                screen.mark(out)
             if index == first > 0:
                 out[0, STATUS] = RESET
             lines[:, self._own] = out
@@ -157,11 +160,12 @@ class Smoothing:
             self._waiting, self._waiting_count = [lines], len(lines)
 
     def _forward(self, lines: Array, count: int) -> None:
-        note = self._smoother.forward(self._screen(lines).rows, lines[:, self._own].copy(), count)
+        note = self._smoother.forward(self._screened(lines)[0], lines[:, self._own].copy(), count)
         self._pieces.put([lines[:count], *note])
 
-    def _screen(self, lines: Array) -> Screen:
-        return Screen(self._problem, lines[:, self._in :])
+    def _screened(self, lines: Array) -> tuple[Array, Screen | None]:
+        screen = Screen(self._problem, lines[:, self._in :]) if Screen.is_needed(self._problem) else None
+        return screen.rows if screen else lines[:, self._in :].copy(), screen
 
     def _joined(self, tables: list[Array], start: int) -> Array:
         """Where only some samples bring matrices, the others get the model's. The rows in begin at column `start`."""

@@ -48,7 +48,7 @@ class Fitter:
     def __init__(self, piece: Piece, path: Array, std: Array, rejected: noise.Mask, earlier: Fit | None) -> None:
         writer, plan = piece.writer, piece.writer.plan
         self._piece, self._path, self._std, self._plan = piece, path, std, plan
-        self._chain = chain = piece.write(path, std)
+        self.chain = chain = piece.write(path, std)
         self._measured = measured = ~np.isnan(chain.y)
         believed, readings = measured & ~rejected[:, None], writer.readings(piece.rows)
         self._learned = measured & np.isnan(chain.noise)
@@ -70,13 +70,13 @@ class Fitter:
 
     def fit(self, robust: bool, jumping: bool) -> Fit:
         """A filter that is not `robust` takes every sample, but does not learn its noise from the faulty ones."""
-        chain, learning = self._chain, self._learned.any() or self._shares is not None
+        chain, learning = self.chain, self._learned.any() or self._shares is not None
         judging = robust or learning
         chain.noise[:] = np.where(np.isnan(self._healthy) | (self._faulty & judging), np.inf, self._healthy)
         before = self._path[1:]
         for left in reversed(range(_ROUNDS if judging or self._piece.writer.bends else 0)):
-            found = self._piece.sweep(self._chain, scores=jumping or self._shares is not None)
-            leverage = found.spread / self._chain.noise
+            found = self._piece.sweep(self.chain, scores=jumping or self._shares is not None)
+            leverage = found.spread / self.chain.noise
             changed = judging and self._judge(found, jumping, closing=left < _CLOSING)
             if learning:
                 self._learn(found, leverage)
@@ -85,7 +85,7 @@ class Fitter:
             if not (changed or learning or ((found.mean - before) ** 2 > _SETTLED**2 * found.variance).any()):
                 break
             before = found.mean
-        chain = self._chain
+        chain = self.chain
         weighed = chain.noise if robust else np.where(np.isnan(self._healthy), np.inf, self._healthy)
         for i in np.flatnonzero(self._learned.any(axis=0)):
             self._latest[i] = self._healthy[self._learned[:, i], i][-1]
@@ -94,7 +94,7 @@ class Fitter:
 
     def _judge(self, found: Smoothed, jumping: bool, closing: bool) -> bool:
         """True if a jump has come or gone."""
-        chain, writer, had = self._chain, self._piece.writer, self._chain.jumps > 0
+        chain, writer, had = self.chain, self._piece.writer, self.chain.jumps > 0
         trial = faults.trial_of(chain, found, self._healthy, self._prior)
         # A surprise also shows in the steps around it, so only its likeliest explanation is taken in one round.
         surprise = np.nan_to_num(trial.innovation**2 / (trial.spread + trial.noise)) * ~self._faulty
@@ -125,7 +125,7 @@ class Fitter:
 
     def _drop_stubs(self) -> None:
         """A sample or two that a jump parts from all the rest, at either end, can be judged by nothing but that."""
-        chain, places = self._chain, np.flatnonzero(self._chain.jumps.any(axis=1))
+        chain, places = self.chain, np.flatnonzero(self.chain.jumps.any(axis=1))
         taken = (self._measured & ~self._faulty).any(axis=1)
         ends = [(places[-1], slice(places[-1], None))] if len(places) else []
         for place, stub in ends + [(places[0], slice(places[0]))] * self._piece.starts if ends else ():
@@ -139,7 +139,7 @@ class Fitter:
         return np.asarray(counts / counts.sum(axis=1, keepdims=True))
 
     def _learn(self, found: Smoothed, leverage: Array) -> None:
-        chain, sources = self._chain, self._piece.writer.sources
+        chain, sources = self.chain, self._piece.writer.sources
         if self._shares is not None:
             self._shares = noise.next_shares(chain, found, sources, self._shares)
             chain.shares[:] = self._shares[:, sources]
@@ -151,8 +151,8 @@ class Fitter:
 
     def _follow(self, found: Smoothed) -> None:
         """A step of Gauss and Newton: the tangents are taken along the smoothed path."""
-        known, old = np.isfinite(found.mean + found.variance), self._chain
+        known, old = np.isfinite(found.mean + found.variance), self.chain
         self._path = np.vstack([self._path[:1], np.where(known, found.mean, self._path[1:])])
-        self._chain = self._piece.write(self._path, self._std)._replace(
+        self.chain = self._piece.write(self._path, self._std)._replace(
             noise=old.noise, shares=old.shares, jumps=old.jumps
         )

@@ -57,13 +57,14 @@ class GaussianSmoother(Smoother):
 
     def _usable(self, rows: Array, out: Array) -> Array:
         """Without a stuck sensor's readings, and those of an autoregression that rest on a spike."""
-        rows = rows.copy()
-        y, stuck = rows[:, Y : Y + self._problem.m], out[:, STATUS] == STUCK
+        stuck, lags = out[:, STATUS] == STUCK, self._blocks[0].writer.plan.lags * self._blocks[0].robust
+        rows = rows.copy() if lags or stuck.any() else rows
+        y = rows[:, Y : Y + self._problem.m]
         for column in y.T if stuck.any() else ():
             own = np.flatnonzero(~np.isnan(column))
             repeats = np.append(True, column[own[1:]] == column[own[:-1]])
             column[own[stuck[own] & repeats[: len(own)]]] = np.nan
-        for lag in range(1, 1 + self._blocks[0].writer.plan.lags * self._blocks[0].robust):
+        for lag in range(1, 1 + lags):
             y[lag:][out[:-lag, ANOMALY] > 0.5] = np.nan
         return rows
 
@@ -83,9 +84,10 @@ class _Block:
         before = self._belief[:1] if self._earlier is None else self._earlier.path[-1:]
         path = np.vstack([before, np.pad(_filled(out[:, self._parts[0]]), hidden)])
         std = np.pad(np.nan_to_num(out[:, self._parts[3]], posinf=0.0), hidden)
-        fit = Fitter(piece, path, std, out[:, ANOMALY] > 0.5, self._earlier).fit(self.robust, self._jumps)
+        fitter = Fitter(piece, path, std, out[:, ANOMALY] > 0.5, self._earlier)
+        fit = fitter.fit(self.robust, self._jumps)
         if count < len(rows):
-            self._belief = piece.forward(_fitted(piece.write(fit.path, fit.std), fit), count)[0]
+            self._belief = piece.forward(_fitted(fitter.chain, fit), count)[0]
         self._earlier = fit.up_to(count)
         return [piece.belief, np.array(piece.starts), *self._earlier]
 
