@@ -28,7 +28,7 @@ def combine(plain: Array, own: Array, worth: int, periods: Array, out: Array) ->
         out[k, WORTH] = worth if sound else HEURISTIC
         for j in range(ESTIMATE, ESTIMATE + n):
             estimate, low, high, period = plain[k, j], plain[k, j + n], plain[k, j + 2 * n], periods[j - ESTIMATE]
-            turns = _turns(estimate - own[k, j], period)
+            turns = whole_turns(estimate - own[k, j], period)
             point, lower, upper = own[k, j] + turns, own[k, j + n] + turns, own[k, j + 2 * n] + turns
             if sound and lower < high and low < upper and lower <= upper and upper - lower < math.inf:
                 lower, upper = max(lower, low), min(upper, high)
@@ -37,7 +37,7 @@ def combine(plain: Array, own: Array, worth: int, periods: Array, out: Array) ->
                 lower, upper = low, high
             if period and (estimate < 0 or estimate >= period):
                 wrapped = estimate % period % period  # the first can round up to the period
-                turns = _turns(wrapped - estimate, period)
+                turns = whole_turns(wrapped - estimate, period)
                 error = _ROUNDING * (abs(turns) + max(abs(low), abs(high)))
                 estimate, low, high = wrapped, min(low + turns - error, wrapped), max(high + turns + error, wrapped)
                 lower, upper = min(lower + turns, wrapped), max(upper + turns, wrapped)
@@ -51,7 +51,7 @@ def enclose(own: Array, other: Array, periods: Array) -> None:
     n = len(periods)
     for k in range(len(own)):
         for j in range(ESTIMATE, ESTIMATE + n):
-            turns = _turns(own[k, j] - other[k, j], periods[j - ESTIMATE])
+            turns = whole_turns(own[k, j] - other[k, j], periods[j - ESTIMATE])
             own[k, j] = own[k, j] / 2 + (other[k, j] + turns) / 2
             own[k, j + n] = min(own[k, j + n], other[k, j + n] + turns)
             own[k, j + 2 * n] = max(own[k, j + 2 * n], other[k, j + 2 * n] + turns)
@@ -71,7 +71,7 @@ def sequence(
             if plain[k, STATUS] == RESET:
                 seen[COUNT] = 0.0
             if plain[k, ANOMALY] == 0 and y == y:
-                y += _turns(seen[MEAN] - y, period) if seen[COUNT] else 0.0
+                y += whole_turns(seen[MEAN] - y, period) if seen[COUNT] else 0.0
                 changes[i] = changes[i] + (y - seen[LAST]) * (y - seen[LAST]) if seen[COUNT] else 0.0
                 _observe(seen, y)
             radius = _radius(seen, changes[i], resolution[i] if resolution[i] >= 0 else seen[STEP], alpha)
@@ -102,6 +102,14 @@ def _worth(count: float, squares: float, changes: float) -> float:
 
 
 @bare_routine
+def undithered(step: float, variance: float) -> float:
+    """The bias of readings that are rounded to a step. That explains a variance of step² / 4, and more dithers it."""
+    if not 0 < step < math.inf:
+        return step
+    return step / 2 * math.exp(-2 * math.pi**2 * max(variance / step / step - 0.25, 0.0))
+
+
+@bare_routine
 def _radius(seen: Array, changes: float, step: float, alpha: float) -> float:
     """Lai's t mixture, and the bias of a sensor that rounds to this step."""
     if seen[COUNT] < 2 or not 0 < seen[SQUARES] < math.inf or not 0 < changes < math.inf or step == math.inf:
@@ -111,8 +119,7 @@ def _radius(seen: Array, changes: float, step: float, alpha: float) -> float:
     shortfall = -math.expm1(math.log(alpha * alpha * _MIXTURE / total) / n)  # 1 − g
     if n <= shortfall * total:
         return math.inf
-    # Rounding alone explains a variance of up to step² / 4. Noise beyond that dithers the bias away.
-    bias = step / 2 * math.exp(-2 * math.pi**2 * max(variance / step / step - 0.25, 0.0))
+    bias = undithered(step, variance)
     return float(math.sqrt(variance * total * shortfall / (n - shortfall * total)) + bias + _ROUNDING * abs(seen[MEAN]))
 
 
@@ -125,11 +132,11 @@ def halve(rows: Array, plain: Array, cells: Array, means: Array, window: int, pe
             cell, y = cells[i], rows[k, Y + i]
             if plain[k, STATUS] == RESET:
                 cell[COUNT], cell[LOW] = 0.0, -math.inf
-            turns = _turns(_middle(cell) - plain[k, ESTIMATE + i], period)
+            turns = whole_turns(_middle(cell) - plain[k, ESTIMATE + i], period)
             low, high = plain[k, lower + i] + turns, plain[k, upper + i] + turns
             if plain[k, ANOMALY] == 0 and y == y:
                 _stay_within(cell, low, high)
-                y += _turns(_middle(cell) - y, period)
+                y += whole_turns(_middle(cell) - y, period)
                 # What the guaranteed set still allows is never ruled out: with `outliers`, y may be faulty.
                 _eliminate(cell, min(y - rows[k, Y + 3 * m + i], low), max(y - rows[k, Y + 2 * m + i], high))
                 _choose(cell, y - means[i], window)
@@ -186,7 +193,7 @@ def limit_errors(
             residual -= C[i, j] * estimate[j] if C[i, j] else 0.0
         if not abs(residual) < math.inf:
             continue
-        residual -= _turns(residual, period)
+        residual -= whole_turns(residual, period)
         if len(spreads):
             middle, reach = residual, 3 * spreads[i]
         else:
@@ -217,7 +224,7 @@ def _usual_residuals(seen: Array, latest: Array, residual: float) -> tuple[float
 
 
 @bare_routine
-def _turns(difference: float, period: float) -> float:
+def whole_turns(difference: float, period: float) -> float:
     """The whole turns nearest to a difference of headings. 0 for a state that is none."""
     turns = difference + period / 2 - (difference + period / 2) % period if period else 0.0
     return turns if period / 2 < abs(turns) < math.inf else 0.0

@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from filters.adaptive import kernels
+from filters.adaptive.doubt import Doubt
 from filters.adaptive.method import Adaptive, error_means, possible_means, widen
 from filters.guaranteed.algebra import product
 from filters.guaranteed.companion import Companion, companion_for
@@ -15,12 +16,14 @@ from filters.method import Method
 from filters.model.problem import Noise, Problem
 from filters.numerics.rounding import HUGE
 from filters.rows import ANOMALY, CONFIDENCE, ESTIMATE, GUARANTEED, HEURISTIC, RESET, STATUS, WORTH, Array
+from filters.snapshot import SavedMethod, misfit
 
 
 class KalmanCut(Adaptive):
     """Kalman's interval at each step, with the noise learned unless it is given."""
 
     name = "kalman-cut"
+    version = 2
     worth = CONFIDENCE
 
     def __init__(self, problem: Problem, plain: Method) -> None:
@@ -41,6 +44,15 @@ class KalmanCut(Adaptive):
         self._companions = [companion_for(it, it, learn_disturbance=True) for it in blanks]
         for name, companion in zip(("kalman", "unbiased"), self._companions, strict=False):
             self.parts[name] = companion.kalman
+        self._doubt = Doubt(problem)
+        self.state["doubt"] = self._doubt.state
+
+    def migrate(self, saved: SavedMethod) -> None:
+        """Version 1 had nothing but its parts."""
+        if saved.parts.keys() != self.parts.keys():
+            raise misfit(self.name)
+        for name, part in self.parts.items():
+            part.restore(saved.parts[name])
 
     def details(self) -> dict[str, Any]:
         learned = self._companions[0].kalman.details()
@@ -50,6 +62,7 @@ class KalmanCut(Adaptive):
         own = self._companions[0].run(rows, plain)
         for companion in self._companions[1:]:
             kernels.enclose(own, companion.run(rows, plain), self._problem.system.periods)
+        self._doubt.widen(rows, plain, own)
         if self._time_error:  # times that are all late alike never show, and shift each state by its motion
             widen(own, self._time_error * self._speeds(own))
         return own

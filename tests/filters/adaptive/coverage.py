@@ -11,15 +11,23 @@ STEPS, DT = 200, 0.1
 def gaussian(std, bias=0.0, correlation=0.0):
     """Errors for a bound of 1."""
 
-    def draw(rng):
+    def draw(rng, _):
         white = rng.normal(0, std, STEPS + 100)
         return (bias + lfilter([np.sqrt(1 - correlation**2)], [1, -correlation], white)[-STEPS:]).clip(-1, 1)
 
     return draw
 
 
-def uniform(rng):
+def uniform(rng, _):
     return rng.uniform(-1, 1, STEPS)
+
+
+def two_valued(rng, _):
+    return rng.choice([-0.3, 0.3], STEPS)
+
+
+def rounded(rng, values):
+    return np.round((values + rng.normal(0, 0.05, STEPS)) / 0.5) * 0.5 - values
 
 
 def constant(rng):
@@ -38,6 +46,16 @@ def moving(held_for):
     return draw
 
 
+def level(held_for):
+    """The same for a level and its rate."""
+
+    def draw(rng):
+        values = rng.uniform(-2, 2) + DT * rng.uniform(-1, 1, STEPS).repeat(held_for)[:STEPS].cumsum()
+        return {"dt": DT, "disturbance": {"bound": 1}}, values[:, None]
+
+    return draw
+
+
 CASES = {
     "constant, σ = 1/10": (constant, gaussian(0.1)),
     "constant, σ = 1/3": (constant, gaussian(1 / 3)),
@@ -47,6 +65,10 @@ CASES = {
     "velocity, σ = 1/10": (moving(1), gaussian(0.1)),
     "velocity, σ = 1/3": (moving(1), gaussian(1 / 3)),
     "velocity, σ = 1/10, manoeuvres": (moving(20), gaussian(0.1)),
+    "level, errors of ± 0.3": (level(1), two_valued),
+    "level, rounded to 0.5": (level(1), rounded),
+    "velocity, errors of ± 0.3": (moving(1), two_valued),
+    "velocity, rounded to 0.5": (moving(1), rounded),
 }
 
 
@@ -58,7 +80,7 @@ def measure(method, signal, errors, runs, seed=0):
         f = create_filter(
             {**setup, "sensor": {"bound": 1}, "filter": {"type": "adaptive-guaranteed", "method": method}}
         )
-        found = f.update_many(truth[:, 0] + errors(rng))
+        found = f.update_many(truth[:, 0] + errors(rng, truth[:, 0]))
         plain = found.guaranteed
         assert ((plain["lower"] <= truth) & (truth <= plain["upper"])).all(), "a guaranteed bound has missed"
         widths.append([(found.upper - found.lower)[99, 0], (plain["upper"] - plain["lower"])[99, 0]])

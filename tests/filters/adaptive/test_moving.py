@@ -119,3 +119,10 @@ def test_the_spacecraft_example_draws_its_plot(tmp_path, capsys):
     runpy.run_path(Path(__file__).parents[3] / "examples" / "spacecraft.py")["main"](tmp_path / "plot.png")
     assert (tmp_path / "plot.png").read_bytes().startswith(b"\x89PNG")
     assert "disturbance  truth 2.00000e-04" in capsys.readouterr().out
+
+
+@pytest.mark.parametrize("errors", ["errors of ± 0.3", "rounded to 0.5"])
+@pytest.mark.parametrize("model", ["level", "velocity"])
+def test_the_kalman_cut_holds_under_noise_that_is_not_gaussian(model, errors):
+    width, held = coverage.measure("confidence", *coverage.CASES[f"{model}, {errors}"], runs=40)
+    assert held.mean(axis=(0, 1)).min() >= 0.97 and width < 0.7
