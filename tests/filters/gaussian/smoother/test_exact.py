@@ -59,8 +59,13 @@ def test_uneven_time_and_each_samples_own_accuracy():
     A = np.dstack([expm(np.eye(4, k=2) * it) for it in dt])
     Q = np.dstack([np.kron([[it**3 / 3, it**2 / 2], [it**2 / 2, it]], np.eye(2)) / 4 for it in dt])
     R = np.dstack([np.diag(it**2) for it in std])
-    found = smooth(config, ys, dt.cumsum() - dt, std=std)
-    assert_agrees(found, ys, None, transition=A, state_cov=Q, design=np.eye(2, 4), obs_cov=R)
+    known, vague, unknown = (
+        smooth(config | {"prior": prior}, ys, dt.cumsum() - dt, std=std)
+        for prior in ({"mean": 0, "std": 10}, {"mean": 0, "std": 1e7}, {})
+    )
+    assert_agrees(known, ys, (np.zeros(4), 100 * np.eye(4)), transition=A, state_cov=Q, design=np.eye(2, 4), obs_cov=R)
+    # While A changes, statsmodels' diffuse start is not the limit of a vague prior, so the limit itself is the judge.
+    np.testing.assert_allclose(unknown.upper, vague.upper, atol=1e-9)
 
 
 def test_a_singular_transition_that_each_sample_brings():
