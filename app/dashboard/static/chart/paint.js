@@ -42,7 +42,7 @@ export class Painter {
     this.xs = groups.map(({ t }) => this.#x(t));
     // Where marks crowd, they are drawn finer, so that none hides the others.
     this.crowded =
-      groups.length > this.box.width / (4 * this.pixel) || groups.at(-1)?.to - groups[0]?.from > 1.5 * groups.length;
+      groups.length > this.box.width / (1.5 * this.pixel) || groups.at(-1)?.to - groups[0]?.from > 1.5 * groups.length;
   }
 
   state(marks) {
