@@ -73,7 +73,7 @@ def _options(text: str) -> ReadOptions:
 def _preview(survey: Survey) -> list[dict[str, Any]]:
     return [
         {
-            "number": column.index + 1,
+            "number": column.handle,
             "label": column.label,
             "cells": [row.cells[column.index][:_PREVIEW_LETTERS] for row in survey.rows[:_PREVIEW_ROWS]],
         }

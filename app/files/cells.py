@@ -19,6 +19,7 @@ _STAMP = re.compile(
     r"|(?:\[ *([^\[\]]{4,40})\]|\(([^(),]{1,20}:[^(),]{2,20})\))(?::| ->)?[ \t]? *(?=[^\s,;|])"  # [12:00:00] 21.5
     r"|([A-Z][a-z]{2} [ \d]?\d \d\d:\d\d:\d\d(?:\.\d+)?) +(?!\d{4}\b\s+\S)"  # Jan 31 12:00:00 21.5
 )
+_ARDUINO = re.compile(r"\d\d:\d\d:\d\d\.\d{3} -> ")  # one field, whatever the separator
 _TYPED = re.compile(r"\b(?:np\.(?:float|u?int)\d+|Decimal|array)\(([^()]*)\)")
 _PRINTED_ROW = re.compile(r"\((?![\d.]+\))([^()]*)\)|\[([^\[\]]*)\],?|b'([^'\\]*)(?:\\r)?(?:\\n)?'")
 _BETWEEN_SPACES = re.compile(r'"([^"]*)"|([^ \t]+)')
@@ -45,6 +46,16 @@ def stamp_of(text: str) -> tuple[str, str] | None:
     match = _STAMP.match(text) if ":" in text or text[:1] == "[" else None
     stamp = match[match.lastindex or 0].strip() if match else ""
     return (stamp, text[match.end() :]) if match and kind(stamp) in ("time", "number") else None
+
+
+def fields_before(text: str, line: str, separator: str) -> int:
+    """How many fields of a stamped text end before the device's own line begins."""
+    prefix = text.removesuffix(line)
+    if _ARDUINO.fullmatch(prefix):
+        return 1
+    if separator in (SPACES, WHOLE):
+        return 1 if prefix[-1] == "\t" and len(line.split()) == 1 else len(f"{prefix}.".split()) - 1
+    return prefix.count(separator)
 
 
 def split(text: str, separator: str) -> list[str]:

@@ -8,7 +8,7 @@ from functools import cached_property
 
 from app.files.cells import Kind, Row, kind, usual_kind
 from app.files.errors import ReadError, listed, quoted
-from app.files.names import Column, is_counter_name, is_entity_name, is_time_name, key, words
+from app.files.names import STAMP, Column, is_counter_name, is_entity_name, is_time_name, key, words
 from app.files.times import is_time, split_time
 from app.files.values import decimal_marks, is_enclosed, parse_number, split_unit
 
@@ -28,7 +28,7 @@ def find(columns: list[Column], name: str, flag: str) -> Column:
     for matches in (
         [column for column in columns if column.name == plain],
         [column for column in columns if column.name.casefold() == plain.casefold()],
-        [column for column in columns if str(column.index + 1) == plain],
+        [column for column in columns if plain in column.numbers],
         [
             column
             for column in columns
@@ -40,11 +40,12 @@ def find(columns: list[Column], name: str, flag: str) -> Column:
         if len(matches) == 1:
             return matches[0]
         if matches:
-            choices = ", ".join(f"{flag} {column.index + 1} for {quoted(column.name)}" for column in matches[:6])
+            choices = ", ".join(f"{flag} {column.handle} for {quoted(column.name)}" for column in matches[:6])
             raise ReadError(f"{flag} {quoted(name)} fits {len(matches)} columns; give {choices}")
     names = {column.name.casefold(): column.name for column in columns if column.name}
-    if not names:
-        raise ReadError(f"{flag} {quoted(name)}: the file has no header; give a number from 1 to {len(columns)}")
+    if names.keys() <= {STAMP} and columns:
+        last = columns[-1].handle
+        raise ReadError(f"{flag} {quoted(name)}: the file has no header; give a number from 1 to {last}")
     nearest = difflib.get_close_matches(plain.casefold(), names, n=1, cutoff=0.5)
     hint = f"did you mean {quoted(names[nearest[0]])}? The" if nearest else "the"
     raise ReadError(f"{flag} {quoted(name)}: no such column; {hint} columns are {listed(list(names.values()), 60)}")
@@ -185,7 +186,7 @@ class Survey:
     def _is_bookkeeping(self, column: Column) -> bool:
         """A row number, an identifier, a second clock, or a remark in brackets."""
         values = self.numbers(column)
-        if is_enclosed(self.cells(column)):
+        if column.name == STAMP or is_enclosed(self.cells(column)):
             return True
         if not all(value.is_integer() for value in values):
             return self._counts_time(column) and column.key not in ("t", "ms")

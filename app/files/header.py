@@ -2,11 +2,11 @@
 
 import itertools
 import re
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
-from app.files.cells import SPACES, WHOLE, Row, comment, kind, split, stamp_of
+from app.files.cells import SPACES, WHOLE, Row, comment, fields_before, kind, split, stamp_of
 from app.files.errors import ReadError
-from app.files.names import Column, is_time_name, key
+from app.files.names import STAMP, Column, is_time_name, key
 from app.files.shape import VALUES, Shape
 from app.files.source import Line
 from app.files.values import is_unit
@@ -34,7 +34,7 @@ def find_header(head: list[Line], shape: Shape, asked: list[str]) -> Header:
     early = (row.line for row in above[at + 1 :] if _is_data(row, shape))
     start = next(early, start)
     if not scores:
-        return Header([Column(k, "") for k in range(len(shape.kinds))], [], start)
+        return Header(_numbered([Column(k, "") for k in range(len(shape.kinds))], shape), [], start)
     rows = [above[at], *(row for row in above[at + 1 :] if row.line < start and not re.match(r"# |//", row.text))]
     _check_width(rows[0], shape)
     names = _padded(rows[0].cells, shape)
@@ -44,7 +44,25 @@ def find_header(head: list[Line], shape: Shape, asked: list[str]) -> Header:
         Column(k, "time" if kind(name) == "time" else name, units[k] if k < len(units) else "", groups[k])
         for k, name in enumerate(names)
     ]
-    return Header(columns, rows, start)
+    return Header(_numbered(columns, shape), rows, start)
+
+
+def _stamp_width(shape: Shape) -> int:
+    """How many cells of a row a terminal's stamp takes."""
+    row = shape.rows[0]
+    stamped = stamp_of(row.text)
+    return len(row.cells) - len(split(stamped[1], shape.separator)) if stamped else 0
+
+
+def _numbered(columns: list[Column], shape: Shape) -> list[Column]:
+    """Numbers count the fields of a line as it is written, of which a terminal's stamp may be none, or several."""
+    text, width = shape.rows[0].text, _stamp_width(shape)
+    if not (stamped := stamp_of(text)):
+        return columns
+    before = fields_before(text, stamped[1], shape.separator)
+    starts = [min(k, before) + 1 for k in range(width)] + [before + 1 + k for k in range(len(columns) - width + 1)]
+    columns = [replace(it, fields=range(starts[it.index], starts[it.index + 1])) for it in columns]
+    return [replace(it, name=it.name or STAMP) if it.index == width - 1 else it for it in columns]
 
 
 def _first_data(head: list[Line], shape: Shape, wanted: set[str]) -> int:
@@ -100,6 +118,8 @@ def _cells(text: str, shape: Shape, wanted: set[str]) -> list[str]:
     if names := glued_names(cells, shape):
         return names
     if shape.separator != SPACES:
+        if len(cells) == width - 1 > 1 and _stamp_width(shape):  # the device's header, which the terminal did not stamp
+            return ["", *cells]
         # Above commas, spaced words are a title, unless a name that was asked for is among them.
         expected = shape.separator == "\t" or not wanted.isdisjoint(map(key, cells[0].split()))
         if any(cells[1:]) or kind(cells[0]) != "word" or not expected:

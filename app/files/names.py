@@ -24,6 +24,7 @@ _ENTITY = re.compile(
     r"(?:.* )?(?:id|entity|sensor|device|topic|tag|name|channel|station|node|mote|anchor|series|metric|variable"
     r"|parameter|field|measurement|signal|location|host|key|address|mac|serial|symbol|tagname)"
 )
+STAMP = "prefix"  # the name of a terminal's stamp, where no header gives it one
 SUMMARY = re.compile(
     r"(?:grand |sub)?(?:totals?|sum|summe|gesamt|summary|statistics|mean|average|avg|mittelwert|median|min(?:imum)?"
     r"|max(?:imum)?|std ?(?:dev)?|stdev|sd|standard deviation|variance|count)\b.{0,20}"
@@ -36,10 +37,20 @@ class Column:
     name: str  # empty where the table has no header
     unit: str = ""
     group: str = ""  # from a row above the names
+    fields: range | None = None  # its numbers among a line's fields, where these are not simply index + 1
+
+    @property
+    def numbers(self) -> list[str]:
+        return [str(k) for k in (self.fields if self.fields is not None else [self.index + 1])]
+
+    @property
+    def handle(self) -> str:
+        """What a flag takes for this column. One without a number has a name."""
+        return (self.numbers or [self.name])[0]
 
     @property
     def label(self) -> str:
-        return self.name or str(self.index + 1)
+        return self.name or self.handle
 
     @property
     def key(self) -> str:

@@ -1,12 +1,13 @@
 """Lines that name their own values, in JSON or as name:value pairs, as rows of data."""
 
+import itertools
 import json
 import re
 from collections import Counter
 from collections.abc import Callable, Iterator
 from typing import Any
 
-from app.files.cells import Row, comment, kind, without_types
+from app.files.cells import Row, comment, kind, stamp_of, without_types
 from app.files.errors import ReadError
 from app.files.names import Column, is_time_name, key
 from app.files.source import LONGEST_LINE, Line, Source
@@ -16,7 +17,7 @@ SAMPLE_KEYS = frozenset(["y", "t", "seq", "u", "x", "std", "bound", "A", "B", "G
 _MOST_KEYS = 1000
 _NAME = re.compile(r"(?:^|(?<=[\s>\]]))([^\W\d][\w./()\[\]°%-]*(?: [(\[][^)\]]*[)\]])?) ?[:=]\s*")
 _BETWEEN_PAIRS = re.compile(r"[;|&]|(?<![:=])\t|,(?!\d)")
-_LEADING_TIME = re.compile(r"(?:[\[(] *)?(\d[-\d/:.,TZ+ ]*[\dZ])[\])]?(?: ->|[:,;]|(?=[\s{])|(?<=\]))\s*")
+_LEADING_TIME = re.compile(r"(?:\[ *)?(\d[-\d/:.,TZ+ ]*[\dZ])\]?(?: ->|[:,;]|(?=[\s{]))\s*")
 _NAMED_LIST = re.compile(r"\b([^\W\d]\w{0,40}) ?[:=] ?[(\[]([-+.\w ]+(?:,[-+.\w ]+)+)[)\]]")
 _OBJECT = re.compile(r'\s*\{\s*"')
 # What printf, Arduino and Python write where JSON has no word, or another.
@@ -48,7 +49,11 @@ class Records:
         # A name seen once among many lines is from a greeting, or from a line that lost its start.
         wanted, all_count = set(map(key, asked)), parse is not _pairs or max(seen.values()) < 2
         names = [name for name, count in seen.items() if all_count or count > 1 or key(name) in wanted]
-        self.columns = [Column(k, name) for k, name in enumerate(names[:_MOST_KEYS])]
+        unnumbered, numbers = _unnumbered(records) if parse is _pairs else set(), itertools.count(1)
+        self.columns = [
+            Column(k, name, fields=range(0) if name in unnumbered else range(number := next(numbers), number + 1))
+            for k, name in enumerate(names[:_MOST_KEYS])
+        ]
 
     def rows(self, source: Source, lines: Iterator[Line], tally: Tally) -> Iterator[Row]:
         names = [column.name for column in self.columns]
@@ -60,6 +65,13 @@ class Records:
             if not records:
                 reason = Reason.BLANK if not text.strip() else Reason.TEXT if comment(text) is None else Reason.COMMENT
                 tally.add(reason, number, text)
+
+
+def _unnumbered(records: list[dict[str, Any]]) -> set[str]:
+    """Among other named values a list is one field, so its later items go by their names alone."""
+    mixed = (record for record in records if len(record.keys() - {"time"}) > 1)
+    lists = ((name, value) for record in mixed for name, value in record.items() if isinstance(value, list))
+    return {f"{name}.{k}" for name, items in lists for k in range(1, len(items))}
 
 
 def find_records(head: list[Line], asked: list[str], sensors: bool) -> tuple[Records | None, list[Line]]:
@@ -117,12 +129,11 @@ def document_lines(chunks: Iterator[str]) -> Iterator[Line]:
 
 def _json(text: str, bare: bool = False) -> list[dict[str, Any]]:
     text = text.strip().removesuffix(",")
-    if text.endswith("}") and text[0] != "{" and (stamp := _LEADING_TIME.match(text)) and text[stamp.end()] == "{":
-        # A terminal's time stamp, which gives way to the device's own.
-        return [
-            record if any(map(is_time_name, record)) else {"time": stamp[1]} | record
-            for record in _json(text[stamp.end() :])
-        ]
+    if text.endswith("}") and text[0] != "{":
+        lead = _LEADING_TIME.match(text)
+        stamp, rest = stamp_of(text) or ((lead[1], text[lead.end() :]) if lead else ("", ""))
+        if rest.startswith("{"):  # a terminal's time stamp gives way to the device's own
+            return [it if any(map(is_time_name, it)) else it | {"time": stamp} for it in _json(rest)]
     if not bare and not text.startswith(("{", "[")):
         return []
     try:
@@ -161,30 +172,32 @@ def _teleplot(text: str) -> list[dict[str, Any]]:
     return records
 
 
-def _numbered_pairs(match: re.Match[str]) -> str:
-    return "; ".join(f"{match[1]}.{k}={item.strip()}" for k, item in enumerate(match[2].split(",")))
-
-
 def _pairs(text: str) -> list[dict[str, Any]]:
     if (":" not in text and "=" not in text) or "0x" in text or len(text) > 10_000 or comment(text) is not None:
         return []
     if _OBJECT.match(text):
         return []
-    record, text = {}, _NAMED_LIST.sub(_numbered_pairs, text.strip())
+    lists = {name: items.split(",") for name, items in _NAMED_LIST.findall(text)}
+    text = _NAMED_LIST.sub(lambda found: f"{found[1]}={found[2].split(',')[0]}", text.strip())
+    record: dict[str, Any] = {}
+    last = {}  # any other stamp is no field of the line, so it comes after those that are
     if (stamp := _LEADING_TIME.match(text)) and (kind(stamp[1]) == "time" or text.startswith("[")):
         record["time"], text = stamp[1], text[stamp.end() :]
+    elif (stamped := stamp_of(text)) and kind(stamped[0]) == "time":
+        last["time"], text = stamped
     elif stamp := re.search(r" (\d{19})$", text):  # InfluxDB's line protocol
         record["time"], text = stamp[1], text[: stamp.start()]
     named = []
     for part in _BETWEEN_PAIRS.split(text):
         lead, *pieces = _NAME.split(part)
-        if kind(lead.strip()) in ("number", "time"):  # a row of a table that has a remark in it
+        if kind(lead.strip()) in ("number", "time") and "(" not in lead:  # a row of a table that has a remark in it
             return []
         if pieces and re.fullmatch(r"[^\W\d][\w ]* ", lead.lstrip()):
             pieces[0] = lead.lstrip() + pieces[0]
         named += [(name, value.strip().strip('"')) for name, value in zip(pieces[::2], pieces[1::2], strict=True)]
     measured = any(value and kind(value) in ("number", "missing") for _, value in named)
-    return [record | dict(named)] if measured else []
+    record |= {name: lists.get(name.rpartition(" ")[2], value) for name, value in named}
+    return [record | last | record] if measured else []
 
 
 def _flat(record: dict[str, Any], prefix: str = "") -> dict[str, str]:

@@ -41,6 +41,45 @@ def test_any_line_may_follow_a_stamp(tmp_path, stamp, header, line, column):
     assert (ys(samples), ts(samples)) == (VALUES, [utc(t) for t in STAMPS])
 
 
+@pytest.mark.parametrize(
+    ("line", "number"),
+    [
+        ("[2024-01-01 12:00:0{}.100] 7.5,{}", 2),
+        ("[2024-01-01 12:00:0{}.100] 7.5\t{}", 2),
+        ("[2024-01-01 12:00:0{}.100]\t7.5\t{}", 3),
+        ("[2024-01-01 12:00:0{}.100] 7.5 {}", 4),
+        ("[2024-01-01 12:00:0{}.100]7.5 {}", 3),
+        ("2024-01-01 12:00:0{} -> 7.5 {}", 5),
+        ("Jan 31 12:00:0{} 7.5 {}", 5),
+        ("12:00:0{}: 7.5;{}", 2),
+        ("12:00:0{}.100 -> 7.5,{}", 3),
+        ("[  12.50{}] 7.5 {}", 4),
+        ("[  12.50{}]\t{}", 2),
+        ("[12:00:0{}] a=7.5 b={}", 3),
+        ("(12:00:0{}) a=7.5 b={}", 2),
+        ("(12.50{}) a=7.5 b={}", 2),
+        ("[Jan 31 12:00:0{}] a=7.5 b={}", 2),
+        ("a={} acc=(7.5,8.5) b={}", 3),
+    ],
+)
+def test_a_number_names_the_field_that_it_did_in_release_1_0(tmp_path, line, number):
+    text = "\n".join(line.format(k, y) for k, y in enumerate(VALUES))
+    assert ys(read(tmp_path, text, columns=[str(number)])[0]) == VALUES
+
+
+@pytest.mark.parametrize(("header", "column"), [("", "1"), ("temp,hum\n", "1"), ("temp,hum\n", "temp")])
+def test_a_stamp_that_is_no_field_is_still_the_time(tmp_path, header, column):
+    text = header + "".join(f"[{t}] {y},40\n" for t, y in zip(STAMPS, VALUES, strict=True))
+    samples, _ = read(tmp_path, text, columns=[column])
+    assert (ys(samples), ts(samples)) == (VALUES, [utc(t) for t in STAMPS])
+
+
+def test_a_number_in_brackets_before_each_line_is_the_time_on_request(tmp_path):
+    text = "[  12.500]\t1.5\n[  13.000]\t2.5\n"
+    assert read(tmp_path, text)[0] == [{"y": 1.5}, {"y": 2.5}]
+    assert ts(read(tmp_path, text, time=["prefix"])[0]) == [12.5, 13]
+
+
 def test_a_stamp_without_a_year_keeps_its_days(tmp_path):
     samples, reader = read(tmp_path, "Dec 18 08:00:00 21.0\nDec 18 08:01:00 21.1\nDec 20 08:02:00 20.9\n")
     assert (ys(samples), np.diff(ts(samples)).tolist()) == (VALUES, [60, 172_860])
