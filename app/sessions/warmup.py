@@ -149,9 +149,9 @@ async def _compile_in_child(
     """False if it failed."""
     environment = os.environ | {"PYTHONPATH": os.pathsep.join(sys.path), _PARENT: str(os.getpid())}
     command = [sys.executable, "-P", "-m", __name__, *["--smoothing"] * smoothing]
-    try:  # in a session of its own, since Ctrl-C is the server's to act on
+    try:  # it is silent, also on Ctrl-C: a real fault shows again when the server tries for itself
         child = await asyncio.create_subprocess_exec(
-            *command, stdin=asyncio.subprocess.PIPE, env=environment, start_new_session=True
+            *command, stdin=asyncio.subprocess.PIPE, stderr=asyncio.subprocess.DEVNULL, env=environment
         )
     except OSError:
         return False
