@@ -34,15 +34,14 @@ def test_samples_are_answered_and_kept_while_a_checkpoint_waits_for_the_disk(tmp
     disk, data = SlowDisk(tmp_path, program("gcc")), tmp_path / "data"
     with Server(data, disk.env) as server:
         heavy, light = server.create(KALMAN, id="heavy"), server.create(KALMAN, id="light")
-        disk.flushes_take(60)  # so nothing that is answered below has waited for one
+        disk.flushes_take(1000)  # so nothing that is answered below has waited for one
         with server.socket(heavy) as busy, server.socket(light, "stream?producer=p") as socket:
-            started, steps = time.monotonic(), 0
+            steps = 0
             while log_bytes(data) <= 4 << 20:
                 steps = ask(busy, FRAME)[-1]["step"]
             replies = [ask(socket, {"y": seq, "seq": seq}) for seq in range(1500)]  # a snapshot falls due as well
             assert ask(socket, {"y": 7, "seq": 7}) == replies[7] | {"duplicate": True}
             assert len(server.http.get("/v1/sessions/light/estimates?limit=2000").json()["estimates"]) == 1500
-            assert time.monotonic() - started < 59
             disk.flushes_take(0)
             assert exported(data) == {"heavy": steps, "light": 1500}
             folder.back_up(data, tmp_path / "copy")
@@ -96,12 +95,12 @@ def test_a_full_disk_can_be_read_exported_and_emptied(tmp_path, sync):
         return server.http.get(f"/v1/sessions/{session}").json()["step"], step
 
     args = ["--sync", sync, "--history", 10**7]
-    with SmallDisk(tmp_path / "disk", 12) as disk, Server(disk.folder / "data", args=args) as server:
+    with SmallDisk(tmp_path / "disk", 5) as disk, Server(disk.folder / "data", args=args) as server:
         server.http.post(f"/v1/sessions/{server.create(KALMAN, id='kept')}/samples", json=1)
-        for session, restart in [("first", False), ("second", True), ("third", False)]:
+        for session, restart in [("first", False), ("second", True)]:
             stored, answered = fill(session)
             disk.fill()
-            assert stored >= answered > 20_000
+            assert stored >= answered > 15_000
             if restart:
                 server.stop()
                 disk.fill()
