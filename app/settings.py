@@ -54,6 +54,7 @@ class Settings:
     allow_no_token: bool = _setting(False, "Access", "Listen beyond loopback although no token is set.")
 
     max_frame_bytes: int = _setting(1 << 20, "Limits", "Size of a frame or a request body.", min=1)
+    max_file_bytes: int = _setting(16 << 20, "Limits", "Size of a file that is dropped on the dashboard.", min=1)
     max_frame_samples: int = _setting(10_000, "Limits", "Samples in a frame.", min=1)
     max_nesting: int = _setting(16, "Limits", "Depth of JSON.", min=4, max=100)
     max_states: int = _setting(32, "Limits", "States, channels, inputs or disturbances of a model.", min=1)

@@ -25,18 +25,16 @@ def json_response(value: object, status: int = 200, headers: dict[str, str] | No
     return Response(value if isinstance(value, bytes) else replies.encode(value), status, headers, "application/json")
 
 
-async def read_body(request: Request, hub: Hub) -> bytes:
-    settings, body = hub.settings, bytearray()
-    too_large = ServiceError(
-        f"the body is past {settings.limit('max_frame_bytes')}", code="frame_too_large", status=413
-    )
-    if int(request.headers.get("content-length", 0)) > settings.max_frame_bytes:
+async def read_body(request: Request, hub: Hub, limit: str = "max_frame_bytes") -> bytes:
+    settings, body, most = hub.settings, bytearray(), getattr(hub.settings, limit)
+    too_large = ServiceError(f"the body is past {settings.limit(limit)}", code="frame_too_large", status=413)
+    if int(request.headers.get("content-length", 0)) > most:
         raise too_large
     try:
         async with asyncio.timeout(settings.client_timeout):
             async for chunk in request.stream():
                 body += chunk
-                if len(body) > settings.max_frame_bytes:
+                if len(body) > most:
                     raise too_large
     except TimeoutError:
         raise ServiceError(

@@ -45,7 +45,7 @@ def recordings() -> APIRouter:
         out = tempfile.TemporaryFile()  # noqa: SIM115
         waiting += 1
         try:
-            job = Job(name, await read_body(request, hub), flags, config, format, smooth, limits)
+            job = Job(name, await read_body(request, hub, "max_file_bytes"), flags, config, format, smooth, limits)
             # With the body read, all that can still be received is the client's leaving.
             work, left = asyncio.create_task(in_turn(job, out)), asyncio.ensure_future(request.receive())
             try:

@@ -115,7 +115,7 @@ def test_a_file_too_long_for_a_page_says_so_and_gives_no_partial_csv(monkeypatch
 
 def test_the_route_keeps_the_servers_rules_and_its_work_ends_with_its_client(tmp_path):
     env = {"CORRIDOR_TOKEN": "full-0123456789abcdef", "CORRIDOR_READ_TOKEN": "read-0123456789abcdef"}
-    with Server(tmp_path, env, ["--max-frame-bytes", 200_000]) as site:
+    with Server(tmp_path, env, ["--max-file-bytes", 200_000]) as site:
 
         def status(content=b"1\n", **headers):
             return site.http.post("/recording", content=content, headers=headers).status_code
