@@ -26,6 +26,10 @@ class Enclosure(ABC):
         """`restart` without the prior, in place of a set that may be wrong."""
         self.restart(box)
 
+    def fall_back(self, box: Array) -> None:
+        """`restart` without the prior, for a set that has lost its guarantee and cannot even be moved on."""
+        self.restart(box)
+
     @abstractmethod
     def run(self, rows: Array, out: Array) -> int:
         """Take up to `most_rows` rows, and fill in their bounds and anomaly. Gives how many come before a conflict.

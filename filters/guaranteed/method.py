@@ -171,7 +171,7 @@ class Guaranteed(Method):
         blank = row.copy()
         blank[0, Y : Y + self._problem.m] = np.nan
         if not self._set.run(blank, out):  # it was empty already, and only now has that been proved
-            self._set.start_over(self._no_prior, self._set)
+            self._set.fall_back(self._no_prior)
             self._set.run(blank, out)
         self._set.suspect, out[0, ANOMALY] = self._set.samples, 1.0
         self._label(row, out)

@@ -18,7 +18,8 @@ class Samples:
         problem, at, system = tables.problem, tables.problem.columns, tables.problem.system
         self._problem, self._tables, self._equations = problem, tables, system.transition is not None
         self._states = problem.n + np.count_nonzero(tables.bias)
-        self._disturbance = disturbance if self._equations else np.empty((2, 0))
+        typed_limits = np.where(disturbance == 0, 0.0, np.nextafter(disturbance, [[-np.inf], [np.inf]]))
+        self._disturbance = typed_limits if self._equations else np.empty((2, 0))
         self.symbols = self._states + self._disturbance.shape[1]
         self._layout = np.array([at.lower, at.upper, at.given, at.sensor])
         self._couplings, self._generators, self._flow = couplings(problem), len(tables.inputs), None

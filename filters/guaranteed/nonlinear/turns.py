@@ -25,13 +25,13 @@ def branches(nodes: list[Node], results: list[int], periods: Array) -> tuple[dic
 
 
 def _jumps(nodes: list[Node], angle: int) -> list[tuple[float, float]]:
-    """By how many times 2π each node changes when the angle gains a turn, and the error of that. NaN if unknown."""
+    """By how much each node changes when the `angle` node gains a turn, in turns, and the error of that. NaN if unknown."""
     jumps: list[tuple[float, float]] = []
     values: list[float] = []  # of the nodes that are a product of constants
     for k, (op, a, b, value, _) in enumerate(nodes):
         if op <= tape.VARIABLE:
-            jumps.append((0.0, 0.0))
-            values.append(value if op == tape.CONSTANT and 1e-3 < value < 1e6 else math.nan)
+            jumps.append((float(k == angle), 0.0))
+            values.append(value if op == tape.CONSTANT and 1e-3 < abs(value) < 1e6 else math.nan)
             continue
         (of_a, error), (of_b, error_b), x, y = jumps[a], jumps[b], values[a], values[b]
         values.append({tape.MULTIPLY: x * y, tape.DIVIDE: x / (y or math.nan), tape.NEGATE: -x}.get(op, math.nan))
@@ -70,6 +70,7 @@ def breaks_period(nodes: list[Node], state: int, period: float, results: list[in
             jumps = _jumps(nodes, k)
             gains = [gain + jumps[result][0] for gain, result in zip(gains, results, strict=True)]
     for i, (gain, own) in enumerate(zip(gains, periods, strict=True)):
-        if abs(gain) > 1e-9 and _mismatch(gain * period / TURN, 0.0, own) == math.inf:
+        change = abs(gain * period)  # NaN where it is not known
+        if 1e-9 * period < change < math.inf and not abs(math.remainder(change, own or math.inf)) < _NEARLY_WHOLE * own:
             return i
     return None

@@ -56,6 +56,11 @@ class Union(Enclosure):
         self.restart(box)
         self.guessed = bool(lost)
 
+    def fall_back(self, box: Array) -> None:
+        """Mostly the equations have left their domain, and the state is best left where it was."""
+        self.restart(self.hull())
+        self.guessed = True
+
     def leeway(self, before: Array) -> Array:
         return self._leeway
 

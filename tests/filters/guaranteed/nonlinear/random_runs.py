@@ -72,6 +72,8 @@ class _Maker:
             if self.chance(0.15):
                 keys["resolution"] = keys["bound"]
         self.time_error = 0.01 if kind == 2 and self.chance(0.3) else 0.0
+        # Under wrong times the disturbance stays as it is, so that the state is known on both sides of a sample.
+        self.steady = [self.within(bound) for bound in self.noise] if self.time_error else None
 
     def chance(self, share):
         return bool(self.rng.random() < share)
@@ -119,7 +121,7 @@ class _Maker:
     def _coast(self, x, dt):
         """A `velocity` model, whose disturbance changes on the way."""
         for share in ("0.25", "0.75"):
-            h, w = dt * mpf(share), [self.within(bound) for bound in self.noise]
+            h, w = dt * mpf(share), self.steady or [self.within(bound) for bound in self.noise]
             x = [x[i] + h * x[i + 2] + h * h * w[i] / 2 for i in range(2)] + [x[i + 2] + h * w[i] for i in range(2)]
         return x
 
@@ -155,7 +157,7 @@ class _Maker:
                 x = self._coast(x, mpf(str(dt)))
             name = self.pick(list(self.sensors))
             keys, seen = self.sensors[name], x
-            if self.time_error and not any(self.noise):
+            if self.time_error:
                 seen = self._coast(x, self.within(self.time_error))
             given = {key: round(rng.normal(0, 4), 2) + self.offset for key in keys["given"]}
             variables = dict(zip(names, seen, strict=True)) | {key: _exact(it) for key, it in given.items()}
