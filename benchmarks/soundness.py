@@ -10,6 +10,7 @@ import numpy as np
 
 from filters import create_filter
 from tests.filters.guaranteed.hostile_runs import false_conflicts, hostile_run, misses, promised
+from tests.filters.guaranteed.nonlinear import random_runs
 
 
 def kinds(run, result):
@@ -25,6 +26,22 @@ def kinds(run, result):
         "resolution": config["sensor"]["resolution"].any(),
         "wrong times": config["time_error"] > 0,
     }
+
+
+def nonlinear(steps, first_seed):
+    """Gives how many misses and false conflicts there were."""
+    seeds, length, missed, conflicts, finite = range(first_seed, first_seed + steps // 200), 200, 0, 0, []
+    for seed in seeds:
+        run = random_runs.nonlinear_run(seed, length)
+        result = create_filter(run.config).update_many(**run.columns)
+        wrong = random_runs.misses(run, result), int(result.conflicts[-1])
+        if any(wrong):
+            print(f"nonlinear seed {seed}: {wrong[0]} misses and {wrong[1]} false conflicts", flush=True)
+        missed, conflicts = missed + wrong[0], conflicts + wrong[1]
+        finite.append(np.isfinite(result.upper - result.lower).mean())
+    print(f"{'nonlinear':28}{len(seeds) * length:10,} guaranteed steps, with {np.mean(finite):.1%} of bounds finite")
+    print(f"{len(seeds):,} nonlinear systems: {missed} misses, {conflicts} false conflicts")
+    return missed + conflicts
 
 
 def main(steps=300_000, first_seed=0):
@@ -44,7 +61,7 @@ def main(steps=300_000, first_seed=0):
     for kind, count in taken.items():
         print(f"{kind:28}{count:10,} guaranteed steps, with {finite[kind] / max(count, 1):.1%} of bounds finite")
     print(f"{seed - first_seed:,} systems: {missed} misses, {conflicts} false conflicts")
-    return int(missed + conflicts > 0)
+    return int(missed + conflicts + nonlinear(max(steps // 4, 200), first_seed) > 0)
 
 
 if __name__ == "__main__":

@@ -25,7 +25,7 @@ def branches(nodes: list[Node], results: list[int], periods: Array) -> tuple[dic
 
 
 def _jumps(nodes: list[Node], angle: int) -> list[tuple[float, float]]:
-    """By how much each node changes when the `angle` node gains a turn, in turns, and the error of that. NaN if unknown."""
+    """By how many turns each node changes when the `angle` node gains one, and the error of that. NaN if unknown."""
     jumps: list[tuple[float, float]] = []
     values: list[float] = []  # of the nodes that are a product of constants
     for k, (op, a, b, value, _) in enumerate(nodes):
