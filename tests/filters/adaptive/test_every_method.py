@@ -171,10 +171,9 @@ def held(found, truth):
     return ((found.lower <= truth) & (truth <= found.upper)).mean()
 
 
-@pytest.mark.parametrize("std", [0.05])
 @pytest.mark.parametrize(("kind", "method"), [*STILL, *(("velocity", method) for method in METHODS)])
-def test_a_stated_bias_never_averages_away(kind, method, std):
-    config = make(kind, method).config | {"sensor": {"bound": 0.5, "std": std, "bias": 2, "range": [-9, 9]}}
+def test_a_stated_bias_never_averages_away(kind, method):
+    config = make(kind, method).config | {"sensor": {"bound": 0.5, "std": 0.05, "bias": 2, "range": [-9, 9]}}
     if kind != "constant":
         config["disturbance"]["std"] = 0.001
     ys = 1.9 + noise(300, 0.05)
