@@ -1,8 +1,6 @@
 """A configuration from the command line, and its fit to a file's columns."""
 
 import json
-import re
-from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
@@ -11,10 +9,9 @@ from app.cli.terminal import CommandError, as_typed, counted
 from app.files.errors import listed
 from app.files.options import Needs, SensorNeeds
 from app.files.reader import Reader
+from app.labels import KINEMATIC
 
 Config = dict[str, Any]
-
-_KINEMATIC = ("constant", "level", "velocity", "acceleration")
 
 
 def load_config(given: str | None) -> Config:
@@ -69,27 +66,9 @@ def sized_for(config: Config, reader: Reader) -> Config:
         return config
     if model.get("type") == "regression" and reader.count("x"):
         return {**config, "model": {"regressors": reader.count("x"), **model}}
-    if model.get("type", "level") in _KINEMATIC and "A" not in model and len(reader.channels) > 1:
+    if model.get("type", "level") in KINEMATIC and "A" not in model and len(reader.channels) > 1:
         return {**config, "model": {"channels": len(reader.channels), **model}}
     return config
-
-
-def labelled(states: Sequence[str], config: Config, labels: Sequence[str] | None) -> list[str]:
-    """The states as people see them: after their channels' labels, where the model gives them no names."""
-    model = config["model"]
-    if (
-        not labels
-        or "sensors" in config
-        or model["type"] not in _KINEMATIC
-        or "names" in model
-        or len(labels) != model["channels"]
-    ):
-        return list(states)
-    parts = [re.fullmatch(r"(?:value(\d*))?_?(rate|acceleration)?", name) for name in states]
-    return [
-        f"{labels[int(part[1] or 1) - 1]} {part[2] or ''}".strip() if part else name
-        for name, part in zip(states, parts, strict=True)
-    ]
 
 
 def check_fit(reader: Reader, config: Config, channels: int) -> None:

@@ -8,7 +8,7 @@ from collections import deque
 from collections.abc import Iterator
 from typing import Any
 
-from app.cli.configs import Config, check_fit, labelled, needs_of, sized_for
+from app.cli.configs import Config, check_fit, needs_of, sized_for
 from app.cli.flags import Format
 from app.cli.printing import Printer
 from app.cli.remote import as_estimate
@@ -16,6 +16,7 @@ from app.cli.summary import Summary, progress
 from app.cli.terminal import say
 from app.files.reader import Reader
 from app.files.sampler import Numbered
+from app.labels import labelled
 from app.wire.messages import Error, Estimate, Reply
 from corridor_client import Client, RequestError, Session, SessionInfo
 

@@ -42,10 +42,11 @@ def run(
     Example: corridor run log.csv --column temperature --plot log.png -o estimates.csv
     """
     with plain_errors(), contextlib.ExitStack() as stack:
-        from app.cli.configs import labelled, load_config, needs_of
+        from app.cli.configs import load_config, needs_of
         from app.cli.printing import Printer
         from app.cli.summary import Summary, progress, slow_start
         from app.files.reader import Reader
+        from app.labels import labelled
 
         _check_targets(file, output, plot)
         if smooth and details:

@@ -28,9 +28,9 @@ def watch(
     Example: corridor watch oven --after 0 --format csv
     """
     with plain_errors(), contextlib.suppress(KeyboardInterrupt):
-        from app.cli.configs import labelled
         from app.cli.printing import Printer
         from app.cli.remote import as_estimate, connected, existing
+        from app.labels import labelled
 
         with connected(url, ("CORRIDOR_TOKEN", "CORRIDOR_READ_TOKEN"), retry_for=None) as client:
             if (info := existing(client, session)) is None:

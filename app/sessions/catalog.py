@@ -41,12 +41,12 @@ class Catalog:
             yield page
 
     async def describe(self, origin: Origin) -> SessionInfo:
-        return describe(*await self._standing(origin))
+        return describe(*await self.standing(origin))
 
     async def definition(self, origin: Origin) -> Definition:
-        return (await self._standing(origin))[0]
+        return (await self.standing(origin))[0]
 
-    async def _standing(self, origin: Origin) -> tuple[Definition, Record | None, Entry | None]:
+    async def standing(self, origin: Origin) -> tuple[Definition, Record | None, Entry | None]:
         last = await self._store.last(origin)
         entry = last and unpack_entry(last.data)
         if entry is None or not entry.revision:

@@ -46,6 +46,7 @@ class Hub:
         self._loading: dict[str, asyncio.Task[Session]] = {}
         self._refreshing: dict[str, asyncio.Task[None]] = {}
         self._changed: set[str] = set()
+        self._listeners: set[Callable[[str], None]] = set()
         self._creating = asyncio.Lock()
         self.warmup, self._budget = Warmup(), Budget(settings.session_memory << 20)
         self.hindsight = Hindsight(store, self.warmup)
@@ -95,6 +96,7 @@ class Hub:
                     raise ServiceError(detail, code="too_many_sessions", status=429)
                 if await self.store.create(origin):
                     log.info("session %s created", origin.id)
+                    self._tell(origin.id)
                     return origin, True
         return existing, False
 
@@ -162,6 +164,19 @@ class Hub:
             session.end(NoSession(session_id))
             self._drop(session)
         log.info("session %s deleted", session_id)
+        self._tell(session_id)
+
+    @contextlib.asynccontextmanager
+    async def telling(self, listener: Callable[[str], None]) -> AsyncIterator[None]:
+        """It gets the id of each session that is created, changed or deleted. Another replica's news may be lost."""
+        self._listeners.add(listener)
+        try:
+            await self.store.follow_all(self._tell)
+            yield
+        finally:
+            self._listeners.remove(listener)
+            if not self._listeners:
+                self.store.unfollow_all()
 
     async def sweep_for_ever(self) -> None:
         while True:
@@ -216,7 +231,7 @@ class Hub:
         try:
             if (session := self._sessions.get(session_id)) is None:
                 origin = await self.find(session_id)
-                session = Session(origin, self.store, self.settings, self.warmup, self._budget)
+                session = Session(origin, self.store, self.settings, self.warmup, self._budget, self._tell)
                 async with session.current():
                     pass
                 self._sessions[session_id], session.used = session, time.monotonic()
@@ -227,6 +242,10 @@ class Hub:
         finally:
             del self._loading[session_id]
         return session
+
+    def _tell(self, session_id: str) -> None:
+        for listener in self._listeners:
+            listener(session_id)
 
     def _on_change(self, session_id: str) -> None:
         if (session := self._sessions.get(session_id)) and session.listeners:

@@ -34,9 +34,17 @@ SEND_AGAIN = "; send this sample again"  # follows the cause in a reply of `unav
 class Session:
     """Its filter comes into memory when it is needed, and may leave in between, also while sockets are open."""
 
-    def __init__(self, origin: Origin, store: Store, settings: Settings, warmup: Warmup, budget: Budget) -> None:
+    def __init__(
+        self,
+        origin: Origin,
+        store: Store,
+        settings: Settings,
+        warmup: Warmup,
+        budget: Budget,
+        tell: Callable[[str], None],
+    ) -> None:
         self.origin, self.store, self.settings = origin, store, settings
-        self._warmup, self._budget = warmup, budget
+        self._warmup, self._budget, self._tell = warmup, budget, tell
         self._journal = Journal(origin, store, settings, self._prepare)
         self.peers = Peers(origin, store)
         self.listeners: set[Callable[[], None]] = set()  # called on every change, and on the end
@@ -243,6 +251,7 @@ class Session:
             self._journal.engine.rewind(checkpoint)
 
     async def _stored(self) -> None:
+        self._tell(self.origin.id)
         self._notify()
         if self._journal.snapshot_is_due:
             await self._save()

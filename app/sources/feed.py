@@ -2,7 +2,6 @@
 
 import asyncio
 import logging
-import time
 from typing import Any
 
 from paho.mqtt.client import MQTTMessage
@@ -11,8 +10,9 @@ from app import metrics
 from app.sessions.hub import Hub
 from app.sources import topics
 from app.sources.acknowledgements import Acknowledgements
+from app.sources.connection import Connection
 from app.sources.courier import Courier
-from app.sources.lease import Marks, Turn, TurnLost
+from app.sources.lease import Marks, Turn
 from app.sources.link import Link, Publication
 from app.sources.memory import note_subscription
 from app.sources.notices import MESSAGES, SUBSCRIBED, Notices, log
@@ -22,70 +22,33 @@ from app.sources.plan import Plan, Subscription
 from app.wire.messages import Error
 from app.wire.replies import encode
 
-_FIRST_PAUSE, _LONGEST_PAUSE = 0.05, 2.0
-_STEADY_SECONDS = 10.0
-_CLOSED = (
-    "it closed the connection; if that goes on, check mqtt:// against mqtts://, that client_id is unique, "
-    "and that the broker allows the estimates that are published"
-)
 _FORGOTTEN = "the broker has forgotten this client, and any messages that waited for it; turn on its persistence"
 _ONLY_QOS_0 = "the broker grants only QoS 0, so a message that is on its way when something fails is lost"
 
 
-class Feed:
+class Feed(Connection):
     def __init__(self, hub: Hub, plan: Plan, it: Subscription, installation: str, marks: Marks | None) -> None:
-        self._plan, self._access, self._source = plan, it.access, it.source
+        self._plan, self.access, self.source = plan, it.access, it.source
         # 23 letters and digits are what every broker must accept.
         made_up = "corridor" + topics.digest(installation, it.access.url, it.source.name, it.source.session)[:15]
-        self._client_id = it.source.client_id or made_up
-        self._turn = Turn(marks, f"mqtt-{topics.digest(self._client_id, it.source.session)[:32]}")
+        self.client_id = it.source.client_id or made_up
+        turn = Turn(marks, f"mqtt-{topics.digest(self.client_id, it.source.session)[:32]}")
+        super().__init__(f"{it.source.name!a} at {it.access.url}", turn)
         self._notices = Notices()
         self._payloads = {topic: Payloads(it.source, hub.settings, k) for k, topic in enumerate(it.source.filters)}
         self._marks, self._data = marks, hub.settings.data
-        self._courier = Courier(hub, it.source, self._client_id, self._turn, self._notices)
-        self._name = f"{it.source.name!a} at {it.access.url}"
-        self._link: Link | None = None
-        self._stopping = self._subscribed = self._was_subscribed = False
+        self._courier = Courier(hub, it.source, self.client_id, self._turn, self._notices)
+        self._subscribed = self._was_subscribed = False
         self._recalling: asyncio.Task[None] | None = None
-        self._failure = ""
-        self.task = asyncio.create_task(self._run())
+        self._published = [topic for outlet in plan.outlets for topic in outlet.filters]
 
-    def stop(self) -> None:
-        """Let the task finish the messages in hand."""
-        self._stopping = True
-        if self._link is None:
-            self.task.cancel()
-        self._stop_taking()
-
-    def _stop_taking(self) -> None:
-        if self._link is not None:
-            self._link.stop_taking()
-
-    async def _run(self) -> None:
-        pause = _FIRST_PAUSE
-        while True:
-            started = time.monotonic()
-            try:
-                async with self._turn.held(on_loss=self._stop_taking):
-                    await self._read()
-            except* TurnLost:
-                log.warning("%s: another replica has taken over", self._name)
-            except* Exception:
-                log.exception("%s: failed, and starts again", self._name)
-            if self._stopping:
-                return
-            pause = _FIRST_PAUSE if time.monotonic() - started > _STEADY_SECONDS else min(2 * pause, _LONGEST_PAUSE)
-            await asyncio.sleep(pause)
-
-    async def _read(self) -> None:
+    async def _work(self) -> None:
         self._courier.forget()
-        link = self._link = Link(self._access, self._client_id, self._source.filters, self._on_subscribed)
+        link = self._link = Link(self.access, self.client_id, self.source.filters, self._on_subscribed)
         acknowledgements = Acknowledgements(link.settle)
         try:
             await self._dispatch(link, acknowledgements)
-            if not self._stopping:
-                await self._turn.confirm()
-                self._report(link.failure or _CLOSED)
+            await self._explain(link.failure)
         finally:
             acknowledgements.flush()
             await link.close()
@@ -94,24 +57,19 @@ class Feed:
 
     def _on_subscribed(self) -> None:
         if self._link is not None and not self._subscribed:
-            log.info("%s: subscribed as %s", self._name, self._client_id)
+            log.info("%s: subscribed as %s", self._name, self.client_id)
             SUBSCRIBED.inc()
             self._recalling = asyncio.create_task(self._check_memory(self._link.remembered))
             if not self._link.qos:
-                self._notices.say(self._source.name, "qos", _ONLY_QOS_0)
+                self._notices.say(self.source.name, "qos", _ONLY_QOS_0)
             self._subscribed, self._failure = True, ""
 
     async def _check_memory(self, remembered: bool) -> None:
-        name = topics.digest(self._access.url, self._client_id)[:32]
+        name = topics.digest(self.access.url, self.client_id)[:32]
         had_subscribed = self._was_subscribed or await note_subscription(name, self._marks, self._data)
         if had_subscribed and not remembered:
-            self._notices.say(self._source.name, "forgotten", _FORGOTTEN)
+            self._notices.say(self.source.name, "forgotten", _FORGOTTEN)
         self._was_subscribed = True
-
-    def _report(self, failure: str) -> None:
-        if failure != self._failure:
-            log.warning("%s: not connected, and trying again: %s", self._name, failure)
-        self._failure = failure
 
     async def _dispatch(self, link: Link, acknowledgements: Acknowledgements) -> None:
         """Each session that has messages gets a task, so that one that is slow or compiling holds up no other."""
@@ -130,7 +88,7 @@ class Feed:
                 for count, message in enumerate(messages, 1):
                     if (delivery := self._decode(message)) is None:
                         acknowledgements.settle([(message, None)])
-                    elif (session_id := self._source.session_id(message.topic, delivery.matched)) in waiting:
+                    elif (session_id := self.source.session_id(message.topic, delivery.matched)) in waiting:
                         waiting[session_id].append(delivery)
                     else:
                         waiting[session_id] = [delivery]
@@ -140,16 +98,19 @@ class Feed:
                 await asyncio.sleep(0)
 
     def _decode(self, message: MQTTMessage) -> Delivery | None:
-        # The broker may remember an earlier subscription of this client id, and a wildcard may cover the estimates.
+        # The broker may remember an earlier subscription of this client id, and a wildcard may cover our own messages.
+        is_own = message.payload.startswith(b'{"type":"estimate",') or any(
+            topics.wildcard_levels(it, message.topic) is not None for it in self._published
+        )
         for topic, payloads in self._payloads.items():
             matched = topics.wildcard_levels(topic, message.topic)
-            if matched is not None and not message.payload.startswith(b'{"type":"estimate",'):
+            if matched is not None and not is_own:
                 return self._read_payload(message, payloads, matched)
         MESSAGES.labels("ignored").inc()
         return None
 
     def _read_payload(self, message: MQTTMessage, payloads: Payloads, matched: list[str]) -> Delivery | None:
-        if message.retain and self._source.retained == "ignore":
+        if message.retain and self.source.retained == "ignore":
             MESSAGES.labels("retained").inc()
             return None
         try:
@@ -166,11 +127,11 @@ class Feed:
 
     def _config_for(self, session_id: str) -> dict[str, Any]:
         declared = self._plan.sessions.get(session_id)
-        return self._source.session_config if declared is None else declared.config
+        return self.source.session_config if declared is None else declared.config
 
     def _estimate(self, session_id: str, delivery: Delivery) -> Publication | None:
-        if self._source.publish is None or delivery.reply is None:
+        if self.source.publish is None or delivery.reply is None:
             return None
         names = {"session": session_id, "topic": delivery.message.topic, "match": "/".join(delivery.matched)}
-        topic = topics.PLACEHOLDER.sub(lambda found: names[found[1]], self._source.publish)
-        return Publication(topic, encode(delivery.reply), self._source.publish_retained)
+        topic = topics.PLACEHOLDER.sub(lambda found: names[found[1]], self.source.publish)
+        return Publication(topic, encode(delivery.reply), self.source.publish_retained)

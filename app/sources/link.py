@@ -10,7 +10,7 @@ from collections.abc import Callable
 from typing import Any, NamedTuple, cast
 from urllib.parse import urlsplit
 
-from paho.mqtt.client import Client, ConnectFlags, MQTTMessage
+from paho.mqtt.client import MQTT_ERR_QUEUE_SIZE, Client, ConnectFlags, MQTTMessage
 from paho.mqtt.enums import CallbackAPIVersion
 from paho.mqtt.reasoncodes import ReasonCode
 
@@ -26,15 +26,27 @@ class Publication(NamedTuple):
     topic: str
     payload: bytes
     retain: bool
+    qos: int = 0
 
 
 class Link:
-    """Never reconnects: an acknowledgement is good only on the connection that brought its message."""
+    """Never reconnects: an acknowledgement is good only on the connection that brought its message.
 
-    def __init__(self, access: Access, client_id: str, topics: list[str], on_subscribed: Callable[[], None]) -> None:
+    One with a `will` is for publishing: the broker keeps nothing for it, and sends the will however it ends.
+    """
+
+    def __init__(
+        self,
+        access: Access,
+        client_id: str,
+        topics: list[str],
+        on_subscribed: Callable[[], None],
+        will: Publication | None = None,
+    ) -> None:
         self.failure = ""
         self.remembered, self.qos = False, 0  # whether the broker had kept this client, and what it grants
         self._url, self._topics, self._on_subscribed = urlsplit(access.url), topics, on_subscribed
+        self._will = will
         self._loop = asyncio.get_running_loop()
         self._news, self._ended = asyncio.Event(), asyncio.Event()
         self._inbox: collections.deque[MQTTMessage] = collections.deque()
@@ -44,8 +56,14 @@ class Link:
         self._taking, self._closing = True, False
         self._held = self._held_bytes = 0
         self._client = client = Client(
-            CallbackAPIVersion.VERSION2, client_id, clean_session=False, reconnect_on_failure=False, manual_ack=True
+            CallbackAPIVersion.VERSION2,
+            client_id,
+            clean_session=bool(will),
+            reconnect_on_failure=False,
+            manual_ack=True,
         )
+        if will:
+            client.will_set(will.topic, will.payload, will.qos, will.retain)
         client.username_pw_set(access.username, access.password)
         if access.tls is not None:
             client.tls_set_context(access.tls)
@@ -59,9 +77,9 @@ class Link:
             await self._news.wait()
         return [self._inbox.popleft() for _ in range(len(self._inbox))]
 
-    def settle(self, messages: list[MQTTMessage], estimates: list[Publication]) -> None:
+    def settle(self, messages: list[MQTTMessage], publications: list[Publication]) -> None:
         """Acknowledge the messages, and only then publish, since a broker may hang up on what it does not allow."""
-        self._outbox.append((messages, estimates))
+        self._outbox.append((messages, publications))
         self._ring()
 
     def stop_taking(self) -> None:
@@ -111,7 +129,7 @@ class Link:
                 closing = self._closing
                 self._send()
                 if closing:
-                    client.disconnect()
+                    client.loop_write() if self._will else client.disconnect()
                     return
                 self._wait(selector, wire)
                 self._read(wire)
@@ -143,20 +161,21 @@ class Link:
 
     def _send(self) -> None:
         while self._outbox:
-            messages, estimates = self._outbox.popleft()
+            messages, publications = self._outbox.popleft()
             for message in messages:
                 self._client.ack(message.mid, message.qos)
                 self._held, self._held_bytes = self._held - 1, self._held_bytes - _size(message)
-            for estimate in estimates:
+            for it in publications:
                 with contextlib.suppress(ValueError):  # a topic that has grown too long
-                    self._client.publish(estimate.topic, estimate.payload, retain=estimate.retain)
+                    if self._client.publish(it.topic, it.payload, it.qos, it.retain).rc == MQTT_ERR_QUEUE_SIZE:
+                        self.failure = "it is too slow to acknowledge what is published"
 
     def _connected(self, client: Client, _: Any, flags: ConnectFlags, reason: ReasonCode, properties: Any) -> None:
         if reason.is_failure:
             self.failure = f"it refused the connection: {reason}; check username, password and client_id"
         else:
             self.remembered = flags.session_present
-            client.subscribe([(topic, 1) for topic in self._topics])
+            client.subscribe([(topic, 0 if self._will else 1) for topic in self._topics])
 
     def _subscribed(self, client: Client, _: Any, mid: int, reasons: list[ReasonCode], properties: Any) -> None:
         if any(reason.is_failure for reason in reasons):

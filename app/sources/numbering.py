@@ -54,9 +54,14 @@ class Delivery:
         self.sample.seq = following + skipped
 
 
+def producers_of(client_id: str) -> str:
+    """How their names begin."""
+    return f"mqtt:{client_id[:200]}:"
+
+
 def producer(client_id: str, counter: Counter, known: Collection[str], shift: int = 0) -> str:
     """A device that starts counting again goes on as a new producer. `shift` counts runs from the latest."""
-    prefix = f"mqtt:{client_id[:200]}:{counter.value}:"
+    prefix = f"{producers_of(client_id)}{counter.value}:"
     return f"{prefix}{max(_runs(prefix, known), default=0) + shift}"
 
 

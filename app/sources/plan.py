@@ -51,10 +51,26 @@ class Subscription(NamedTuple):
     source: Source
 
 
+class Outlet(NamedTuple):
+    """A broker to which alarms are published."""
+
+    access: Access
+    prefix: str
+    all_alarms: bool  # else only those of the sessions in Home Assistant
+    home_assistant: bool
+
+    @property
+    def filters(self) -> list[str]:
+        """They cover all that is published."""
+        own = [f"{self.prefix}/{rest}" for rest in ("servers/+", "+/alarms/+", "+/latest")]
+        return own + [topics.DISCOVERY.format("+", "+")] * self.home_assistant
+
+
 @dataclass
 class Plan:
     sessions: dict[str, Declared] = field(default_factory=dict)
     subscriptions: list[Subscription] = field(default_factory=list)
+    outlets: list[Outlet] = field(default_factory=list)
 
 
 def load(settings: Settings) -> Plan:
@@ -71,6 +87,7 @@ def load(settings: Settings) -> Plan:
             place = "mqtt" if one_broker else f"mqtt.{index}"
             with within(place):
                 access = _access(broker, path.parent)
+                _add_outlet(plan, broker, access)
             plan.subscriptions += [
                 Subscription(f"{place}.sources.{k}", access, source) for k, source in enumerate(broker.sources)
             ]
@@ -115,6 +132,17 @@ def _declare(plan: Plan, declared: Declared, settings: Settings) -> None:
         if session_id in plan.sessions:
             raise ConfigError("", f"session '{session_id}' is already declared at {plan.sessions[session_id].place}")
     plan.sessions[session_id] = declared
+
+
+def _add_outlet(plan: Plan, broker: Broker, access: Access) -> None:
+    if not broker.sources and (broker.home_assistant or not broker.alarms):
+        raise ConfigError("sources", "is missing; only a broker with 'alarms: true' alone needs none")
+    if broker.alarms or broker.home_assistant:
+        if any((it.access.url, it.prefix) == (access.url, broker.prefix) for it in plan.outlets):
+            raise ConfigError("prefix", "is that of an earlier entry for this broker; join the two, or choose another")
+        plan.outlets.append(Outlet(access, broker.prefix, broker.alarms, broker.home_assistant))
+    elif "prefix" in broker.model_fields_set:
+        raise ConfigError("prefix", "has no use without 'alarms: true' or 'home_assistant: true'")
 
 
 def _access(broker: Broker, folder: Path) -> Access:

@@ -121,7 +121,17 @@ class Broker(Section):
     ca_file: Setting | None = None
     cert_file: Setting | None = None
     key_file: Setting | None = None
-    sources: Annotated[list[Source], Field(min_length=1)]
+    sources: list[Source] = Field(default_factory=list)
+    alarms: bool = False
+    home_assistant: bool = False
+    prefix: Annotated[Text, Field(max_length=256)] = "corridor"
+
+    @field_validator("prefix")
+    @classmethod
+    def _starts_topics(cls, value: str) -> str:
+        if topics.has_wildcard(value) or value.startswith("$") or value.endswith("/"):
+            raise ValueError("must be the start of a topic, such as site/corridor, with no wildcard, $ or final /")
+        return value
 
     @field_validator("broker")
     @classmethod

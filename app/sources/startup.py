@@ -19,7 +19,7 @@ from app.stores.folder import MQTT_INSTALLATION
 from filters import ConfigError
 
 if TYPE_CHECKING:
-    from app.sources.feed import Feed
+    from app.sources.connection import Connection
 
 log = logging.getLogger("corridor")
 
@@ -29,16 +29,16 @@ _DRAIN_SECONDS = 1.0
 @contextlib.asynccontextmanager
 async def running(plan: Plan, hub: Hub) -> AsyncIterator[None]:
     """Raises StartError: at once, or after stopping the server if the store was down at first."""
-    feeds: list[Feed] = []
+    connections: list[Connection] = []
     later = None
     try:
-        if plan.sessions or plan.subscriptions:
+        if plan.sessions or plan.subscriptions or plan.outlets:
             if not await hub.store.ready():
                 raise Unavailable("the store takes no writes")
-            feeds += await _start(plan, hub)
+            connections += await _start(plan, hub)
     except Unavailable as error:
         log.warning("what %s declares will start when the store is back: %s", hub.settings.config, error)
-        later = asyncio.create_task(_start_later(plan, hub, feeds))
+        later = asyncio.create_task(_start_later(plan, hub, connections))
     following = asyncio.create_task(_follow_wildcards(plan, hub))
     try:
         yield
@@ -46,28 +46,30 @@ async def running(plan: Plan, hub: Hub) -> AsyncIterator[None]:
         following.cancel()
         if later is not None and not later.cancel():
             later.result()
-        await _stop(feeds)
+        await _stop(connections)
 
 
-async def _start(plan: Plan, hub: Hub) -> list["Feed"]:
+async def _start(plan: Plan, hub: Hub) -> list["Connection"]:
     try:
         await _declare(plan, hub)
     except ConfigError as error:
         raise StartError(f"{hub.settings.config}: {error}") from None
-    if not plan.subscriptions:
+    if not (plan.subscriptions or plan.outlets):
         return []
     from app.sources.feed import Feed
+    from app.sources.publisher import Publisher
 
     marks = cast(Marks, hub.store) if hub.store.shared else None
     installation = await _shared_installation(marks) if marks else _own_installation(hub.settings.data)
-    return [Feed(hub, plan, it, installation, marks) for it in plan.subscriptions]
+    feeds = [Feed(hub, plan, it, installation, marks) for it in plan.subscriptions]
+    return [*feeds, *(Publisher(hub, it, feeds, installation, marks) for it in plan.outlets)]
 
 
-async def _start_later(plan: Plan, hub: Hub, feeds: list["Feed"]) -> None:
+async def _start_later(plan: Plan, hub: Hub, connections: list["Connection"]) -> None:
     while True:
         await asyncio.sleep(0.5)
         try:
-            return feeds.extend(await _start(plan, hub))
+            return connections.extend(await _start(plan, hub))
         except (Unavailable, OutcomeUnknown):
             continue
         except Exception:
@@ -75,11 +77,11 @@ async def _start_later(plan: Plan, hub: Hub, feeds: list["Feed"]) -> None:
             raise
 
 
-async def _stop(feeds: list["Feed"]) -> None:
-    for feed in feeds:
-        feed.stop()
-    if feeds:
-        _, busy = await asyncio.wait([feed.task for feed in feeds], timeout=_DRAIN_SECONDS)
+async def _stop(connections: list["Connection"]) -> None:
+    for it in connections:
+        it.stop()
+    if connections:
+        _, busy = await asyncio.wait([it.task for it in connections], timeout=_DRAIN_SECONDS)
         for task in busy:
             task.cancel()
         await asyncio.gather(*busy, return_exceptions=True)

@@ -5,6 +5,7 @@ import re
 
 from filters.model.schema import is_id
 
+DISCOVERY = "homeassistant/{}/corridor/{}/config"  # of a platform, and an entity
 PLACEHOLDER = re.compile(r"\{(\w*)\}")
 
 _PLAIN_LEVEL = re.compile(r"[A-Za-z0-9_-]+")

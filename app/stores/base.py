@@ -100,6 +100,11 @@ class Store(ABC):
 
     def unfollow(self, origin: Origin) -> None: ...  # noqa: B027
 
+    async def follow_all(self, on_change: Callable[[str], None]) -> None:  # noqa: B027
+        """Hear the id of any session that another server creates, changes or deletes. It may be lost on the way."""
+
+    def unfollow_all(self) -> None: ...  # noqa: B027
+
     async def tell(self, origin: Origin, note: bytes) -> None:  # noqa: B027
         """Pass a note, which is not empty, to the other servers that follow this session. Never raises."""
 

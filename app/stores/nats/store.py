@@ -61,6 +61,7 @@ class NatsStore(Store):
         self._sessions = Stream(self._connection, self._health, self._name, "sessions")
         self._logs = Stream(self._connection, self._health, self._name, "logs")
         self._reserve = Reserve(Stream(self._connection, self._health, self._name, "reserve"), self._logs)
+        self._all_news = f"{self._name}.news.all"
         self._checked_until = 0.0
         self._followed: dict[str, tuple[str, Log]] = {}  # by key, with the session's id
         self._visited = functools.lru_cache(256)(lambda origin: Log(self._logs, origin))
@@ -85,8 +86,7 @@ class NatsStore(Store):
         except Unavailable:
             await self._discard(origin)
             raise
-        if not created:
-            await self._discard(origin)
+        await (self._tell_of_change(origin) if created else self._discard(origin))
         return created
 
     async def find(self, session_id: str) -> Origin | None:
@@ -130,7 +130,7 @@ class NatsStore(Store):
 
     async def append(self, origin: Origin, record: Record, repeatable: bool = False) -> None:
         await self._log(origin).append(record, insist=not repeatable)
-        await self.tell(origin, _CHANGED)
+        await self._tell_of_change(origin)
 
     async def read(self, origin: Origin, after_step: int, steps: int) -> list[Record]:
         return await self._log(origin).read(after_step, steps)
@@ -156,6 +156,12 @@ class NatsStore(Store):
     def unfollow(self, origin: Origin) -> None:
         self._followed.pop(origin.key, None)
         self._connection.ignore(self._news(origin))
+
+    async def follow_all(self, on_change: Callable[[str], None]) -> None:
+        await self._connection.listen(self._all_news, lambda news: on_change(news.decode(errors="replace")))
+
+    def unfollow_all(self) -> None:
+        self._connection.ignore(self._all_news)
 
     async def tell(self, origin: Origin, note: bytes) -> None:
         await self._connection.tell(self._news(origin), note)
@@ -209,6 +215,10 @@ class NatsStore(Store):
         self._checked_until = time.monotonic() + _RECHECK_SECONDS
         await self._reserve.keep(refill=self._upgrades)
 
+    async def _tell_of_change(self, origin: Origin) -> None:
+        await self.tell(origin, _CHANGED)
+        await self._connection.tell(self._all_news, origin.id.encode())
+
     def _on_recovery(self) -> None:
         for session_id, _ in self._followed.values():  # their news may have been missed
             self.on_change(session_id)
@@ -259,7 +269,7 @@ class NatsStore(Store):
 
     async def _remove(self, origin: Origin) -> None:
         await self._log(origin).close()
-        await self.tell(origin, _CHANGED)
+        await self._tell_of_change(origin)
         self.on_change(origin.id)
         await self._origin_chain(origin.key).drop_parts()
 

@@ -68,13 +68,19 @@ class Mosquitto:
         self.stop()
 
 
+def decoded(payload):
+    with contextlib.suppress(ValueError):
+        return json.loads(payload)
+    return payload.decode()
+
+
 class Device:
     """Another client of the broker. `heard` has the topic and the JSON of what came on its subscription."""
 
     def __init__(self, port, subscription=None):
         self.heard, subscribed = [], threading.Event()
         self._client = client = Client(CallbackAPIVersion.VERSION2)
-        client.on_message = lambda _, __, message: self.heard.append((message.topic, json.loads(message.payload)))
+        client.on_message = lambda _, __, message: self.heard.append((message.topic, decoded(message.payload)))
         client.on_subscribe = lambda *_: subscribed.set()
         client.connect("127.0.0.1", port)
         client.loop_start()
@@ -134,10 +140,10 @@ class Relay:
         self.cut()
 
 
-def server_for(folder, url, *sources, args=()):
+def server_for(folder, url, *sources, args=(), **keys):
     """Not yet started."""
     folder.mkdir(exist_ok=True)
-    (folder / "corridor.json").write_text(json.dumps({"mqtt": {"broker": url, "sources": sources}}))
+    (folder / "corridor.json").write_text(json.dumps({"mqtt": {"broker": url, "sources": sources} | keys}))
     return Server(folder / "data", args=["--config", folder / "corridor.json", *args])
 
 
