@@ -24,6 +24,7 @@ class Router:
         """The y and the extras for all channels, and the row's `given` and `sensor` columns."""
         extras = dict(extras)
         name, given = extras.pop("sensor", None), extras.pop("given", None)
+        name = None if values.is_absent(name) else name
         if name is None and len(self._sensors) > 1:
             if given is not None or "std" in extras or "bound" in extras or not values.is_missing(y):
                 raise self._unnamed()
@@ -32,11 +33,12 @@ class Router:
         sensor, tail = self._sensors[index], [0.0] * self._g + [float(index)]
         size, whose = len(sensor.channels), f"of '{sensor.name}'"
         own = [NAN] * size if y is None else values.measurement(y, size, f"channel {whose}")
-        if given is not None:
+        unmeasured = all(map(math.isnan, own))
+        if given is not None and not (unmeasured and values.is_missing(given)):
             tail[sensor.given.start : sensor.given.stop] = values.finite(
                 given, "given", len(sensor.given), f"name in the 'given' {whose}"
             )
-        elif sensor.given and not all(map(math.isnan, own)):
+        elif sensor.given and not unmeasured:
             raise SampleError("bad_sample", f"given is missing; send {len(sensor.given)} numbers with each y {whose}")
         for key in extras.keys() & {"std", "bound"}:
             extras[key] = self._among_all(values.accuracy(extras[key], key, size), sensor)
@@ -46,22 +48,17 @@ class Router:
         """`one` for a series. The rows of a sensor with fewer numbers than another are shorter, or end in NaN."""
         extras = dict(extras)
         widest = max(len(sensor.channels) for sensor in self._sensors)
-        ys = values.series(values.padded(ys, widest), "y", widest)
+        ys = values.series(values.padded(ys, "y", widest), "y", widest)
         count, given = len(ys), extras.pop("given", None)
         indices, most = self._indices(extras.pop("sensor", None), count), max(len(it.given) for it in self._sensors)
         if not np.isnan(ys[indices < 0]).all():
             raise self._unnamed()
-        if given is not None and not most:
+        if given is not None and not most and not values.is_missing(given):
             raise SampleError("bad_sample", "no sensor of this session has 'given' numbers; leave them out")
-        if given is None:
-            given = np.full((count, most), NAN)
-        elif isinstance(given, list | tuple) and len(given) == count and any(map(np.ndim, given)):
-            given = values.padded(given, most)
-        given = values.per_row(given, "given", count, (most,))
+        needs = np.array([len(it.given) for it in self._sensors] + [0])[indices.astype(np.intp)].max(initial=1)
+        given = np.full((count, most), NAN) if given is None or not most else _table(given, "given", count, needs, most)
         tail = np.column_stack([np.zeros((count, self._g)), np.where(indices < 0, NAN, indices)])
-        accuracies = {
-            key: values.per_row(extras[key], key, count, (widest,)) for key in extras.keys() & {"std", "bound"}
-        }
+        accuracies = {key: _table(extras[key], key, count, widest, widest) for key in extras.keys() & {"std", "bound"}}
         tables = {key: np.full((count, self._m), NAN) for key in ("y", *accuracies)}
         for index, sensor in enumerate(self._sensors):
             own, size, needed = np.flatnonzero(indices == index), len(sensor.channels), len(sensor.given)
@@ -71,7 +68,7 @@ class Router:
             if wrong.any():
                 wanted = f"'{sensor.name}' takes {size} values in y, and {needed} finite numbers in given"
                 raise SampleError("wrong_length", f"row {measured[wrong][0]}: {wanted}")
-            tail[own, sensor.given.start : sensor.given.stop] = np.nan_to_num(given[own, :needed])
+            tail[own, sensor.given.start : sensor.given.stop] = np.nan_to_num(given[own, :needed], posinf=0, neginf=0)
             for key, source in {"y": ys, **accuracies}.items():
                 tables[key][own, sensor.channels.start : sensor.channels.stop] = source[own, :size]
         return tables.pop("y"), extras | tables, tail
@@ -96,3 +93,13 @@ class Router:
 
     def _unnamed(self) -> SampleError:
         return SampleError("bad_sample", f"sensor is missing; name one of: {', '.join(self._index)}")
+
+
+def _table(value: Any, key: str, count: int, needed: int, width: int) -> Array:
+    """A row of `width` for each step: from a row for each, or from `needed` numbers for each step or for all."""
+    array = value if isinstance(value, list | tuple) else np.asarray(value)
+    if not (np.iterable(array) and len(array) == count and any(map(np.iterable, array))):
+        array = values.per_row(value, key, count, (needed,))
+    elif key != "given" and isinstance(array, list | tuple):  # one accuracy serves for all channels
+        array = [row if np.iterable(row) else [row] * width for row in array]
+    return values.padded(array, key, width)

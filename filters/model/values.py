@@ -32,12 +32,16 @@ def measurement(y: Any, size: int, per: str = "channel") -> list[float]:
     return values
 
 
-def padded(rows: Any, width: int) -> Any:
-    """Rows of unequal length, each filled up with NaN."""
-    if not isinstance(rows, list | tuple):
-        return rows
-    lists = ([] if row is None else list(row) if np.iterable(row) else [row] for row in rows)
-    return [row + [NAN] * (width - len(row)) for row in lists]
+def padded(rows: Any, key: str, width: int) -> Array:
+    """Rows of up to `width` numbers, each filled up with NaN. A row of one may be a bare number."""
+    if isinstance(rows, list | tuple) or (getattr(rows, "dtype", None) == np.dtype(object) and rows.ndim == 1):
+        lists = (list(row) if isinstance(row, list | tuple) or np.ndim(row) else [row] for row in rows)
+        rows = [row + [NAN] * (width - len(row)) for row in lists]
+    array = as_array(rows, key)
+    array = array[:, None] if array.ndim == 1 else array
+    if array.ndim != 2 or array.shape[1] > width:
+        raise SampleError("wrong_length", f"{key} has shape {array.shape}; give a row of up to {width} for each step")
+    return np.pad(array, ((0, 0), (0, width - array.shape[1])), constant_values=NAN)
 
 
 def numbers(value: Any, key: str, size: int, per: str) -> list[float]:

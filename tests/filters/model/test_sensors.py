@@ -1,6 +1,7 @@
 """Named sensors whose expressions are linear, against the same system as matrices."""
 
 import numpy as np
+import pandas as pd
 import pytest
 
 from filters import ConfigError, SampleError, create_filter
@@ -128,3 +129,40 @@ def test_a_wrong_configuration_names_its_field(config, field, words):
     with pytest.raises(ConfigError) as refusal:
         create_filter(config)
     assert refusal.value.errors[0][0] == field and words in refusal.value.errors[0][1]
+
+
+MIXED = {
+    "model": {"type": "velocity", "names": ["p", "v"]},
+    "sensors": {
+        "a": {"measures": "p", "std": 1},
+        "b": {"measures": ["p", "v"], "std": 1},
+        "near": {"measures": "p - z", "given": ["z"], "std": 1},
+        "far": {"measures": "p - z - k", "given": ["z", "k"], "std": 1},
+    },
+    "disturbance": {"std": 1},
+    "prior": {"mean": 0, "std": 9},
+    "filter": {"type": "kalman"},
+}
+
+
+@pytest.mark.parametrize(
+    "columns",
+    [
+        {"y": np.array([1.0, 2, 4]), "sensor": ["a"] * 3},
+        {"y": pd.Series([1, [2, 1], None]), "sensor": pd.Series(["a", "b", np.nan])},
+        {"y": [1, [2, 1], [3, 1]], "sensor": ["a", "b", "b"], "std": [None, [2, 3], 0.5]},
+        {"y": [1, 2, 3], "sensor": ["a", "near", "near"], "given": [None, 1, 2]},
+        {"y": [1, 2, None], "sensor": ["near", "far", "far"], "given": [1, [1, 2], [np.nan, np.nan]]},
+    ],
+)
+def test_a_series_takes_whatever_its_samples_would_one_by_one(columns):
+    f, extras = create_filter(MIXED), {key: column for key, column in columns.items() if key != "y"}
+    steps = [f.update(**dict(zip(columns, row, strict=True))) for row in zip(*columns.values(), strict=True)]
+    whole = create_filter(MIXED).update_many(columns["y"], **extras)
+    np.testing.assert_array_equal(whole.upper, [step.upper for step in steps])
+
+
+@pytest.mark.parametrize(("y", "given"), [(b"1", [1, 2]), ({1: 2}, [1, 2]), (1, [1, [2]]), ([1, 2, 3], [1, 2])])
+def test_a_series_refuses_what_is_no_row_of_numbers(y, given):
+    with pytest.raises(SampleError):
+        create_filter(MIXED).update_many([y, 1, 1], sensor="far", given=[given, [1, 2], [1, 2]])
