@@ -55,7 +55,7 @@ def elapsed(last: float, t: float) -> tuple[float, float]:
 class Clock:
     def __init__(self, setup: Setup) -> None:
         self._dt = setup.dt
-        self._max_gap = setup.max_gap
+        self._max_gap, self._max_delay = setup.max_gap, setup.max_delay or 0.0
         self.restarts = setup.on_clock_jump == "reset"  # at every jump
         self._recovers = setup.on_clock_jump == "recover"
         self._on_arrival = setup.clock == "server"
@@ -149,6 +149,8 @@ class Clock:
 
     def _is_last_witness(self, t: float) -> bool:
         """Counts a time that is out of place, if it says that the accepted time is the wrong one."""
+        if self.refused and 0 < self.refused[-1] - t <= self._max_delay:  # merely late, so it breaks no run
+            return False
         run = (*self.refused, t) if self.refused and t >= self.refused[-1] else (t,)
         if math.isnan(self._before) and not self._was_just_set(t):  # with no time before, they must show an interval
             run = tuple(dict.fromkeys(run))

@@ -67,3 +67,8 @@ def test_a_series_leaves_the_clock_as_its_samples_would():
     for t in times:
         singly.update(0, t)
     assert whole.snapshot() == singly.snapshot()
+
+
+def test_a_sensor_that_always_lags_does_not_keep_the_clock_from_recovering():
+    times = [10, 11, 12, 1e6, 14, 13, 16, 15, 18, 17, 20]
+    assert marks(times, max_delay=2) == "....xxxxR.."
