@@ -132,3 +132,15 @@ def test_inputs_and_given_numbers_are_found_by_their_names(shared):
     flags = ["--config", folder / "labyrinth.json", "--reference", "true_x", "--reference", "true_y"]
     errors = re.findall(r"RMS error (\S+)", corridor("run", folder / "labyrinth.csv", *flags).stderr)
     assert len(errors) == 2 and math.hypot(*map(float, errors)) < 0.1
+
+
+def test_the_csv_has_a_column_for_each_channel_of_each_sensor(tmp_path):
+    sensors = {"a": {"measures": "p", "std": 1}, "b": {"measures": ["p", "v"], "std": 1}}
+    config = {"model": {"type": "velocity", "names": ["p", "v"]}, "sensors": sensors, "disturbance": {"std": 1}}
+    path = write(tmp_path, '{"y": 1, "sensor": "a"}\n{"y": [2, 3], "sensor": "b"}\n')
+    out = corridor("run", path, "--config", config | {"filter": {"type": "kalman"}}, "--format", "csv").stdout
+    assert [line.split(",")[2:5] for line in out.splitlines()] == [
+        ["y1", "y2", "y3"],
+        ["1.0", "", ""],
+        ["", "2.0", "3.0"],
+    ]
