@@ -99,6 +99,11 @@ class Engine:
         """Go on from the other's time."""
         self.intake.clock.follow(other.intake.clock)
 
+    def refuse_late(self, before: float) -> None:
+        """For a filter that began midway: it knows neither the state nor the input before its first sample."""
+        if delays := self.intake.delays:
+            delays.refuse(before)
+
     def doubt_prior(self) -> None:
         """For a new filter whose prior is only a guess, so that no guarantee rests on it."""
         self.method.after_clock_jump(None)

@@ -104,10 +104,15 @@ class Smoothed:
 
     def _row(self, past: retune.Past) -> list[float]:
         """A sample that the configuration would now refuse is a step without a measurement."""
-        if retune.is_in_time(self._config, past):
+        engine, starts = self._engine, not self._engine.started
+        row = None
+        if retune.is_in_time(self._config, past) and not (starts and retune.is_late(past)):
             with contextlib.suppress(SampleError):
-                return self._usual_row(past)
-        return self._engine.row(None, past.t)
+                row = self._usual_row(past)
+        row = row or engine.row(None, past.t)
+        if starts and not self._from_prior:
+            engine.refuse_late(before=past.t)
+        return row
 
 
 class Hindsight:

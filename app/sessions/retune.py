@@ -5,6 +5,8 @@ No guarantee rests on anything of the old filter, so none rests on an assumption
 
 import asyncio
 import functools
+import itertools
+import math
 from collections.abc import Callable, Iterator
 from typing import Any, NamedTuple
 
@@ -44,9 +46,9 @@ async def rerun(config: Config, state_bytes: int, records: list[Record], old: En
     past, whole = await lanes.aside(lambda: _usable(config, *_since_start(records)), size)
     count, worker = min(_FEWEST_SAMPLES, len(past)), lanes.Worker(state_bytes)
     while True:
-        engine, known, cost = await _attempt(
-            config, past[len(past) - count :], whole and count == len(past), old, worker
-        )
+        at_start = whole and count == len(past)
+        taken = past if at_start else _from_newest(past[len(past) - count :])
+        engine, known, cost = await _attempt(config, taken, at_start, old, worker)
         affordable = (_SECONDS if known else _MOST_SECONDS) / cost
         if count == len(past) or (engine and affordable < 2):
             break
@@ -57,7 +59,19 @@ async def rerun(config: Config, state_bytes: int, records: list[Record], old: En
         )
     if config.clock == "sample" or old.config.clock == "server":  # else the samples' arrivals have set the time
         engine.follow_clock(old)
+    if not at_start:
+        engine.refuse_late(before=taken[0].t if taken else math.inf)
     return engine
+
+
+def _from_newest(past: list[Past]) -> list[Past]:
+    """From the first sample that came in order, without those that belong before it. So it ends at the newest time."""
+    past = list(itertools.dropwhile(is_late, past))
+    return [it for it in past if not is_late(it) or seconds(it.sample.t) >= past[0].t]
+
+
+def is_late(past: Past) -> bool:
+    return past.sample.t is not None and seconds(past.sample.t) < past.t
 
 
 def _since_start(records: list[Record]) -> tuple[list[Past], bool]:
@@ -147,6 +161,8 @@ def row_maker(engine: Engine) -> Callable[[Past], list[float]]:
         if t is None and config.clock == "sample" and (past.t == past.entry.arrival or not engine.started):
             t = past.t  # an arrival was a real time, whereas the others are counted anew with the new dt
         extras: dict[str, Any] = {key: value for key, value in (sample.extras() or {}).items() if key not in unused}
+        if config.sensors and sample.sensor and sample.sensor not in config.sensors:  # its time and input still hold
+            return engine.row(None, t, {"u": extras["u"]} if "u" in extras else None, past.entry.arrival)
         return engine.row(sample.y, t, extras or None, past.entry.arrival)
 
     return row

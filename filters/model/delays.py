@@ -36,8 +36,8 @@ class Delays:
         if t < self._floor:
             raise SampleError(
                 "out_of_order",
-                f"t = {t!r} is within max_delay, but behind over {MOST_BEHIND // 2} samples or one without a time; "
-                "send it sooner, and give every sample its t",
+                f"t = {t!r} is within max_delay, but behind over {MOST_BEHIND // 2} samples, one without a time, "
+                "or the first that the filter has taken since it changed; send it sooner, and give every sample its t",
             )
         if brings_u:
             raise SampleError(
@@ -46,6 +46,10 @@ class Delays:
                 "leave u out, or send the inputs in order",
             )
         return True
+
+    def refuse(self, before: float) -> None:
+        if not math.isnan(now := self._clock.now):
+            self._floor = max(self._floor, min(before, now))
 
     def note(self, restarts: bool) -> None:
         """After each accepted sample."""

@@ -30,8 +30,8 @@ class Intake:
         self._regressors = model.regressors if isinstance(model, schema.RegressionModel) else 0
         self.clock = Clock(problem.setup)
         self._router = Router(problem.measurement.sensors) if problem.measurement else None
-        self._delays = Delays(max_delay, self.clock) if max_delay else None
-        self._plain = not (problem.has_regressors or self._router or self._delays)
+        self.delays = Delays(max_delay, self.clock) if max_delay else None
+        self._plain = not (problem.has_regressors or self._router or self.delays)
         self.lags = [NAN] * model.order if isinstance(model, schema.AutoregressionModel) else []
         self._held = [0.0] * problem.p if self._kind == "equations" else []  # the u that was last given
 
@@ -40,15 +40,15 @@ class Intake:
         saved["lags"] = self.lags
         if self._held:
             saved["input"] = self._held
-        if self._delays:
-            saved["delays"] = self._delays.save()
+        if self.delays:
+            saved["delays"] = self.delays.save()
         return saved
 
     def load(self, saved: dict[str, list[float]]) -> None:
         self.clock.load(saved)
         self.lags, self._held = saved["lags"], saved.get("input", [])
-        if self._delays:
-            self._delays.load(saved["delays"])
+        if self.delays:
+            self.delays.load(saved["delays"])
 
     def row(self, y: Any, t: Any, extras: dict[str, Any] | None = None, arrival: float | None = None) -> list[float]:
         """The next row. `extras` holds whichever of u, x, std, bound, A, B, G, C, sensor and given the sample has."""
@@ -71,7 +71,7 @@ class Intake:
         times = None if times is None else values.as_times(times, len(ys))
         saved = self.save()
         try:
-            if len(ys) and not (self.lags or self._delays) and extras.keys() <= {"u", "x"}:
+            if len(ys) and not (self.lags or self.delays) and extras.keys() <= {"u", "x"}:
                 return self._table(ys, times, extras, routed)
             return self._row_by_row(ys, times, extras, routed)
         except SampleError:
@@ -120,11 +120,11 @@ class Intake:
 
     def _timing(self, t: Any, brings_u: bool, arrival: float | None) -> tuple[list[float], list[float]]:
         """T, DT and DT_ERROR, and under `max_delay` the sample's own time."""
-        if not self._delays:
+        if not self.delays:
             return self.clock.advance(t, arrival), []
-        late = t is not None and self._delays.is_late(t := seconds(t), brings_u)
+        late = t is not None and self.delays.is_late(t := seconds(t), brings_u)
         timing = [self.clock.now, 0.0, 0.0] if late else self.clock.advance(t, arrival)
-        self._delays.note(restarts=math.isnan(timing[DT]))
+        self.delays.note(restarts=math.isnan(timing[DT]))
         return timing, [t if late else timing[T]]
 
     def _table(self, ys: Array, times: Array | None, extras: dict[str, Any], routed: Array) -> Array:

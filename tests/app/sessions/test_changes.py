@@ -252,6 +252,34 @@ async def test_named_sensors_and_late_samples_are_echoed_and_replayed(rig):
     assert (await rig.hub.describe("s")).latest.sensor == "a"
 
 
+LAGGING = BOUNDED | {"model": {"type": "continuous", "A": 0, "B": 1, "C": 1}, "disturbance": 0, "max_delay": 50}
+
+
+async def test_the_samples_of_a_removed_sensor_still_move_the_state(rig):
+    own = {"measures": "x", "bound": 0.1}
+    config = LAGGING | {"model": LAGGING["model"] | {"names": ["x"]}, "sensors": {"a": own, "b": own}}
+    await rig.hub.create({key: value for key, value in config.items() if key != "sensor"})
+    samples = [{"y": 0, "t": 0, "sensor": "a"}, {"y": 9, "t": 9, "u": 1, "sensor": "b"}]
+    await rig.send([*samples, {"y": 4, "t": 4, "sensor": "a"}])
+    await rig.hub.patch("s", {"sensors": {"b": None, "c": own}})
+    (reply,) = await rig.send([{"y": 5, "t": 5, "sensor": "c"}])
+    assert reply["bounds"] == "guaranteed" and reply["estimate"] == pytest.approx([9]) and reply["late"] == 4
+
+
+@pytest.mark.parametrize("kept", [1, 3])
+async def test_a_filter_that_began_midway_takes_no_sample_from_before_that(rig, monkeypatch, kept):
+    """The truth is t until 10, and stays there."""
+    monkeypatch.setattr(retune, "MOST_SAMPLES", kept)
+    await rig.hub.create(LAGGING)
+    await rig.send([{"y": 0, "t": 0}, {"y": 10, "t": 10, "u": 1}, {"y": 3, "t": 3}, {"y": 10, "t": 20, "u": 0}])
+    await rig.send([{"y": 4, "t": 4}])
+    await rig.hub.patch("s", {"sensor": {"bound": 0.2}})
+    rig.restart()
+    late, reply = await rig.send([{"y": 5, "t": 5}, {"y": 10, "t": 21}])
+    assert late["code"] == "out_of_order"
+    assert (reply["bounds"], reply["conflicts"], reply["estimate"]) == ("guaranteed", 0, pytest.approx([10]))
+
+
 async def statuses(rig):
     rig.restart()
     return {name: alarm["status"] for name, alarm in (await rig.hub.describe("s")).alarms.items()}
