@@ -15,7 +15,7 @@ from filters.guaranteed.sway import Sway
 from filters.model.problem import Problem
 from filters.numerics import tape
 from filters.numerics.rounding import typed
-from filters.numerics.tape import NODE, Nodes
+from filters.numerics.tape import NODE, Nodes, Tape
 from filters.rows import Array, Indices
 
 
@@ -59,11 +59,13 @@ class _Writer:
         errors = self.weighted([(0.0, 1.0, self.total(rate)), *((0.0, spread[i], k) for i, k in states.items())])
         return self.total([self.node(tape.VARIABLE, j), *errors, self.node(tape.CONSTANT, error=margin)])
 
-    def expressions(
-        self, source: Nodes, results: list[int], periods: Array, variable: Callable[[int], int]
-    ) -> list[int]:
-        """Copies expressions in a form that encloses well. `variable` gives the node for each of theirs."""
-        nodes: list[Node] = source[: max(results) + 1].tolist()
+    def expressions(self, source: Tape, periods: Array, variable: Callable[[int], int]) -> list[int]:
+        """Copies expressions of one span in a form that encloses well. `variable` gives the node for each of theirs."""
+        first, results = int(source.spans[0, 0]), (source.spans[:, 1] - source.spans[0, 0]).tolist()
+        nodes: list[Node] = [
+            (op, a - first, b - first, value, error) if op >= tape.ADD else (op, a, b, value, error)
+            for op, a, b, value, error in source.nodes[first : first + max(results) + 1].tolist()
+        ]
         continuous, errors = branches(nodes, results, periods)
 
         @functools.cache
@@ -122,21 +124,21 @@ def compose(problem: Problem, sway: Sway | None) -> Program:
         results = [writer.total([*(terms[k] for k in np.flatnonzero(rows == i)), drives[i]]) for i in range(n)]
         given = size + len(rows) + n
     else:
-        nodes, results = system.transition.nodes, system.transition.spans[:, 1].tolist()
-        results = writer.expressions(nodes, results, system.periods, lambda j: variable(j if j < n else j - n + size))
+        results = writer.expressions(system.transition, system.periods, lambda j: variable(j + len(biased) * (j >= n)))
         given = size + problem.q + problem.p + 1
 
     def seen(j: int) -> int:
         return variable(j - n + given) if j >= n else writer.swayed(j, sway) if sway else variable(j)
 
     spans = [(0, result) for result in (*results, *map(variable, range(n, size)))]
-    for channel, (_, result) in enumerate(named.tape.spans.tolist()):
+    for channel in range(problem.m):
         writer.start()
         if named.linear[channel]:
             gains = enumerate(named.C[channel].tolist())
             result = writer.total(writer.weighted((gain, typed(gain), seen(j)) for j, gain in gains if gain))
         else:
-            (result,) = writer.expressions(named.tape.nodes, [result], named.periods[[channel]], seen)
+            own = named.tape._replace(spans=named.tape.spans[[channel]])
+            (result,) = writer.expressions(own, named.periods[[channel]], seen)
         if channel in biased:
             result = writer.total([result, variable(n + biased.index(channel))])
         spans.append((writer.first, result))

@@ -1,5 +1,7 @@
 """Turns rows into what the program's variables and channels are known to lie within."""
 
+import math
+
 import numpy as np
 
 from filters.guaranteed.nonlinear.program import couplings
@@ -22,7 +24,11 @@ class Samples:
         self._disturbance = typed_limits if self._equations else np.empty((2, 0))
         self.symbols = self._states + self._disturbance.shape[1]
         self._layout = np.array([at.lower, at.upper, at.given, at.sensor])
-        self._couplings, self._generators, self._flow = couplings(problem), len(tables.inputs), None
+        self._generators, self._flow = len(tables.inputs), None
+        n, (i, j) = problem.n, couplings(problem)
+        cells = np.arange(math.prod(shape := record_shape(n, 0, 0))).reshape(shape)[MODEL:]  # of a flattened record
+        self._values = np.append(cells[i, j], cells[:n, DRIVE])
+        self._errors = np.append(cells[n + i, j], cells[:n, REMAINDER])
         if system.continuous:
             H = (system.G * tables.noise[1])[:, tables.inputs]
             self._flow = Flow(system.A, H, np.zeros((0, problem.n)), np.zeros(0))
@@ -49,7 +55,7 @@ class Samples:
 
     def _matrices(self, rows: Array, opening: bool) -> tuple[Array, Array, Array, Array]:
         """A and the drive, and their errors, from the same records as a linear set takes."""
-        tables, n, (i, j) = self._tables, self._problem.n, self._couplings
+        tables, n = self._tables, self._problem.n
         steps = np.empty((len(rows), *record_shape(n, 0, self._generators)))
         still = len(rows) if tables.still else int(opening)
         write_steps(
@@ -58,11 +64,10 @@ class Samples:
         )  # fmt: skip
         if self._flow:
             self._flow.integrate(rows, steps)
-        values = np.hstack([steps[:, MODEL + i, j], steps[:, MODEL : MODEL + n, DRIVE]])
-        errors = np.hstack([steps[:, MODEL + n + i, j], steps[:, MODEL : MODEL + n, REMAINDER]])
         generators = np.zeros((len(rows), self._generators, self._states))
         generators[:, :, :n] = steps[:, MODEL + 2 * n :, :n]
-        return np.ascontiguousarray(values), np.ascontiguousarray(errors), generators, steps[:, HEAD, MOVES]
+        flat = steps.reshape(len(rows), -1)
+        return flat.take(self._values, axis=1), flat.take(self._errors, axis=1), generators, steps[:, HEAD, MOVES]
 
 
 @bare_kernel

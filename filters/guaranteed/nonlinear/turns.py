@@ -17,25 +17,25 @@ def branches(nodes: list[Node], results: list[int], periods: Array) -> tuple[dic
     continuous, errors = {}, [0.0] * len(results)
     for k, node in enumerate(nodes):
         if node[0] == tape.ATAN2:
-            jumps = _jumps(nodes, k)
+            jumps = _jumps(nodes, {k})
             own = [_mismatch(*jumps[result], period) for result, period in zip(results, periods.tolist(), strict=True)]
             if sum(own) < math.inf:
                 continuous[k], errors = sum(own), [a + b for a, b in zip(errors, own, strict=True)]
     return continuous, errors
 
 
-def _jumps(nodes: list[Node], angle: int) -> list[tuple[float, float]]:
-    """By how many turns each node changes when the `angle` node gains one, and the error of that. NaN if unknown."""
+def _jumps(nodes: list[Node], angles: set[int]) -> list[tuple[float, float]]:
+    """By how many turns each node changes when the `angles` gain one, and the error of that. NaN if unknown."""
     jumps: list[tuple[float, float]] = []
     values: list[float] = []  # of the nodes that are a product of constants
     for k, (op, a, b, value, _) in enumerate(nodes):
         if op <= tape.VARIABLE:
-            jumps.append((float(k == angle), 0.0))
+            jumps.append((float(k in angles), 0.0))
             values.append(value if op == tape.CONSTANT and 1e-3 < abs(value) < 1e6 else math.nan)
             continue
         (of_a, error), (of_b, error_b), x, y = jumps[a], jumps[b], values[a], values[b]
         values.append({tape.MULTIPLY: x * y, tape.DIVIDE: x / (y or math.nan), tape.NEGATE: -x}.get(op, math.nan))
-        if k == angle:
+        if k in angles:
             jump = 1.0, 0.0
         elif not (of_a or of_b or error or error_b):
             jump = 0.0, 0.0
@@ -64,13 +64,9 @@ def _mismatch(turns: float, error: float, period: float) -> float:
 
 def breaks_period(nodes: list[Node], state: int, period: float, results: list[int], periods: list[float]) -> int | None:
     """The first result that a turn of a state is seen to change by other than its own periods."""
-    gains = [0.0] * len(results)
-    for k, node in enumerate(nodes):
-        if node[:2] == (tape.VARIABLE, state):
-            jumps = _jumps(nodes, k)
-            gains = [gain + jumps[result][0] for gain, result in zip(gains, results, strict=True)]
-    for i, (gain, own) in enumerate(zip(gains, periods, strict=True)):
-        change = abs(gain * period)  # NaN where it is not known
+    jumps = _jumps(nodes, {k for k, node in enumerate(nodes) if node[:2] == (tape.VARIABLE, state)})
+    for i, (result, own) in enumerate(zip(results, periods, strict=True)):
+        change = abs(jumps[result][0] * period)  # NaN where it is not known
         if 1e-9 * period < change < math.inf and not abs(math.remainder(change, own or math.inf)) < _NEARLY_WHOLE * own:
             return i
     return None
