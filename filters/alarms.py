@@ -16,7 +16,7 @@ from filters.guaranteed.reach.tube import Extents, Tube
 from filters.method import Method
 from filters.model.intake import Intake
 from filters.model.problem import Problem
-from filters.model.schema import Alarm, suggest
+from filters.model.schema import AlarmRule, suggest
 from filters.rows import DT, Array
 
 MOST_STEPS = 10_000  # that an alarm may look ahead, since every sample pays for them
@@ -157,7 +157,7 @@ def _batches(plan: Plan) -> Iterator[Array]:
             left, size = left - count, 2 * size
 
 
-def _limit(name: str, alarm: Alarm, problem: Problem) -> Limit:
+def _limit(name: str, alarm: AlarmRule, problem: Problem) -> Limit:
     field, names, within = f"alarms.{name}", problem.system.names, alarm.within or 0.0
     if alarm.of is not None and alarm.of not in names:
         raise ConfigError(f"{field}.of", f"{alarm.of[:64]!a} is no state; {suggest(alarm.of, list(names))}")

@@ -62,7 +62,10 @@ def _numbered(columns: list[Column], shape: Shape) -> list[Column]:
     before = fields_before(text, stamped[1], shape.separator)
     starts = [min(k, before) + 1 for k in range(width)] + [before + 1 + k for k in range(len(columns) - width + 1)]
     columns = [replace(it, fields=range(starts[it.index], starts[it.index + 1])) for it in columns]
-    return [replace(it, name=it.name or STAMP) if it.index == width - 1 else it for it in columns]
+    stamp = columns[width - 1]
+    if not stamp.name and (not stamp.numbers or kind(stamped[0]) == "number"):  # so that it is no measurement
+        columns[width - 1] = replace(stamp, name=STAMP)
+    return columns
 
 
 def _first_data(head: list[Line], shape: Shape, wanted: set[str]) -> int:

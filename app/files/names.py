@@ -24,7 +24,7 @@ _ENTITY = re.compile(
     r"(?:.* )?(?:id|entity|sensor|device|topic|tag|name|channel|station|node|mote|anchor|series|metric|variable"
     r"|parameter|field|measurement|signal|location|host|key|address|mac|serial|symbol|tagname)"
 )
-STAMP = "prefix"  # the name of a terminal's stamp, where no header gives it one
+STAMP = "prefix"  # a terminal's stamp that has no name, and either no number or no sign of being a time
 SUMMARY = re.compile(
     r"(?:grand |sub)?(?:totals?|sum|summe|gesamt|summary|statistics|mean|average|avg|mittelwert|median|min(?:imum)?"
     r"|max(?:imum)?|std ?(?:dev)?|stdev|sd|standard deviation|variance|count)\b.{0,20}"

@@ -180,7 +180,7 @@ class Prior(Section):
     upper: SomeNumbers | None = None
 
 
-class Alarm(Section):
+class AlarmRule(Section):
     """A limit on a state, or on the time without a measurement."""
 
     of: str | None = Field(None, description="A state's name. Default: the first")
@@ -212,7 +212,7 @@ class Setup(Section):
     )
     disturbance: Disturbance = Disturbance()
     prior: Prior = Prior()
-    alarms: Annotated[dict[_Name, Alarm], Field(max_length=MAX_ALARMS)] | None = None
+    alarms: Annotated[dict[_Name, AlarmRule], Field(max_length=MAX_ALARMS)] | None = None
     confidence: float = Field(0.99, gt=0, lt=1, description="Level of statistical bounds")
     dt: Seconds = Field(1.0, gt=0, le=1e12, description="Seconds between samples that carry no t")
     time_error: Seconds | None = Field(

@@ -4,6 +4,7 @@ import io
 import numpy as np
 import pytest
 
+from filters.config import Config
 from tests.app.web.talk import KALMAN, problem
 
 
@@ -101,6 +102,12 @@ def test_replay_after_a_reset_gives_the_same_estimates(server):
     first = send(server, session, samples, producer="first")
     assert server.http.post(f"/v1/sessions/{session}/reset").json()["step"] == 50
     assert send(server, session, samples, producer="second") == [it | {"step": it["step"] + 50} for it in first]
+
+
+def test_the_openapi_description_has_every_section_of_a_configuration(server):
+    schemas = server.http.get("/openapi.json").json()["components"]["schemas"]
+    for name, section in Config.model_json_schema()["$defs"].items():
+        assert schemas[name]["properties"].keys() == section["properties"].keys(), name
 
 
 def test_the_examples_of_the_openapi_description_run(server):
