@@ -24,47 +24,58 @@ def advance(
 
     `leeway` gets that of the last sample.
     """
-    n, levels = len(scratch.solver.edges), pieces.shape[1]
     for k in range(len(marks)):
-        sample = Sample(samples.box[k], samples.strips[k], samples.generators[k])
-        moves, measured, blind, alive = marks[k, MOVES] > 0, False, False, False
-        for channel in range(sample.strips.shape[1]):
-            measured |= is_measured(sample, channel)
-        for p in range(len(pieces)):
-            for level in range(levels - 1 if marks[k, RENEWS] else 0):
-                copy(pieces[p, -1], pieces[p, level])
-            for i in range(n if used(pieces[p, -1]) else 0):
-                blind |= moves and not middle(pieces[p, -1, 0, i], pieces[p, -1, 1, i])[1]
-        for level in range(levels if blind else 0):
-            hull(pieces, level, program.periods, earlier[level])
-        for p in range(len(pieces)):
-            for level in range(levels):
-                if moves and used(pieces[p, level]):
-                    predict(pieces[p, level], spares[0], program, sample, scratch)
-                    store(spares[0], pieces[p, level], scratch.scores, scratch.solver)
-            for i in range(n):
-                if program.periods[i] and used(pieces[p, -1]):
-                    unwind(pieces[p], i, program, sample, scratch)
-        if k == len(marks) - 1:
-            _foretell(pieces, program, sample, scratch, leeway)
-        if moves or measured:
-            halve(pieces, moves, program, sample, scratch, spares[0])
-        marks[k, FAULTY] = measured
-        for p in range(len(pieces)):
-            if measured and used(pieces[p, -1]) and _take(pieces[p], program, sample, scratch, spares):
-                marks[k, FAULTY] = 0.0
-            for level in range(levels):
-                if blind and used(pieces[p, level]):
-                    look_back(pieces[p, level], earlier[level], program, sample, scratch)
-            alive |= used(pieces[p, -1]) > 0
-            if not used(pieces[p, -1]):
-                pieces[p].fill(0.0)
-        if not alive:
+        sample, last = Sample(samples.box[k], samples.strips[k], samples.generators[k]), k == len(marks) - 1
+        if not _step(pieces, program, sample, marks[k], hulls[k], scratch, spares, earlier, leeway, last):
             return k
-        hull(pieces, levels - 1, program.periods, hulls[k])
-        if moves or measured:
-            join_copies(pieces, program.periods, scratch, spares[0])
     return len(marks)
+
+
+@bare_routine
+def _step(
+    pieces: Array, program: Program, sample: Sample, marks: Array, box: Array, scratch: Scratch, spares: Array,
+    earlier: Array, leeway: Array, last: bool,
+) -> bool:  # fmt: skip
+    """False for a conflict. A set is `blind` while a state has no bounds."""
+    n, levels = len(scratch.solver.edges), pieces.shape[1]
+    moves, measured, blind, alive = marks[MOVES] > 0, False, False, False
+    for channel in range(sample.strips.shape[1]):
+        measured |= is_measured(sample, channel)
+    for p in range(len(pieces)):
+        for level in range(levels - 1 if marks[RENEWS] else 0):
+            copy(pieces[p, -1], pieces[p, level])
+        for i in range(n if used(pieces[p, -1]) else 0):
+            blind |= moves and not middle(pieces[p, -1, 0, i], pieces[p, -1, 1, i])[1]
+    for level in range(levels if blind else 0):
+        hull(pieces, level, program.periods, earlier[level])
+    for p in range(len(pieces)):
+        for level in range(levels):
+            if moves and used(pieces[p, level]):
+                predict(pieces[p, level], spares[0], program, sample, scratch)
+                store(spares[0], pieces[p, level], scratch.scores, scratch.solver)
+        for i in range(n):
+            if program.periods[i] and used(pieces[p, -1]):
+                unwind(pieces[p], i, program, sample, scratch)
+    if last:
+        _foretell(pieces, program, sample, scratch, leeway)
+    if moves or measured:
+        halve(pieces, moves, program, sample, scratch, spares[0])
+    marks[FAULTY] = measured
+    for p in range(len(pieces)):
+        if measured and used(pieces[p, -1]) and _take(pieces[p], program, sample, scratch, spares):
+            marks[FAULTY] = 0.0
+        for level in range(levels):
+            if blind and used(pieces[p, level]):
+                look_back(pieces[p, level], earlier[level], program, sample, scratch)
+        alive |= used(pieces[p, -1]) > 0
+        if not used(pieces[p, -1]):
+            pieces[p].fill(0.0)
+    if not alive:
+        return False
+    hull(pieces, levels - 1, program.periods, box)
+    if moves or measured:
+        join_copies(pieces, program.periods, scratch, spares[0])
+    return True
 
 
 @bare_routine
