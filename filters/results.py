@@ -114,6 +114,8 @@ class Estimates:
     An index gives one `Estimate`. A slice, a mask or a list of indices gives `Estimates`.
     """
 
+    step: NDArray[np.int64]
+
     def __init__(
         self,
         first: int,
@@ -123,7 +125,7 @@ class Estimates:
         details: list[dict[str, Any]] | None,
         source: Source | None = None,
     ) -> None:
-        self.step: NDArray[np.int64] = np.arange(first, first + len(out))
+        self.step = np.arange(first, first + len(out))
         self.t = t
         self.details = details
         self._out = out
