@@ -16,7 +16,7 @@ BIRTH = "homeassistant/status"
 
 Entity = tuple[str, str, dict[str, Any]]  # its platform, what tells it from the session's others, and its own keys
 
-_DIGITS = Context(prec=40)  # a width is at least a float's last digit, so this is never too few
+_DIGITS = Context(prec=700)  # from the greatest float to the least
 
 
 def is_discovery(topic: str) -> bool:

@@ -1,7 +1,7 @@
 """Keeps a broker's retained messages as the sessions' reports want them.
 
-It remembers nothing between connections. Each begins by reading back what the broker holds, and sends the difference,
-so a restart of either side, a takeover by another replica and a deletion in the meantime are all the same case.
+Each connection begins by reading back what the broker holds, and sends the difference.
+So a restart of either side, a takeover by another replica and a deletion in the meantime are all the same case.
 """
 
 import asyncio
@@ -25,9 +25,10 @@ from app.sources.plan import Outlet
 from app.sources.report import Messages, Report
 
 _ONLINE, _OFFLINE = b"online", b"offline"
-_ECHO_SECONDS = 5.0
+_ECHO_SECONDS = _TURN_SECONDS = 5.0
 _ROUND_SECONDS = 0.02  # between two rounds, so that a flood of samples is read in batches
 _SWEEP_SECONDS, _SWEEP_SECONDS_EACH = 5.0, 0.02  # between two looks at every session, for news that a replica lost
+_MOST_GONE = 10_000
 _NO_ECHO = "the broker does not send back what is published; let this user read and write %s"
 
 
@@ -57,6 +58,9 @@ class Publisher(Connection):
         self._due: dict[str, float] = {}
         self._news, self._echo = asyncio.Event(), asyncio.Event()
         self._is_online = False
+        # Home Assistant keeps an entity until it hears of its removal, which no retained message can tell it later.
+        self._gone: Messages = {}  # the discovery of those that it may have missed
+        self._is_heard = self._is_born = False  # whether it is known to listen, and waits for an announcement
 
     async def _work(self) -> None:
         self._echo.clear()
@@ -72,14 +76,16 @@ class Publisher(Connection):
                     for message in messages:
                         self._hear(message)
                 publishing.cancel()
-            await self._explain(link.failure)
-        except* Unavailable as failures:  # the will then says that nothing is vouched for
-            await self._explain(f"the store cannot be read: {failures.exceptions[0]}")
+        except* (Unavailable, TimeoutError):  # the will then says that nothing is vouched for
+            link.failure = "the store does not answer"
         finally:
             self._since = time.time() if self._is_online else self._since
-            self._held, self._reports, self._due, self._is_online = {}, {}, {}, False
+            self._gone |= self._discovery()  # until they are wanted again, since the broker may forget them
+            self._held, self._reports, self._due = {}, {}, {}
+            self._is_online = self._is_heard = False
             await link.close()
             self._link = None
+        await self._explain(link.failure)
 
     def _hear(self, message: MQTTMessage) -> None:
         if message.retain:
@@ -89,9 +95,9 @@ class Publisher(Connection):
             self._echo.set()
             if self._is_online:  # the will of an earlier connection has come late
                 self._send({self._availability: _ONLINE})
-        elif (message.topic, message.payload) == (home_assistant.BIRTH, _ONLINE) and self._is_online:
-            for held in self._held.values():
-                self._send({topic: it for topic, it in held.items() if home_assistant.is_discovery(topic)})
+        elif message.topic == home_assistant.BIRTH:
+            self._is_heard = self._is_born = message.payload == _ONLINE
+            self._news.set()
 
     def _session_of(self, message: MQTTMessage) -> str | None:
         """None for another server's message, which is left alone."""
@@ -122,10 +128,15 @@ class Publisher(Connection):
                 await self._update(session_id)
             if not self._is_online:
                 self._is_online, self._failure = True, ""
-                self._send({self._availability: _ONLINE})
+                self._send(dict.fromkeys(self._gone, b"") | {self._availability: _ONLINE})
                 log.info("%s: publishing as %s", self._name, self._server)
+            if self._is_born:  # after a restart, it removes only what it has discovered again
+                self._send(self._discovery() | self._gone)
+                self._send(dict.fromkeys(self._gone, b""))
+                self._gone, self._is_born = {}, False
             await asyncio.sleep(_ROUND_SECONDS)
-            self._news.clear()
+            if not self._is_born:
+                self._news.clear()
             with contextlib.suppress(TimeoutError):
                 async with asyncio.timeout(min(min([sweep, *self._due.values()]) - time.monotonic(), 60)):
                     await self._news.wait()
@@ -154,15 +165,24 @@ class Publisher(Connection):
         except (NoSession, Damaged) as error:
             self._reports.pop(session_id, None)
             if isinstance(error, Damaged):  # its entities stay, with no state
-                wanted = {topic: it for topic, it in held.items() if home_assistant.is_discovery(topic)}
-        await self._turn.confirm()
+                wanted = _entities(held)
+        async with asyncio.timeout(_TURN_SECONDS):
+            await self._turn.confirm()
         self._send(peaks)
-        self._send(dict.fromkeys(sorted(held.keys() - wanted.keys(), key=home_assistant.is_discovery)[::-1], b""))
+        removed = {topic: it for topic, it in held.items() if topic not in wanted}
+        self._send(dict.fromkeys(_entities(removed) | removed, b""))
+        if not self._is_heard and len(self._gone) < _MOST_GONE:
+            self._gone |= _entities(removed)
+        for topic in wanted:
+            self._gone.pop(topic, None)
         self._send({topic: it for topic, it in wanted.items() if topic in peaks or held.get(topic) != it})
         self._held[session_id] = wanted
         if not wanted:
             del self._held[session_id]
         await asyncio.sleep(0)
+
+    def _discovery(self) -> Messages:
+        return {topic: it for held in self._held.values() for topic, it in _entities(held).items()}
 
     def _is_device(self, session_id: str, producer: str | None) -> bool:
         return session_id in self._named or (producer or "").startswith(self._producers)
@@ -172,3 +192,7 @@ class Publisher(Connection):
             # Estimates go at QoS 0, so that no alarm waits behind them for an acknowledgement.
             qos = {topic: int(topics.wildcard_levels(self._latest, topic) is None) for topic in messages}
             self._link.settle([], [Publication(topic, it, True, qos[topic]) for topic, it in messages.items()])
+
+
+def _entities(messages: Messages) -> Messages:
+    return {topic: it for topic, it in messages.items() if home_assistant.is_discovery(topic)}

@@ -140,6 +140,14 @@ class Relay:
         self.cut()
 
 
+def retained(broker, subscription):
+    """What a newcomer gets."""
+    with Device(broker.port, [(subscription, 1), ("end", 1)]) as device:
+        device.publish("end", "end")
+        until(lambda: ("end", "end") in device.heard)
+    return {topic: it for topic, it in device.heard if topic != "end"}
+
+
 def server_for(folder, url, *sources, args=(), **keys):
     """Not yet started."""
     folder.mkdir(exist_ok=True)

@@ -9,20 +9,12 @@ from app.labels import units
 from app.sources.home_assistant import _rounded
 from filters.config import parse_config
 from filters.engine import Engine
-from tests.app.sources.brokers import Device, Relay, history, server_for, subscribed, until
+from tests.app.sources.brokers import Device, Relay, history, retained, server_for, subscribed, until
 from tests.nats_nodes import Nodes
 from tests.servers import ROOT, Server
 
 LEVEL = {"filter": {"type": "kalman"}, "sensor": {"std": 1}, "disturbance": {"std": 100}, "dt": 1}
 HOT = LEVEL | {"alarms": {"hot": {"above": 50}}}
-
-
-def retained(broker, subscription):
-    """What a newcomer gets."""
-    with Device(broker.port, [(subscription, 1), ("end", 1)]) as device:
-        device.publish("end", "end")
-        until(lambda: ("end", "end") in device.heard)
-    return {topic: it for topic, it in device.heard if topic != "end"}
 
 
 def statuses(device, topic):
@@ -130,13 +122,18 @@ def test_devices_follow_their_sessions(broker, tmp_path):
         server.start()
         until(lambda: {title for title, _ in entities(broker)} == {"Küche", "x"})
         until(lambda: not retained(broker, "corridor/hall/#"))
+        with Device(broker.port, "homeassistant/sensor/#") as late:  # it has missed the removal
+            late.publish("homeassistant/status", "online")
+            until(lambda: [it for _, it in late.heard].count("") == 7)
+        until(lambda: {title for title, _ in entities(broker)} == {"Küche", "x"})
         ids = [it["id"] for it in server.http.get("/v1/sessions").json()["sessions"]]
         assert not [it for it in ids if it.startswith(("corridor", "homeassistant.sensor"))]
 
 
 def test_one_replica_publishes_what_any_has_stored(broker, tmp_path):
     nats, hot = Nodes(tmp_path, count=1), "corridor/oven/alarms/hot"
-    first, second = (server_for(tmp_path / name, broker.url, args=["--store", nats.url], alarms=True) for name in "ab")
+    args = ["--store", nats.url, "--store-timeout", 2]
+    first, second = (server_for(tmp_path / name, broker.url, args=args, alarms=True) for name in "ab")
     with nats, first, Device(broker.port, "corridor/#") as device:
         until(lambda: "publishing as" in first.log)
         with second:
@@ -149,6 +146,11 @@ def test_one_replica_publishes_what_any_has_stored(broker, tmp_path):
             send(second, "oven", 900, 0)
             wait_for(device, hot, ["possible", "clear", "certain", "clear"])
             until(lambda: availability(broker) == ["online"])
+            nats.kill()
+            until(lambda: availability(broker) == ["offline"])
+            nats.start()
+            until(lambda: availability(broker) == ["online"] and second.http.get("/readyz").status_code == 200)
+            assert len(statuses(device, hot)) == 4
             second.http.delete("/v1/sessions/oven")
             until(lambda: not retained(broker, hot))
 
