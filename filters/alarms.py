@@ -3,9 +3,10 @@
 import math
 from collections.abc import Iterator
 from functools import cached_property
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from filters.config import Config
 from filters.errors import ConfigError
@@ -23,6 +24,9 @@ MOST_STEPS = 10_000  # that an alarm may look ahead, since every sample pays for
 
 # In continuous time, a forecast is looked at in so many cells, and the cell of a crossing is cut again.
 _CELLS, _CELLS_A_RADIAN, _MOST_CELLS, _CUTS = 16, 4, 512, 8
+_ZOOMS = 3  # times that a cell which may hide a peak is cut
+_MOST_HALVINGS = 32
+_INSTANT = 1e-100  # seconds: the cells of a shorter look would have no length
 _FIRST_STEPS = 64  # of a discrete model that are taken in one go; it doubles
 NAN = math.nan
 
@@ -64,7 +68,7 @@ class Alarms:
                 box = np.array([reply[self._fields.lower], reply[self._fields.upper]])
                 earliest, latest = self._tubes[limit].crossing(box, extents, u, limit.value)
             elif limit.within:
-                earliest, latest = self._forecast_crossing(method, u, limit)
+                earliest, latest = self._forecast_crossing(method, reply, u, limit)
             earliest = earliest if high < limit.value else 0.0
             found += [CERTAIN if latest >= 0 else POSSIBLE if earliest >= 0 else CLEAR, earliest, latest]
         return found
@@ -73,37 +77,53 @@ class Alarms:
         lower, upper = out[:, self._fields.lower.start + limit.state], out[:, self._fields.upper.start + limit.state]
         return (lower, upper) if limit.sign > 0 else (-upper, -lower)
 
-    def _forecast_crossing(self, method: Method, u: Array, limit: Limit) -> tuple[float, float]:
+    def _forecast_crossing(self, method: Method, reply: Array, u: Array, limit: Limit) -> tuple[float, float]:
         plan = self._intake.ahead(limit.within, u if len(u) else None)[1][1:]
         if not self._problem.system.continuous:
             return self._stepped_crossing(method, limit, plan)
-        blank = plan[0][0]
-        cells = min(max(_CELLS, math.ceil(_CELLS_A_RADIAN * self._pace * limit.within)), _MOST_CELLS)
-        cell = limit.within / cells
-        self._twin.load(method)
-        reached, beyond = self._search(_table(blank, cells, cell), limit)
-        earliest = latest = NAN
-        if reached is not None:
-            earliest = (reached + self._cut(method, limit, blank, reached * cell, cell, 0) / _CUTS) * cell
-        if beyond is not None:
-            latest = min(
-                (beyond + (self._cut(method, limit, blank, beyond * cell, cell, 1) + 1) / _CUTS) * cell, limit.within
-            )
-        return earliest, latest
+        blank, cells = plan[0][0], self._cells[limit]
+        for zoom in range(_ZOOMS + 1):
+            self._twin.load(method)
+            out = np.concatenate([reply[None, : self._fields.of_method], self._ahead(_table(blank, len(cells), cells))])
+            doubtful = self._doubtful(out, cells.tolist(), limit)
+            if not doubtful or zoom == _ZOOMS:
+                break
+            cuts = np.ones(len(cells), np.intp)
+            cuts[doubtful] = _CUTS
+            cells = np.repeat(cells / cuts, cuts)
+        times = [NAN, NAN]
+        for event, k in enumerate(self._search(out[1:], limit)):
+            if k is not None:
+                start, cell = float(cells[:k].sum()), float(cells[k])
+                cut = self._cut(method, limit, blank, start, cell, event) + event
+                times[event] = min(start + cut * cell / _CUTS, limit.within)
+        return times[0], times[1]
+
+    def _doubtful(self, out: Array, cells: list[float], limit: Limit) -> list[int]:
+        """The cells that may hide a crossing."""
+        low, high = self._bounds(out, limit)
+        found = _may_peak(high.tolist(), cells, limit.value)
+        # The farther bound falls away steeply at first, so it is looked at only where the estimate gives it a chance.
+        estimate = limit.sign * out[:, self._fields.estimate.start + limit.state]
+        best = (estimate - min(estimate.item(0) - low.item(0), estimate.item(-1) - low.item(-1))).tolist()
+        if (peaks := _may_peak(best, cells, limit.value)) or max(best) >= limit.value:
+            doubtful = _may_peak(low.tolist(), cells, limit.value)
+            found += [k for k in doubtful if k in peaks or max(best[k : k + 2]) >= limit.value]
+        return found
 
     def _cut(self, method: Method, limit: Limit, blank: list[float], start: float, cell: float, event: int) -> int:
         """In which cut of its cell the bounds reach the limit (event 0), or pass it (1)."""
         rows = _table(blank, _CUTS - 1, cell / _CUTS)
         rows[0, DT] += start
         self._twin.load(method)
-        found = self._search(rows, limit)[event]
+        found = self._search(self._ahead(rows), limit)[event]
         return _CUTS - 1 if found is None else found
 
     def _stepped_crossing(self, method: Method, limit: Limit, plan: Plan) -> tuple[float, float]:
         self._twin.load(method)
         unit, earliest, done = 1.0 if self._problem.in_steps else self._config.dt, NAN, 0
         for rows in _batches(plan):
-            reached, beyond = self._search(rows, limit)
+            reached, beyond = self._search(self._ahead(rows), limit)
             if reached is not None and math.isnan(earliest):
                 earliest = min((done + reached + 1) * unit, limit.within)
             if beyond is not None:
@@ -111,10 +131,14 @@ class Alarms:
             done += len(rows)
         return earliest, NAN
 
-    def _search(self, rows: Array, limit: Limit) -> tuple[int | None, int | None]:
-        """Moves the twin on. After which step its bounds first reach the limit, and first lie wholly beyond it."""
+    def _ahead(self, rows: Array) -> Array:
+        """Moves the twin on."""
         out = np.empty((len(rows), self._fields.of_method))
         self._twin.run(rows, out)
+        return out
+
+    def _search(self, out: Array, limit: Limit) -> tuple[int | None, int | None]:
+        """In which row the bounds first reach the limit, and first lie wholly beyond it."""
         low, high = self._bounds(out, limit)
         clear, beyond = high < limit.value, low > limit.value
         first, last = int(clear.argmin()), int(beyond.argmax())
@@ -138,12 +162,39 @@ class Alarms:
         return Intake(self._problem)
 
     @cached_property
-    def _pace(self) -> float:
-        """Of the fastest oscillation, in radians a second."""
-        return float(np.abs(np.linalg.eigvals(self._problem.system.A).imag).max())
+    def _cells(self) -> dict[Limit, Array]:
+        modes = np.linalg.eigvals(self._problem.system.A)
+        return {limit: _cells(limit.within, modes) for limit in self._limits if limit.within}
 
 
-def _table(row: list[float], count: int, dt: float) -> Array:
+def _cells(within: float, modes: NDArray[Any]) -> Array:
+    """Their lengths: even ones for the fastest oscillation, of which the first is halved down to the fastest decay."""
+    count = max(_CELLS, math.ceil(min(_CELLS_A_RADIAN * np.abs(modes.imag).max() * within, _MOST_CELLS)))
+    cell = within / count
+    halvings = math.ceil(math.log2(np.clip(_CELLS_A_RADIAN * np.abs(modes).max() * cell, 1, 2**_MOST_HALVINGS)))
+    return np.array([cell / 2**k for k in (halvings, *range(halvings, 0, -1))] + [cell] * (count - 1))
+
+
+def _may_peak(points: list[float], lengths: list[float], value: float) -> list[int]:
+    """The cells before the first crossing in which a curve may reach the value, and fall below it again.
+
+    Around a peak a curve is concave, so it lies under the chords of both neighbouring cells, drawn on.
+    """
+    found: list[int] = []
+    if 2 * max(points) - min(points) < value and lengths[0] == lengths[-1]:  # far from it, as is usual
+        return found
+    for k, length in enumerate(lengths):
+        start, end = points[k], points[k + 1]
+        if not (start < value > end):
+            break
+        if k and not start + (start - points[k - 1]) * length / lengths[k - 1] >= value:
+            continue
+        if k + 1 == len(lengths) or end + (end - points[k + 2]) * length / lengths[k + 1] >= value:
+            found.append(k)
+    return found
+
+
+def _table(row: list[float], count: int, dt: float | Array) -> Array:
     rows = np.empty((count, len(row)))
     rows[:], rows[:, DT] = row, dt
     return rows
@@ -172,5 +223,7 @@ def _limit(name: str, alarm: AlarmRule, problem: Problem) -> Limit:
         raise ConfigError(f"{field}.within", f"is {steps:.0f} steps, and may be {MOST_STEPS}; {cure}")
     sign, value = (1, alarm.above) if alarm.below is None else (-1, -alarm.below)
     assert value is not None
-    stands_still = not (problem.system.continuous or problem.in_steps or problem.kind == "equations")
+    stands_still = within < _INSTANT or not (
+        problem.system.continuous or problem.in_steps or problem.kind == "equations"
+    )
     return Limit(state, sign, value, 0.0 if stands_still else within)

@@ -168,11 +168,14 @@ class Engine:
 
     def alarms(self, u: Any = None) -> dict[str, dict[str, Any]]:
         """The limits as they stand, for when no reply says so: before the first sample, or after they have changed."""
-        now, at = self.forecast(0)[1], self.problem.columns
+        outlook, at = self.outlook(0), self.problem.columns
+        outlook.advance(outlook.steps_left)
+        # A method's first row moves nothing, so a look ahead must start after it.
+        now, method = outlook.row(), self.method if self.started else outlook.twin
         held = np.array(self.intake.ahead(0, u)[1][-1][0][at.u : at.given]) if self.problem.p else np.empty(0)
         if self._rewinder.stretches:  # the last sample may have been a late one, which brings no input
             held = self._rewinder.newest[at.u : at.given]
-        now[self.fields.first_alarm :] = self._alarms.judge(self.method, now, held)
+        now[self.fields.first_alarm :] = self._alarms.judge(method, now, held)
         return self.fields.alarms_of(now.tolist()) or {}
 
     def outlook(self, horizon: float, u: Any = None) -> Outlook:

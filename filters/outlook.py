@@ -10,7 +10,7 @@ from filters.rows import PREDICTED, STATUS, Array
 class Outlook:
     def __init__(self, twin: Method, fields: Fields, t: float, rows: list[tuple[list[float], int]]) -> None:
         """`twin` is a copy of the filter, to be used up. Each of the `rows` comes with its number of repeats."""
-        self._twin, self._fields, self._rows = twin, fields, [pair for pair in rows if pair[1]]
+        self.twin, self._fields, self._rows = twin, fields, [pair for pair in rows if pair[1]]
         self._out = np.empty((1, fields.of_method))
         self.t = t
 
@@ -23,7 +23,7 @@ class Outlook:
             row, repeats = self._rows[0]
             count = min(steps, repeats)
             self._out = np.empty((count, self._fields.of_method))
-            self._twin.run(np.tile(row, (count, 1)), self._out)
+            self.twin.run(np.tile(row, (count, 1)), self._out)
             self._rows[:1] = [(row, repeats - count)] if count < repeats else []
             steps -= count
 

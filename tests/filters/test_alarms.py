@@ -6,6 +6,7 @@ from scipy.linalg import expm
 from scipy.optimize import linprog
 
 from filters import ConfigError, create_filter, restore_filter
+from filters.engine import Engine
 
 GUARANTEED = {"type": "guaranteed"}
 FINE = 2000  # cells of the exact answers
@@ -170,3 +171,31 @@ def test_a_bias_brings_a_crossing_nearer_and_puts_its_proof_off(point, prior):
     config |= {"alarms": {"high": {"above": 32, "within": 50}}, "filter": GUARANTEED | {"point": point}}
     found = create_filter(config).update_many([0, 10], [0, 10])[-1].alarms["high"]
     assert 14.5 <= found["earliest"] <= 15 and 32.5 <= found["latest"] <= 33
+
+
+@pytest.mark.parametrize(
+    ("A", "start", "within"),
+    [
+        ([[-0.1, 1], [0, -0.2]], [0, 10], 3600),  # a pulse that is over long before a sixteenth of the time
+        ([[0, 1, 0], [0, 0, 1], [0, 0, 0]], [0, 10, -1], 3600),  # a throw that peaks at 10 s
+        ([[0, 1, 0], [0, 0, 1], [0, 0, 0]], [0, 10, -1], 45.7),
+        ([[0, 1, 0], [0, 0, 1], [0, 0, 0]], [0, 10, -1], 10.35),
+    ],
+)
+def test_a_forecasts_brief_peak_is_seen(A, start, within):
+    times = np.linspace(0, 10.3, 1031)
+    truth = np.array([(expm(np.array(A) * t) @ start)[0] for t in times])
+    limits = {"under": truth.max() - 0.01, "over": truth.max() + 0.01}
+    config = {
+        "model": {"type": "continuous", "A": A, "C": np.eye(1, len(A))},
+        "sensor": {"std": 1},
+        "disturbance": 0,
+        "prior": {"mean": start, "std": 1e-9},
+        "filter": {"type": "kalman"},
+        "alarms": {name: {"above": value, "within": within} for name, value in limits.items()},
+    }
+    alarms = create_filter(config).update(None).alarms
+    assert Engine(config).alarms() == alarms  # as a session's document has them before any reply
+    under, over = alarms.values()
+    assert (under["status"], over["status"]) == ("certain", "clear")
+    assert under["earliest"] <= first(times, truth > limits["under"]) <= under["latest"] + 0.01 < 10.4
