@@ -1,5 +1,7 @@
 """Counts how often guaranteed bounds miss the truth, over random systems with hostile noise. It must be never.
 
+Every fourth linear system is also smoothed.
+
 python -m benchmarks.soundness [STEPS [FIRST_SEED]]
 """
 
@@ -8,8 +10,8 @@ import sys
 
 import numpy as np
 
-from filters import create_filter
-from tests.filters.guaranteed.hostile_runs import false_conflicts, hostile_run, misses, promised
+from filters import create_filter, smooth
+from tests.filters.guaranteed.hostile_runs import false_conflicts, hostile_run, misses, promised, smoothing_misses
 from tests.filters.guaranteed.nonlinear import random_runs
 
 
@@ -53,6 +55,13 @@ def main(steps=300_000, first_seed=0):
         wrong = misses(run, result), false_conflicts(run, result)
         if any(wrong):
             print(f"seed {seed}: {wrong[0]} misses and {wrong[1]} false conflicts", flush=True)
+        if seed % 4 == 0:
+            smoothed = smooth(run.config, **run.columns)
+            if count := smoothing_misses(run, smoothed):
+                print(f"seed {seed}: {count} misses of the smoother", flush=True)
+            missed, scored = missed + count, promised(run, smoothed)
+            taken["smoothed"] += int(scored.sum())
+            finite["smoothed"] += np.isfinite(smoothed.upper - smoothed.lower)[scored].mean(axis=1).sum()
         for kind, which in kinds(run, result).items():
             scored = promised(run, result) & which
             taken[kind] += int(scored.sum())

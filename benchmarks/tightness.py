@@ -6,11 +6,13 @@ With a count, it takes so many random systems instead, and prints those that mis
 """
 
 import sys
+import time
 
 import numpy as np
 
+from filters import smooth
 from tests.filters.guaranteed.bounded_systems import chain, dense, masses, random_system, reference_systems, rotation
-from tests.filters.guaranteed.widths import outlier_ratio, target, width_ratio
+from tests.filters.guaranteed.widths import outlier_ratio, smoothed_ratio, target, width_ratio
 
 OTHERS = {
     "rotation, weak": rotation(0.3, 0.002),
@@ -38,7 +40,20 @@ def main():
         outliers = "" if large else f"{outlier_ratio(system, 300):.2f}"
         print(f"{name:38}{len(system.A):7}{ratio:9.4f}{target(system):8}{outliers:>17}", flush=True)
         missed += not ratio <= target(system)
-    return int(missed > 0)
+    return int(missed + smoothed() > 0)
+
+
+def smoothed(steps=600):
+    print(f"\n{'smoothed':38}{'states':>7}{'width':>9}{'target':>8}{'µs a sample':>17}")
+    missed = 0
+    for name, system in reference_systems().items():
+        ratio = smoothed_ratio(system, steps, range(0, steps, 75))
+        (_, ys), start = system.simulate(steps, np.random.default_rng(0)), time.process_time()
+        smooth(system.config(), ys)
+        cost = (time.process_time() - start) / steps * 1e6
+        print(f"{name:38}{len(system.A):7}{ratio:9.4f}{1.1:8}{cost:17.0f}", flush=True)
+        missed += not ratio <= 1.1
+    return missed
 
 
 def survey(count):

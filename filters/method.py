@@ -129,7 +129,8 @@ class Options(Section, ABC):
 
     def smoother(self, problem: Problem, after_jump: bool) -> Smoother:
         """`after_jump` is as for `Method.after_clock_jump`. Raises ConfigError if there is none. Compiles nothing."""
-        raise ConfigError("filter", f"{self.filled()['type']!a} has no smoother; use 'kalman' or 'fault-tolerant'")
+        cure = "use 'kalman', 'fault-tolerant' or 'guaranteed'"
+        raise ConfigError("filter", f"{self.filled()['type']!a} has no smoother; {cure}")
 
     def compiled_apart(self, model_type: str) -> list[dict[str, Any]]:
         """The `filter` objects of the methods that this one is built from, whose kernels can compile side by side."""

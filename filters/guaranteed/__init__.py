@@ -6,6 +6,7 @@
     steps       writes each sample as a `record`, with `reach` for continuous time and `sway` for wrong times
     sets        take records: `intervals`, `polygons`, and `lp` for more states
     first_box   bounds for states that have no prior
+    smoother    narrows the bounds of a recording by its later samples
 
 docs/set-membership.md gives the argument.
 """

@@ -118,7 +118,15 @@ class Block:
         """`opening` says that the set has taken no step yet, and `first` that no other block has had these rows."""
         if len(rows) > len(self.steps):
             self.steps = np.empty((len(rows), *self.steps.shape[1:]))
-        tables, steps = self._tables, self.steps[: len(rows)]
+        steps = self.steps[: len(rows)]
+        self.write(rows, opening, steps)
+        taken = self._take(steps, opening)
+        publish(steps, self.states, self.shifts, self._tables.problem.n, first, out)
+        return taken
+
+    def write(self, rows: Array, opening: bool, steps: Array) -> None:
+        """A record for each row."""
+        tables = self._tables
         still = len(rows) if tables.still else int(opening)
         write_steps(
             rows, tables.usual, tables.layout, self.states, self.channels, self.inputs, tables.noise, self._margins,
@@ -126,9 +134,6 @@ class Block:
         )  # fmt: skip
         if self._flow:
             self._flow.integrate(rows, steps)
-        taken = self._take(steps, opening)
-        publish(steps, self.states, self.shifts, tables.problem.n, first, out)
-        return taken
 
     def _take(self, steps: Array, opening: bool) -> int:
         """How many steps come before the first conflict."""

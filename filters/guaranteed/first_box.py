@@ -133,6 +133,17 @@ class FirstBox:
         return kept if np.abs(kept[1:, MODEL : MODEL + 2 * n]).max() < HUGE else kept[:0]
 
 
+def box_before(box: Array, step: Array) -> Array:
+    """Bounds for states that have none in `box`, as far as the step that follows it and its strips determine them."""
+    first = np.zeros_like(step)
+    first[HEAD], first[LOWER : UPPER + 1, :-2] = step[HEAD], box
+    first[sections(step)[1] : _first_generator(step), LOW:] = -INF, INF
+    equations, unknown, box = _equations(np.array([first, step]), None), _unknown(first), box.copy()
+    found, _ = _enclose(equations, np.arange(len(equations.owners)))
+    box[:, unknown] = np.fmax(box[0, unknown], found[0]), np.fmin(box[1, unknown], found[1])
+    return box
+
+
 def _unknown(step: Array) -> NDArray[np.bool_]:
     found: NDArray[np.bool_] = ~(np.maximum(-step[LOWER, :-2], step[UPPER, :-2]) < HUGE)
     return found

@@ -12,9 +12,10 @@ from filters.guaranteed.allowance import Allowance
 from filters.guaranteed.method import Guaranteed
 from filters.guaranteed.nonlinear.build import unions
 from filters.guaranteed.point import KalmanPoint
+from filters.guaranteed.smoother.method import AsFiltered, GuaranteedSmoother
 from filters.guaranteed.tables import Tables, lags_of
 from filters.guaranteed.tracker import Tracker
-from filters.method import Method, Options
+from filters.method import Method, Options, Smoother
 from filters.model.problem import Problem
 from filters.model.schema import Section
 from filters.rows import Array
@@ -65,12 +66,20 @@ class GuaranteedOptions(Options):
 
     def build(self, problem: Problem) -> Method:
         _require_bounded_errors(problem)
-        allowance = None
-        if self.outliers and self.outliers.max:
-            allowance = Allowance(self.outliers.max, self.outliers.window, lags_of(problem))
+        allowance = self._allowance(problem)
         new_set = unions(problem, disturbance_bounds(problem), allowance, self.max_sets) if problem.nonlinear else None
         bounds = Guaranteed(problem, new_set or _trackers(problem, allowance), allowance, self.recover_after)
         return bounds if self.point == "center" else KalmanPoint(problem, bounds)
+
+    def smoother(self, problem: Problem, after_jump: bool) -> Smoother:
+        if problem.nonlinear:
+            return AsFiltered()
+        tables = Tables(problem, disturbance_bounds(problem))
+        return GuaranteedSmoother(tables, self._allowance(problem), centred=self.point == "center")
+
+    def _allowance(self, problem: Problem) -> Allowance | None:
+        outliers = self.outliers
+        return Allowance(outliers.max, outliers.window, lags_of(problem)) if outliers and outliers.max else None
 
 
 def _trackers(problem: Problem, allowance: Allowance | None) -> Callable[[], Tracker]:

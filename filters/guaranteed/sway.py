@@ -13,7 +13,7 @@ from filters.guaranteed.algebra import product
 from filters.guaranteed.intervals import advance_box, is_bounded
 from filters.guaranteed.reach.balls import Ball, size_of, within
 from filters.guaranteed.reach.series import Series
-from filters.guaranteed.record import BLIND, HIGH, LOW, LOWER, TAKEN, UPPER, sections
+from filters.guaranteed.record import BLIND, HEAD, HIGH, LOW, LOWER, MOVES, TAKEN, UPPER, sections
 from filters.guaranteed.sets import Memory, StateSet
 from filters.guaranteed.steps import widened
 from filters.numerics.jit import bare_kernel
@@ -89,6 +89,13 @@ class Swayed(StateSet):
             if blind or outcome != TAKEN:
                 return k, BLIND if outcome == TAKEN else outcome
         return len(steps), TAKEN
+
+    def widen(self, steps: Array, boxes: Array) -> None:
+        """For good, where a box is known for the state at each step."""
+        for step, box in zip(steps, boxes, strict=True):
+            moves, step[HEAD, MOVES] = step[HEAD, MOVES], 0.0
+            _widen(step, box, *self._sway[1:])
+            step[HEAD, MOVES] = moves
 
     def extents(self, directions: Array) -> Array | None:
         return self._inner.extents(directions)

@@ -141,6 +141,11 @@ class Tracker(Enclosure):
         self.samples += len(rows)
         return self._within_allowance(self._allowance, earlier, out[:taken, ANOMALY]) if self._allowance else taken
 
+    def blocks_for(self, rows: Array) -> list[Block]:
+        """Those that are independent throughout these rows."""
+        tied = len(self._coupling) and rows.shape[1] > self._coupling[0] and rows[:, self._coupling].any()
+        return (self._joined if tied else self._apart).blocks
+
     def _join(self) -> None:
         """Go on as one block, from the hull. A new set cannot move in its first step, so that one is left empty."""
         box, (block,), self.joined = self.hull(), self._joined.blocks, True

@@ -4,27 +4,24 @@ import zlib
 
 import numpy as np
 
-from filters.guaranteed.algebra import applied
 from filters.guaranteed.lp import queries as q
-from filters.guaranteed.lp import simplex
 from filters.guaranteed.lp import zonotope as z
-from filters.guaranteed.lp.basis import ACTIVE, LENGTH, Basis
-from filters.guaranteed.lp.certificate import SUMS, certify, shrink_hull
+from filters.guaranteed.lp.basis import ACTIVE, LENGTH
+from filters.guaranteed.lp.certificate import shrink_hull
 from filters.guaranteed.lp.fitting import dots, singular_rows
+from filters.guaranteed.lp.programme import MOST_GROWTH, SHRUNK, TRIES, Programme
 from filters.guaranteed.lp.queries import Batch
 from filters.guaranteed.lp.reduction import IDLE, History, move_anchor, review
 from filters.guaranteed.record import CONFLICT, TAKEN
 from filters.guaranteed.sets import Memory, StateSet, plain
 from filters.numerics.rounding import INF
-from filters.numerics.vectors import WIDTH, aligned_zeros, padded
+from filters.numerics.vectors import padded
 from filters.rows import Array
 
 _SOONEST, _LATEST = 8, 32  # steps between two moves of the anchor
-_MOST_GROWTH = 1e7  # of the table over the hull, before the solver would run out of digits
 _SMALL = 6  # states, up to which a block has some tightness to spare for speed
 _CROWDED = 6  # strips in a basis, for each state, from which a horizon that takes many pivots is halved
 _PATIENCE = 3  # pivots
-_TRIES = 4
 
 
 def _capacities(n: int, m: int, generators: int, doubted: int) -> tuple[int, int, int, int]:
@@ -39,7 +36,7 @@ def _capacities(n: int, m: int, generators: int, doubted: int) -> tuple[int, int
     return steps, width - 1 - n, padded(64 + 28 * n + doubted * m + arriving), arriving
 
 
-class Horizon(StateSet):
+class Horizon(Programme, StateSet):
     """Time and memory are bounded by three capacities: of steps, of generators and of strips."""
 
     _trusts_samples = True
@@ -58,12 +55,8 @@ class Horizon(StateSet):
             ("bases", [("members", np.int32, (active,)), ("length", np.int32)], (2 * n, 2)),
         ]
         # The solver's table follows from the memory. It is built again whenever the stamp shows another history.
-        width = 1 + n + columns
-        self._table, self._columns = aligned_zeros(strips + 2 * n, width), aligned_zeros(width, strips)
-        self._table_stamp, self._width, self._now, self._count = -1.0, 0, 0, 0
-        self._inverse, self._spans = aligned_zeros(active, active), np.zeros(n)
-        self._work = aligned_zeros(simplex.WORK_ROWS, max(width + active + WIDTH, strips))
-        self._sums = aligned_zeros(SUMS + n, 2 * WIDTH)
+        super().__init__(n, 1 + n + columns, strips, active)
+        self._table_stamp, self._spans = -1.0, np.zeros(n)
 
     def attach(self, memory: Memory) -> None:
         super().attach(memory)
@@ -111,11 +104,11 @@ class Horizon(StateSet):
             return CONFLICT
         self._now, self._count = int(counts.item(z.NOW)), int(counts.item(z.STRIPS))
         self._tabulate(self._now if current else 0, self._now)
-        for _ in range(_TRIES):  # the solver's tolerances follow the hull, so it runs again if that shrank a lot
+        for _ in range(TRIES):
             shrunk = self._bound_hull(step)
             if shrunk < 0:
                 return CONFLICT
-            if shrunk < 30:
+            if shrunk < SHRUNK:
                 break
         self._finish(self._hull)
         return outcome
@@ -143,60 +136,11 @@ class Horizon(StateSet):
         since = counts.item(z.SINCE_REDUCTION)
         due = since >= _LATEST or (since >= _SOONEST and (crowded or since >= counts.item(z.LOOKBACK)))
         full = self._count + self._m > self._columns.shape[1] or width + self._room > len(self._columns)
-        if due or full or growth > _MOST_GROWTH:
+        if due or full or growth > MOST_GROWTH:
             wanted = max(self._wanted_steps(), self._now // 2 if crowded else 0)
-            self._reduce(min(wanted, self._now // 2 if growth > _MOST_GROWTH else self._now))
+            self._reduce(min(wanted, self._now // 2 if growth > MOST_GROWTH else self._now))
         elif self._now:  # in the first step the anchor's box has shrunk since the table was built
             self._table_stamp = counts.item(z.STAMP)
-
-    def _batch(self, queries: Array, limits: Array, bases: Basis) -> Batch:
-        points = aligned_zeros(len(queries) + 1, sum(self._columns.shape))
-        return Batch(queries, limits, bases, np.zeros((len(queries), len(self._table))), points)
-
-    def _tabulate(self, start: int, stop: int) -> None:
-        self._width = z.tabulate(
-            self._stages,
-            self._ends,
-            self._generators,
-            self._strips,
-            self._count,
-            start,
-            stop,
-            self._table,
-            self._columns,
-        )
-
-    def _solve(self, batch: Batch) -> bool:
-        """Give each query its bound: -inf where the strips are proved to leave nothing. Says whether any is EMPTY."""
-        strips, count, queries = self._strips, self._count, batch.queries
-        for _ in range(_TRIES):
-            empty = simplex.solve(
-                self._table, self._columns, strips, count, self._width, self._warm_start,
-                queries, batch.limits, batch.bases, batch.multipliers, batch.points, self._inverse, self._work,
-            )  # fmt: skip
-            self._certify(strips, count, self._now, queries, batch.limits, batch.multipliers)
-            if not empty:
-                return False
-            unproved = (queries[:, q.EMPTY] > 0) & (queries[:, q.BOUND] >= 0)
-            if not unproved.any():
-                break
-            self._blur(batch.multipliers[unproved, :count], queries[unproved, q.BOUND_REMAINDER])
-        found = queries[:, q.BOUND]
-        found[:] = np.where(queries[:, q.EMPTY] > 0, np.where(found < 0, -INF, INF), found)
-        return True
-
-    def _certify(self, strips: Array, count: int, now: int, queries: Array, limits: Array, multipliers: Array) -> None:
-        certify(
-            self._stages, self._ends, self._generators, strips, count, now, queries, limits, multipliers, self._sums
-        )
-
-    def _blur(self, multipliers: Array, remainders: Array) -> None:
-        """The solver knows no remainders. Where only they reconcile some strips, it gets those that much wider."""
-        sizes, blur = self._strips[z.UNIT_SIZE, : self._count], self._strips[z.BLUR, : self._count]
-        with np.errstate(all="ignore"):
-            shares = 2 * remainders / applied(np.abs(multipliers), sizes)
-            wider = np.where(multipliers != 0, np.nan_to_num(shares, posinf=0.0)[:, None] * sizes, 0.0)
-            blur += np.minimum(wider.max(axis=0), 1e6 * sizes)
 
     def _reduce(self, most_steps: int) -> None:
         """Move the anchor, and drop the idlest strips."""

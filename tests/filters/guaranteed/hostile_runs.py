@@ -43,6 +43,11 @@ def promised(run, result):
     return (result.bounds == "guaranteed") & ~unnoticed
 
 
+def smoothing_misses(run, smoothed):
+    """A broken bound that no conflict shows may narrow any row wrongly, so such a run promises nothing."""
+    return misses(run, smoothed) if run.broken_at is None or smoothed.conflicts[-1] else 0
+
+
 def false_conflicts(run, result):
     if run.broken_at is None:
         return int(result.conflicts[-1])

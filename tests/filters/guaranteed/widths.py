@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from filters import create_filter
-from tests.filters.guaranteed.history_lp import exact_hull
+from filters import create_filter, smooth
+from tests.filters.guaranteed.history_lp import HistoryLP, exact_hull
 
 # The programme of a continuous system lets the disturbance change this often in an interval. Its hull is then a
 # little narrower than the exact one, so the ratio errs on the high side.
@@ -19,6 +19,15 @@ def width_ratio(system, scored):
     _, ys = system.simulate(max(scored) + 1, np.random.default_rng(1))
     result = create_filter(system.config()).update_many(ys)
     exact = np.array([exact_hull(system.sampled(PIECES), ys[: k + 1]) for k in scored])
+    return np.mean((result.upper - result.lower)[list(scored)] / (exact[:, 1] - exact[:, 0]))
+
+
+def smoothed_ratio(system, steps, scored):
+    """The same for the smoother, against a programme over all the steps."""
+    _, ys = system.simulate(steps, np.random.default_rng(1))
+    result, programme = smooth(system.config(), ys), HistoryLP(system.sampled(PIECES), steps, not np.any(system.w))
+    programme.measure(ys)
+    exact = np.array([programme.hull(k) for k in scored])
     return np.mean((result.upper - result.lower)[list(scored)] / (exact[:, 1] - exact[:, 0]))
 
 

@@ -3,7 +3,7 @@
 import { button, el, setText } from "../dom.js";
 import { count } from "../format.js";
 
-export const canSmooth = ({ filter }) => ["kalman", "fault-tolerant"].includes(filter.type);
+export const canSmooth = ({ filter }) => ["kalman", "fault-tolerant", "guaranteed"].includes(filter.type);
 
 /** Without a `forecast` the samples are a recording, which cannot be paused either. */
 export function controls(view, forecast, config) {
