@@ -127,6 +127,7 @@ def jobs():
         "bare numba, array": (lambda: bare_kernel(*bare, ys), ARRAY),
         "bare numba, calls": one_by_one(lambda y: bare_kernel(*bare, y), ys[:CALLS, None]),
         "{}, array": whole_array({}, ys[:, 0]),
+        "{}, calls": one_by_one(create_filter({}).update, ys[:CALLS, 0].tolist()),
     }
     if find_spec("kalman"):
         found["fast-kalman"] = fast_kalman_calls(ys[:CALLS])
@@ -161,7 +162,8 @@ def measure(rounds=9):
         ("kalman, linear, array", "bare numba, array", None),
         ("kalman, linear, 40 states", "kalman, linear, array", None),
         ("kalman, velocity, 40 states", "kalman, velocity, array", None),
-        ("{}, array", "FilterPy's IMM", None),
+        ("{}, array", "FilterPy's IMM", 50),
+        ("{}, calls", "FilterPy", None),
     ]
     return [(name, best[name], peer, best[peer], target) for name, peer, target in pairs if peer in best]
 

@@ -34,7 +34,7 @@ def parse_config(config: Mapping[str, Any] | Config) -> Config:
     if isinstance(config, Config):
         return config
     try:
-        return Config.model_validate(dict(config) if isinstance(config, Mapping) else config)
+        parsed = Config.model_validate(dict(config) if isinstance(config, Mapping) else config)
     except ValidationError as error:
         # Each branch of a union reports, and the last one knows the fullest shape.
         explained = dict(_explain(details) for details in error.errors(include_url=False, include_input=False))
@@ -42,6 +42,7 @@ def parse_config(config: Mapping[str, Any] | Config) -> Config:
         raise ConfigError(*first, *more) from None
     except RecursionError:
         raise ConfigError("", "the configuration is nested too deeply") from None
+    return parsed.model_copy(update={"filter": parsed.filter.for_setup(parsed)})
 
 
 def _explain(error: ErrorDetails) -> tuple[str, str]:

@@ -12,8 +12,8 @@ from numpy.typing import ArrayLike
 from filters import frames
 from filters.config import parse_config
 from filters.errors import SampleError
-from filters.gaussian.blocks import first_effect, split
-from filters.gaussian.options import BankOptions, KalmanOptions
+from filters.gaussian.blocks import effects, split
+from filters.gaussian.options import RECOVER_AFTER, BankOptions, KalmanOptions
 from filters.method import Method
 from filters.model.intake import Intake
 from filters.model.problem import Problem, resolve
@@ -151,8 +151,11 @@ class _Unknown:
         changes = np.log(np.clip(np.nan_to_num(changes), 1e-200, 1e200))
         intervals = rows[rows[:, DT] > 0, DT]
         dt = np.median(intervals) if self.problem.system.continuous and len(intervals) else 1.0
-        effects = [first_effect(split(self.problem, together=True)[0], j) for j in range(self.disturbances)]
-        return np.array([*changes[self.channels], *(changes[i] - np.log(k) - p * np.log(dt) for i, p, k in effects)])
+        guesses = list(changes[self.channels])
+        for effect in effects(split(self.problem, together=True)[0])[: self.disturbances]:
+            i = np.lexsort((-effect[:, 0], effect[:, 1]))[0]  # the channel in which it shows soonest
+            guesses.append(changes[i] - np.log(effect[i, 0]) - effect[i, 1] * np.log(dt))
+        return np.array(guesses)
 
 
 def _descend(cost: Callable[[Array], float], start: Array) -> Array:
@@ -179,6 +182,8 @@ def _descend(cost: Callable[[Array], float], start: Array) -> Array:
 def _fit_robustly(unknown: _Unknown, rows: Array, options: BankOptions) -> Array:
     """Starts from what the bank rejects while it learns the noise by itself."""
     problem = unknown.problem
+    if options.recover_after == "auto":  # the series is cut at each step, and only a count marks them all
+        options = options.model_copy(update={"recover_after": RECOVER_AFTER})
     if unknown.disturbances and not problem.system.continuous:  # there it would take the disturbance for zero
         problem = unknown.known_as(unknown.fit(rows))
     kept = _accepted(problem, rows, options)

@@ -3,14 +3,14 @@
 from abc import ABC, abstractmethod
 from collections.abc import Mapping
 from types import MappingProxyType
-from typing import Any, ClassVar
+from typing import Any, ClassVar, Self
 
 import numpy as np
 from numpy.typing import NDArray
 
 from filters.errors import ConfigError, NewerSnapshotError, SnapshotError
 from filters.model.problem import Problem
-from filters.model.schema import Section
+from filters.model.schema import Section, Setup
 from filters.rows import Array
 from filters.snapshot import SavedMethod, misfit, saved_arrays
 
@@ -122,6 +122,10 @@ class Options(Section, ABC):
     @abstractmethod
     def build(self, problem: Problem) -> Method:
         """A method that has seen no sample. Raises ConfigError if it does not fit the problem. Compiles nothing."""
+
+    def for_setup(self, setup: Setup) -> Self:
+        """With the defaults that depend on the rest of the configuration."""
+        return self
 
     def takes_equations(self) -> bool:
         """Whether `build` knows what to do with a problem that is `nonlinear`."""

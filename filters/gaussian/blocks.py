@@ -40,6 +40,10 @@ class Subsystem:
         return self.v_cov is not None and _couples(self.v_cov, len(self.v_cov))
 
     @property
+    def learns_sensor(self) -> bool:
+        return self.v_cov is None or bool(np.isnan(self.v_cov).any())
+
+    @property
     def has_prior(self) -> bool:
         return bool(np.isfinite(np.diag(self.x_cov)).any())
 
@@ -144,14 +148,17 @@ def steady_covariance(block: Subsystem, dt: float | None) -> Array:
     return steady if np.isfinite(steady).all() and (np.diag(steady) >= 0).all() else np.zeros((n, n))
 
 
-def first_effect(block: Subsystem, source: int) -> tuple[int, int, float]:
-    """The channel in which a disturbance shows soonest, and the power of dt and the factor of its variance there."""
-    direction = block.G[:, source]
+def effects(block: Subsystem) -> Array:
+    """The leading term, factor · dt ^ power, of the variance that each disturbance adds to each channel.
+
+    As disturbances × channels × (factor, power). The factor is 0 where a channel never sees it.
+    """
+    found, directions = np.tile([0.0, np.inf], (block.G.shape[1], len(block.C), 1)), block.G
     with np.errstate(all="ignore"):
-        for k in range(min(len(block.A), 8)):
-            effect = np.abs(block.C @ direction)
-            reach = (effect.max() / math.factorial(k)) ** 2 / (2 * k + 1)
-            if 0 < reach < np.inf:
-                return int(effect.argmax()), 2 * k + 1, float(reach)
-            direction = block.A @ direction
-    return 0, 1, 1.0
+        for k in range(min(len(block.A), 8)):  # ∫ (c Aᵏ g sᵏ / k!)² ds
+            factor = ((block.C @ directions).T / math.factorial(k)) ** 2 / (2 * k + 1)
+            first = (found[..., 0] == 0) & (factor > 0) & (factor < np.inf)
+            found[first] = np.column_stack([factor[first], np.full(first.sum(), 2 * k + 1)])
+            directions = block.A @ directions
+    found[~found[..., 0].any(axis=1)] = 1.0  # one that no channel sees is sized as if they did
+    return found

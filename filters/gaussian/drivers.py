@@ -8,6 +8,7 @@ import math
 
 from filters.gaussian import bank, kalman, lags, reacquire, report, step, ud
 from filters.gaussian.records import BankBlock, Channel, Plan
+from filters.numerics import resolution
 from filters.numerics.jit import bare_kernel, bare_routine
 from filters.numerics.records import Records
 from filters.rows import Array
@@ -50,10 +51,10 @@ def run_kalman(
             if ud.overflowed(belief):
                 kalman.start_again(mine, belief, H, work)
                 reset = True
-            warming |= report.states(plan, belief, b, count, reply) and present
+            warming |= report.states(plan, mine, belief, b, count, reply) and present
             measured |= present
             healthy *= report.healthy(plan, mine)
-        report.verdict(reply, measured, reset, warming, healthy)
+        report.verdict(reply, measured, reset, warming, False, healthy)
 
 
 @bare_kernel
@@ -77,7 +78,7 @@ def run_bank(
     plan, count = plans[0], len(blocks)
     for k in range(len(rows)):
         row, reply = rows[k], out[k]
-        measured, reset, warming, healthy = False, False, False, 1.0
+        measured, reset, warming, stuck, healthy = False, False, False, False, 1.0
         for b in range(count):
             block, mine, belief, candidate = blocks[b], channels[b], beliefs[b, BELIEF], beliefs[b, CANDIDATE]
             model = models[k if len(row) > plan.a_column else b]
@@ -87,6 +88,7 @@ def run_bank(
             block.started, block.log_likelihood = 1, 0.0
             present = step.measurement(plan, model, row, b, count, mine, H)
             if present:
+                stuck |= set_stuck_aside(plan, mine)
                 if plan.period:
                     step.turn_towards(plan, mine, candidate)
                 _prepare(plan, mine, belief, correlation, H, work)
@@ -95,15 +97,16 @@ def run_bank(
                 if reacquire.pursue(plan, block, mine, candidate, H, work):
                     reacquire.take_over(plan, block, mine, belief, candidate)
                     reset = True
+                note_verdicts(plan, mine, reset)
             if plan.lags:
                 lags.shift(plan, block, mine[0], mine[0].variance, belief, stand_ins, H[0])
             if ud.overflowed(belief):  # the candidate may overflow freely: it then misses the next sample
                 kalman.start_again(mine, belief, H, work)
                 block.age, block.pursuing, reset = 1, 0, True
-            warming |= report.states(plan, belief, b, count, reply) and present
+            warming |= report.states(plan, mine, belief, b, count, reply) and present
             measured |= present
             healthy *= report.healthy(plan, mine)
-        report.verdict(reply, measured, reset, warming, healthy)
+        report.verdict(reply, measured, reset, warming, stuck, healthy)
 
 
 @bare_routine
@@ -150,3 +153,28 @@ def update_by_the_bank(
     for i in range(plan.m):
         if channels[i].present:
             bank.update(plan, block, channels[i], belief, H[i], work)
+
+
+@bare_routine
+def set_stuck_aside(plan: Plan, channels: Records[Channel]) -> bool:
+    """A stuck channel counts as absent while the sample is taken. True if there is one."""
+    found = False
+    for i in range(plan.m if plan.finds_stuck else 0):
+        channel = channels[i]
+        channel.kind = resolution.FRESH
+        if channel.present:
+            resolution.note(channel, channel.y)
+            resolution.classify(channel, channel.variance, 0)
+            channel.present = channel.kind != resolution.STUCK
+            found |= not channel.present
+    return found
+
+
+@bare_routine
+def note_verdicts(plan: Plan, channels: Records[Channel], reset: bool) -> None:
+    for i in range(plan.m if plan.finds_stuck else 0):
+        channel = channels[i]
+        if channel.present:
+            resolution.note_verdict(channel, reset or channel.anomaly > 0.5, channel.anomaly <= 0.5)
+        elif channel.kind == resolution.STUCK:
+            channel.present, channel.anomaly = 1, 1.0

@@ -35,8 +35,8 @@ _CHANNEL = _record(
     learned=10,
     residuals=10,
     expected=10,
-    recent=16,
-    moves=3,
+    squares=16,
+    last_moves=3,
 )
 
 

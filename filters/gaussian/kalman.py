@@ -50,6 +50,18 @@ def update(belief: Array, c: Array, y: float, noise: float, work: Array) -> tupl
 
 
 @bare_routine
+def fuse(belief: Array, other: Array, c: Array, work: Array) -> None:
+    """Adds what an independent belief with no diffuse direction knows: U⁻¹x, with the variances D. `c` is scratch."""
+    n = belief.shape[1]
+    for j in range(n):
+        for i in range(n):
+            c[i] = 1.0 if i == j else -ud.dot(other[U + i], c, i)
+        for i in range(n, len(c)):
+            c[i] = ud.dot(other[U + n + i], c, n)
+        update(belief, c, ud.dot(other[MEAN], c, n), ud.clamped(other[D, j]), work)
+
+
+@bare_routine
 def start_again(channels: Records[Reading], belief: Array, H: Array, work: Array) -> None:
     """After an overflow: keeps this sample alone, or nothing if that overflows too."""
     ud.forget(belief)

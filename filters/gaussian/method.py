@@ -87,6 +87,7 @@ class GaussianMethod(Method):
         channels = records.zeros(kind, len(self._blocks), self._plan.m)
         for own, block in zip(channels, self._blocks, strict=True):
             own["mean"], own["bias"] = block.v_mean, block.bias
+            own["stated"], own["resolution"] = ~np.isnan(block.resolution), np.nan_to_num(block.resolution)
             own["configured"] = np.nan if block.v_cov is None else np.diag(block.v_cov)
         return channels
 
@@ -98,13 +99,16 @@ class GaussianMethod(Method):
         return first_belief(block.x_mean, cov, limit, self._plan.m * bool(self._problem.datasheet.bias.any()))
 
     def _scratch(self, belief: Array, transitions: int) -> tuple[Array, ...]:
-        """The channels' correlation, `work`, two spare beliefs, and the H, F and `made_for` of `step`."""
+        """The channels' correlation, `work`, two spare beliefs, and the H, F and `made_for` of `step`.
+
+        H has a spare row.
+        """
         plan = self._plan
         return (
             correlation_of(self._blocks[0]),
             np.zeros((ud.U + 3 * plan.n + plan.c_row + plan.m, max(plan.n + 1, plan.m))),
             np.stack([belief] * 2),
-            np.zeros((plan.m, len(belief) - ud.U - plan.n)),
+            np.zeros((plan.m + 1, len(belief) - ud.U - plan.n)),
             np.zeros((transitions, plan.offset_row + 1, plan.n)),
             np.full((transitions, 1 + plan.q), np.nan),
         )

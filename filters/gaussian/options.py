@@ -1,22 +1,26 @@
 """The keys of the Gaussian filters."""
 
-from typing import Annotated, Literal
+from dataclasses import replace
+from typing import Annotated, Any, Literal, Self
 
 import numpy as np
-from pydantic import BeforeValidator, Field
+from pydantic import BeforeValidator, Field, ValidationError, ValidatorFunctionWrapHandler, field_validator
 
 from filters.errors import ConfigError
 from filters.gaussian.blocks import split
 from filters.gaussian.extended.method import ExtendedMethod, needs_extension
-from filters.gaussian.learned.method import LearningMethod
-from filters.gaussian.method import BankMethod, KalmanMethod
+from filters.gaussian.method import BankMethod, GaussianMethod, KalmanMethod
 from filters.gaussian.plan import Faults
 from filters.gaussian.records import HYPOTHESES
 from filters.gaussian.smoother.method import GaussianSmoother
+from filters.gaussian.switching.method import SwitchingMethod
 from filters.method import Options, Smoother
-from filters.model.problem import Problem
-from filters.model.schema import plain_lists
+from filters.model.problem import Problem, resolve
+from filters.model.schema import Setup, plain_lists
 
+RECOVER_AFTER = 6  # the default where the disturbance is given
+
+_MOVING = ("level", "velocity", "acceleration", "continuous")  # the models that can learn their disturbance
 _LARGEST_SCALE = 1e12
 
 
@@ -34,16 +38,15 @@ class KalmanOptions(_GaussianOptions):
 
     type: Literal["kalman"]
 
-    def build(
-        self, problem: Problem, learn_disturbance: bool = False
-    ) -> KalmanMethod | LearningMethod | ExtendedMethod:
+    def build(self, problem: Problem, learn_disturbance: bool = False) -> GaussianMethod:
         """With `learn_disturbance`, a discrete model learns how much of its disturbance's bounds is really used."""
-        faults = BankOptions(type="fault-tolerant").faults()
+        faults = BankOptions(type="fault-tolerant", recover_after=RECOVER_AFTER).faults()
         if needs_extension(problem, faults):
             return ExtendedMethod(problem, faults, robust=False)
         whole = split(problem, together=True)[0]
-        if _learns(problem) or (learn_disturbance and problem.disturbance.cov is None and not whole.undisturbed):
-            return LearningMethod(problem, faults, robust=False, within_bounds=learn_disturbance)
+        within_bounds = learn_disturbance and problem.disturbance.cov is None and not whole.undisturbed
+        if whole.learns_sensor or whole.w_cov is None or within_bounds:
+            return SwitchingMethod(problem, replace(faults, auto=True), follows=True, within_bounds=within_bounds)
         return KalmanMethod(problem, faults)
 
 
@@ -60,16 +63,43 @@ class BankOptions(_GaussianOptions):
     transitions: Annotated[list[list[float]], Field(fail_fast=True), BeforeValidator(plain_lists)] | None = Field(
         None, description="Row i holds the probability of each scale after a sample at scale i"
     )
-    recover_after: Annotated[int, Field(ge=1, le=1_000_000)] | None = Field(
-        6, description="Rejected samples that must agree before the filter re-acquires; null for never"
+    recover_after: Annotated[int, Field(ge=1, le=1_000_000)] | Literal["auto", "never"] | None = Field(
+        "auto",
+        description="Rejected samples that must agree before the filter re-acquires; 'never' or null; or 'auto' to "
+        "learn whether surprises are faults or changes. Left out: 'auto' if the disturbance is learned, or else 6",
     )
 
-    def build(self, problem: Problem) -> BankMethod | LearningMethod | ExtendedMethod:
-        if needs_extension(problem, self.faults()):
-            return ExtendedMethod(problem, self.faults(), robust=True)
-        if _learns(problem):
-            return LearningMethod(problem, self.faults(), robust=True)
-        return BankMethod(problem, self.faults())
+    @field_validator("recover_after", mode="wrap")
+    @classmethod
+    def _one_message(cls, value: Any, validate: ValidatorFunctionWrapHandler) -> Any:
+        try:
+            return validate(value)
+        except ValidationError:
+            raise ValueError("give a number of samples from 1 to 1000000, or 'auto' or 'never'") from None
+
+    def for_setup(self, setup: Setup) -> Self:
+        if "recover_after" in self.model_fields_set:
+            return self
+        w = setup.disturbance
+        learned = w.std is None and w.cov is None and setup.model.type in _MOVING
+        if learned:
+            problem = resolve(setup)
+            learned = split(problem, together=True)[0].w_cov is None and not needs_extension(problem, self.faults())
+        return self.model_copy(update={"recover_after": "auto" if learned else RECOVER_AFTER})
+
+    def build(self, problem: Problem) -> GaussianMethod:
+        faults = self.faults()
+        if needs_extension(problem, faults):
+            if faults.auto:
+                cure = f"give a number of samples, such as {RECOVER_AFTER}, or leave it out"
+                raise ConfigError(
+                    "filter.recover_after", f"'auto' needs linear, uncorrelated sensors and model; {cure}"
+                )
+            return ExtendedMethod(problem, faults, robust=True)
+        whole = split(problem, together=True)[0]
+        if whole.learns_sensor or whole.w_cov is None or faults.auto:
+            return SwitchingMethod(problem, faults)
+        return BankMethod(problem, faults)
 
     def faults(self) -> Faults:
         scales = self._checked_scales()
@@ -77,11 +107,13 @@ class BankOptions(_GaussianOptions):
             raise ConfigError("filter.transitions", "give either probabilities or transitions, not both")
         if self.transitions is not None and len(self.transitions) != len(scales):
             raise ConfigError("filter.transitions", f"has {len(self.transitions)} rows; {self._one_each()}")
+        count = RECOVER_AFTER if self.recover_after == "auto" else self.recover_after
         return Faults(
             np.array(scales),
             None if self.probabilities is None else np.array(self._shares(self.probabilities, "probabilities")),
             np.array([self._shares(row, "transitions") for row in self.transitions]) if self.transitions else None,
-            self.recover_after or 0,
+            count if isinstance(count, int) else 0,
+            self.recover_after == "auto",
         )
 
     def _checked_scales(self) -> list[float]:
@@ -104,8 +136,3 @@ class BankOptions(_GaussianOptions):
     def _one_each(self) -> str:
         shown = ", ".join("null" if scale is None else f"{scale:g}" for scale in self.scales)
         return f"give one for each of the scales [{shown}], or set filter.scales"
-
-
-def _learns(problem: Problem) -> bool:
-    whole = split(problem, together=True)[0]
-    return whole.v_cov is None or bool(np.isnan(whole.v_cov).any()) or whole.w_cov is None

@@ -22,6 +22,12 @@ class Faults:
     probabilities: Array | None
     transitions: Array | None
     recover_after: int  # 0 for never
+    auto: bool = False  # the stream decides, in place of that count
+
+    @property
+    def customised(self) -> bool:
+        usual = np.array_equal(self.scales, [1, 10, np.inf])
+        return not usual or self.probabilities is not None or self.transitions is not None
 
     @property
     def as_published(self) -> bool:
@@ -34,7 +40,7 @@ def fill_plan(plan: Plan, problem: Problem, blocks: list[Subsystem], faults: Fau
     model = problem.setup.model
     plan.correlated = blocks[0].correlated
     plan.joint = plan.m > 1 and (blocks[0].correlated or faults.as_published)
-    plan.recover_after = faults.recover_after
+    plan.recover_after, plan.finds_stuck = faults.recover_after, not faults.as_published
     plan.lags = model.order if isinstance(model, schema.AutoregressionModel) else 0
     plan.values = plan.m if problem.kinematic else 0
     plan.period = problem.period or 0.0

@@ -4,6 +4,7 @@ A model falls into *blocks* that share nothing, such as the axes of a position. 
 """
 
 from filters.numerics.records import Record, vector
+from filters.numerics.resolution import Repeats
 from filters.rows import Array
 
 HYPOTHESES = 5  # about the size of a sample's error, at most
@@ -46,6 +47,7 @@ class Plan(Record):
     prior: Array = vector(HYPOTHESES)
     transitions: Array = vector(HYPOTHESES, HYPOTHESES)
     recover_after: int  # 0 for never
+    finds_stuck: int
 
 
 class Block(Record):
@@ -64,7 +66,7 @@ class BankBlock(Block):
     idle: int  # accepted samples since the last of them
 
 
-class Reading(Record):
+class Reading(Repeats):
     """One channel, and its part of the latest sample."""
 
     mean: float  # of its error, as configured

@@ -8,6 +8,7 @@ from filters.gaussian.ud import MEAN
 from filters.numerics.angles import wrapped
 from filters.numerics.jit import bare_routine
 from filters.numerics.records import Records
+from filters.numerics.resolution import undithered_variance
 from filters.rows import (
     ANOMALY,
     CONFIDENCE,
@@ -18,6 +19,7 @@ from filters.rows import (
     RESET,
     SPIKE,
     STATUS,
+    STUCK,
     WARMUP,
     WORTH,
     Array,
@@ -27,11 +29,13 @@ _UNBOUNDED = 1e280  # a variance that may have been clamped
 
 
 @bare_routine
-def states(plan: Plan, belief: Array, b: int, blocks: int, reply: Array) -> bool:
+def states(plan: Plan, channels: Records[Reading], belief: Array, b: int, blocks: int, reply: Array) -> bool:
     """Those of block `b`, each with the bounds x ± (z √Pᵢᵢ + what bias can do). True while one is not known."""
     unknown = False
     for i in range(plan.n):
         mean, variance = belief[MEAN, i], ud.variance_at(belief, i)
+        if i < plan.values and channels[i].stated:
+            variance += undithered_variance(channels[i], channels[i].variance)
         known = variance == variance and abs(mean) < math.inf
         std = std_of(variance) if known else math.inf
         reach = plan.quantile * std + bias_reach(plan, belief, i)
@@ -73,13 +77,13 @@ def healthy(plan: Plan, channels: Records[Reading]) -> float:
 
 
 @bare_routine
-def verdict(reply: Array, measured: bool, reset: bool, warming: bool, healthy: float) -> None:
+def verdict(reply: Array, measured: bool, reset: bool, warming: bool, stuck: bool, healthy: float) -> None:
     if not measured:
         reply[STATUS] = PREDICTED
     elif reset:
         reply[STATUS] = RESET
     elif healthy < 0.5:
-        reply[STATUS] = SPIKE
+        reply[STATUS] = STUCK if stuck else SPIKE
     else:
         reply[STATUS] = WARMUP if warming else OK
     reply[WORTH], reply[CONFLICTS] = CONFIDENCE, 0.0

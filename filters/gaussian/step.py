@@ -18,6 +18,7 @@ from filters.gaussian.ud import MEAN, clamped
 from filters.numerics.angles import whole_turns
 from filters.numerics.jit import bare_routine
 from filters.numerics.records import Records
+from filters.numerics.resolution import rounding_variance
 from filters.rows import DT, Array, Y
 
 PRECISION = 1e-13  # a sensor without noise is still rounded, by this share of its value
@@ -62,6 +63,7 @@ def measurement(
         channel.anomaly, channel.taint, channel.innovation = 0.0, 0.0, math.nan
         if channel.present:
             variance = std * std if std == std else channel.configured
+            variance += rounding_variance(channel) if channel.stated else 0.0
             channel.y, present = y - channel.mean, True
             channel.variance = clamped(variance or (PRECISION * y) ** 2) if variance == variance else math.nan
         for j in range(plan.n):

@@ -70,6 +70,13 @@ def copy(source: Array, target: Array) -> None:
 
 
 @bare_routine
+def widen(belief: Array, factor: float) -> None:
+    """P = factor · P."""
+    for i in range(belief.shape[1]):
+        belief[D, i] *= factor
+
+
+@bare_routine
 def overflowed(belief: Array) -> bool:
     zero = 0.0
     for i in range(belief.shape[1]):

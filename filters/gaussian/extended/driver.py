@@ -97,9 +97,9 @@ def run_extended(
                 channels[i].dispute = 0
             for s in range(len(sources)):
                 learning.forget(sources[s], sensitivities[s])
-        warming |= report.states(plan, belief, 0, 1, reply)
+        warming |= report.states(plan, channels, belief, 0, 1, reply)
         warming |= _amend(plan, equations.periods, sources, sensitivities, reply)
-        report.verdict(reply, measured, reset, warming, healthy)
+        report.verdict(reply, measured, reset, warming, False, healthy)
         if not defined:
             reply[WORTH] = HEURISTIC
 

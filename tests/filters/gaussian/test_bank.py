@@ -45,7 +45,11 @@ def test_on_the_landing_a_learned_rate_is_as_good_as_a_told_one(name):
 
 @pytest.mark.parametrize(
     ("model", "noise", "most_error", "most_alarms"),
-    [("velocity", (0.1, 1), 1.05, 0.005), ("velocity", (), 1.15, 0.03), ("level", (), 1.15, 0.03)],
+    [
+        ("velocity", (0.1, 1), 1.05, 0.005),
+        ("velocity", (), 1.15, 0.03),
+        ("level", (None, None, {"recover_after": 6}), 1.15, 0.03),
+    ],
 )
 def test_blocked_radio_ranges_are_flagged_and_left_out(shared, model, noise, most_error, most_alarms):
     t, ys, truth = np.loadtxt(shared / "data" / "uwb-range.csv", delimiter=",", skiprows=1).T
@@ -78,9 +82,11 @@ def test_a_true_step_is_followed_within_ten_samples(model, noise, size):
     assert (out.anomaly[210:] < 0.5).all()
 
 
-@pytest.mark.parametrize(("after", "resets"), [(3, [52]), (20, [69]), (None, [])])
-def test_recover_after_counts_the_rejected_samples(after, resets):
-    out = make("fault-tolerant", "constant", 1, options={"recover_after": after}).update_many([0] * 50 + [800] * 50)
+@pytest.mark.parametrize(("after", "resets"), [(3, [52]), (20, [69]), (None, []), ("never", [])])
+@pytest.mark.parametrize(("model", "sensor"), [("constant", 1), ("constant", None), ("level", 1), ("level", None)])
+def test_recover_after_counts_the_rejected_samples(model, sensor, after, resets):
+    ys = np.random.default_rng(0).normal(np.repeat([0, 800], 50))
+    out = make("fault-tolerant", model, sensor, options={"recover_after": after}).update_many(ys)
     assert list(np.flatnonzero(out.status == "reset")) == resets
 
 
@@ -169,6 +175,7 @@ def test_a_regression_follows_a_jump_of_its_coefficients(sensor):
         ({"scales": [1, 10], "transitions": [[1, 0], [0.5, 0.6]]}, "transitions"),
         ({"scales": [1, 10], "transitions": [[1, 0], [1, 0]], "probabilities": [1, 0]}, "transitions"),
         ({"recover_after": 0}, "recover_after"),
+        ({"recover_after": "soon"}, "recover_after"),
     ],
 )
 def test_bad_options_are_refused_by_name(options, field):
@@ -177,7 +184,10 @@ def test_bad_options_are_refused_by_name(options, field):
 
 
 def test_the_defaults_are_filled_in_and_a_null_stays():
-    assert create_filter({}).config["filter"] == {"type": "fault-tolerant", "scales": [1, 10, None], "recover_after": 6}
+    filled = {"type": "fault-tolerant", "scales": [1, 10, None], "recover_after": "auto"}
+    assert create_filter({}).config["filter"] == create_filter({"sensor": {"std": 1}}).config["filter"] == filled
+    for given in ({"disturbance": {"std": 1}}, {"disturbance": 0}, {"model": {"type": "constant"}}):
+        assert create_filter(given).config["filter"] == filled | {"recover_after": 6}
     assert create_filter({"filter": {"recover_after": None}}).config["filter"]["recover_after"] is None
 
 

@@ -169,7 +169,7 @@ def test_a_prior_is_weighed_against_the_noise_once_that_is_known(kind):
 def test_the_motes_event_is_flagged_at_its_onset(shared):
     *_, temperature, label = np.loadtxt(shared / "data" / "mote-with-event.txt", skiprows=1).T
     alarms, onset = create_filter({}).update_many(temperature).anomaly > 0.5, label.argmax()
-    assert alarms[onset]
+    assert alarms[onset - 1 : onset + 1].any()  # the temperature leaves its course one reading before the label
     assert alarms[:onset].mean() < 0.01
 
 

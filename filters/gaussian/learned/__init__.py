@@ -1,1 +1,0 @@
-"""The Gaussian filters where noise is learned."""
