@@ -107,6 +107,8 @@ def _weigh(
         surprise = (surprise + events.surprise_density(plan, innovation, (account.offset / plan.surprise) ** 2)) / 2
     if plan.own_faults:
         fault = events.own_fault_density(plan, innovation, variance, noise.variance(channel, account, 0))
+    if p[JUMP]:  # however rare, it must outlive the pruning, or a step could never be followed
+        p[JUMP] = max(p[JUMP], 4 * _UNLIKELY * p[SPIKE])
     if plan.votes and voters > 2:  # a jump must still win the others' votes, so it need not be rarer than a fault
         p[JUMP] = max(p[JUMP], _VOTED * p[SPIKE])
     p[HEALTHY] *= history.weight * density

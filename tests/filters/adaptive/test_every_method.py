@@ -173,9 +173,7 @@ def held(found, truth):
 
 @pytest.mark.parametrize(("kind", "method"), [*STILL, *(("velocity", method) for method in METHODS)])
 def test_a_stated_bias_never_averages_away(kind, method):
-    config = make(kind, method).config | {"sensor": {"bound": 0.5, "std": 0.05, "bias": 2, "range": [-9, 9]}}
-    if kind != "constant":
-        config["disturbance"]["std"] = 0.001
+    config = make(kind, method).config | {"sensor": {"bound": 0.5, "bias": 2, "range": [-9, 9]}}
     ys = 1.9 + noise(300, 0.05)
     ys[100:110] = -9999
     found = create_filter(config).update_many(ys)

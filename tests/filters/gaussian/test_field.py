@@ -179,3 +179,13 @@ def test_redundant_sensors_follow_a_step_that_most_of_them_see(g):
 
 def test_an_exact_sensor_is_believed():
     assert_allclose(make("kalman", sensor=0).update_many(np.arange(1, 7)).estimate[:, 0], np.arange(1, 7))
+
+
+@pytest.mark.parametrize("model", ["level", "velocity", "acceleration"])
+@pytest.mark.parametrize("seed", range(8))
+def test_frequent_spikes_do_not_lock_a_step_out(model, seed):
+    rng, k = np.random.default_rng(seed), np.arange(600)
+    spikes = (rng.random(600) < 0.02) * rng.choice([-1, 1], 600) * rng.uniform(8, 30, 600)
+    truth = 1e6 * (k // 100 % 2)
+    out = run(truth + rng.normal(size=600) + spikes, model={"type": model})
+    assert np.abs(out.estimate[:, 0] - truth)[k % 100 > 20].max() < 100
