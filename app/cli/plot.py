@@ -36,7 +36,7 @@ class Plot:
     def __init__(self, engine: Engine, reader: Reader, states: list[str], score: Score | None) -> None:
         self._engine = engine
         setup, panels = engine.config, panels_for(engine.problem, states, reader.channels if reader.has_names else ())
-        self._title = printable(f"{setup.title or Path(reader.source.name).name}, {setup.filter.type} filter")
+        self._title = printable(f"{setup.title or Path(reader.source.name).name}, {setup.filter.type}")
         for k, panel in enumerate(panels if score else ()):
             column = panel.channel if score and score.of_channels else panel.state
             if column is not None and column < len(reader.reference_columns):
@@ -48,5 +48,5 @@ class Plot:
             run, y = as_arrays(batch, self._engine)
             self._drawing.add(run.t, y, run.estimate, run.lower, run.upper, run.status, run.bounds, *truth or ())
 
-    def save(self, path: Path) -> None:
-        self._drawing.save(path, self._title)
+    def save(self, path: Path, smoothed: bool) -> None:
+        self._drawing.save(path, f"{self._title} {'smoother' if smoothed else 'filter'}")

@@ -102,7 +102,7 @@ def run(
         for sentence in scorer.sentences() if scorer else ():
             say(sentence)
         if plot and picture and engine.step:
-            picture.save(plot)
+            picture.save(plot, smooth)
             if not quiet:
                 say(f"drew {plot}")
         summary.conclude(strict)

@@ -39,7 +39,8 @@ class GaussianMethod(Method):
         self._kernel = _compiled.get(type(self))
 
     def run(self, rows: Array, out: Array) -> None:
-        models = self._models if rows.shape[1] <= self._widest_usual else self._models_of(rows)
+        usual = rows.shape[1] <= self._widest_usual
+        models = self._models if usual else row_models(self._plan, self._problem, self._blocks[0], rows)
         if self._kernel and rows.flags.carray and out.flags.carray:
             self._kernel(self._plans, models, *self._arguments, rows, out)
             return
@@ -83,21 +84,6 @@ class GaussianMethod(Method):
     def _noise(self) -> dict[str, Array]:
         return {"sensor_std": np.sqrt(self.state["channels"]["configured"].T.ravel())}
 
-    def _first_channels(self, kind: type[Reading]) -> NDArray[Any]:
-        channels = records.zeros(kind, len(self._blocks), self._plan.m)
-        for own, block in zip(channels, self._blocks, strict=True):
-            own["mean"], own["bias"] = block.v_mean, block.bias
-            own["stated"], own["resolution"] = ~np.isnan(block.resolution), np.nan_to_num(block.resolution)
-            own["configured"] = np.nan if block.v_cov is None else np.diag(block.v_cov)
-        return channels
-
-    def _first_belief(self, block: Subsystem) -> Array:
-        setup, cov, limit = self._problem.setup, block.x_cov, None
-        if setup.prior.cov_max is not None:  # P₀ = (cov_max + P∞) / 2
-            steady = steady_covariance(block, setup.dt if self._plan.continuous else None)
-            cov, limit = (block.x_cov + steady) / 2, block.x_cov
-        return first_belief(block.x_mean, cov, limit, self._plan.m * bool(self._problem.datasheet.bias.any()))
-
     def _scratch(self, belief: Array, transitions: int) -> tuple[Array, ...]:
         """The channels' correlation, `work`, two spare beliefs, and the H, F and `made_for` of `step`.
 
@@ -113,22 +99,15 @@ class GaussianMethod(Method):
             np.full((transitions, 1 + plan.q), np.nan),
         )
 
-    def _models_of(self, rows: Array) -> Array:
-        problem, at, count = self._problem, self._problem.columns, len(rows)
-        n = problem.n
-        A, B = rows[:, at.A : at.B].reshape(count, n, n), rows[:, at.B : at.G].reshape(count, n, problem.p)
-        G, C = rows[:, at.G :].reshape(count, n, problem.q), rows[:, at.C : at.A].reshape(count, problem.m, n)
-        return model_tables(self._plan, self._blocks[0], A, B, G, C)
-
 
 class _GivenNoise(GaussianMethod):
     def __init__(self, problem: Problem, faults: Faults, beliefs: int) -> None:
         self._plans, plan = records.single(Plan)
         super().__init__(problem, split(problem, together=faults.as_published), plan, faults)
-        blocks, channels = records.zeros(BankBlock, len(self._blocks)), self._first_channels(Channel)
+        blocks, channels = records.zeros(BankBlock, len(self._blocks)), first_channels(Channel, self._blocks)
         blocks["grid"], channels["prior"] = 1 / GRID, plan.prior
         blocks["age"] = [plan.recover_after if block.has_prior else 0 for block in self._blocks]
-        first = np.array([[self._first_belief(block)] * beliefs for block in self._blocks])
+        first = np.array([[start_belief(self._problem, block)] * beliefs for block in self._blocks])
         self.state = {"blocks": blocks, "channels": channels, "beliefs": first}
         self._arguments = (np.ones(plan.q), *self._scratch(first[0, 0], len(blocks)), *self.state.values())
 
@@ -166,6 +145,32 @@ class BankMethod(_GivenNoise):
         super().__init__(problem, faults, beliefs=2)
         self.state["stand_ins"] = np.full(self._plan.lags, np.nan)
         self._arguments += (self.state["stand_ins"],)
+
+
+def first_channels(kind: type[Reading], blocks: list[Subsystem]) -> NDArray[Any]:
+    channels = records.zeros(kind, len(blocks), len(blocks[0].C))
+    for own, block in zip(channels, blocks, strict=True):
+        own["mean"], own["bias"] = block.v_mean, block.bias
+        own["stated"], own["resolution"] = ~np.isnan(block.resolution), np.nan_to_num(block.resolution)
+        own["configured"] = np.nan if block.v_cov is None else np.diag(block.v_cov)
+    return channels
+
+
+def start_belief(problem: Problem, block: Subsystem) -> Array:
+    setup, cov, limit = problem.setup, block.x_cov, None
+    if setup.prior.cov_max is not None:  # P₀ = (cov_max + P∞) / 2
+        steady = steady_covariance(block, setup.dt if problem.system.continuous else None)
+        cov, limit = (block.x_cov + steady) / 2, block.x_cov
+    biased = problem.datasheet.bias.any() or block.bias.any()
+    return first_belief(block.x_mean, cov, limit, len(block.C) * bool(biased))
+
+
+def row_models(plan: Plan, problem: Problem, block: Subsystem, rows: Array) -> Array:
+    """The model's table for each of some rows that bring their own matrices."""
+    at, count, n = problem.columns, len(rows), problem.n
+    A, B = rows[:, at.A : at.B].reshape(count, n, n), rows[:, at.B : at.G].reshape(count, n, problem.p)
+    G, C = rows[:, at.G :].reshape(count, n, problem.q), rows[:, at.C : at.A].reshape(count, problem.m, n)
+    return model_tables(plan, block, A, B, G, C)
 
 
 def fault_rate(plan: Plan, channels: NDArray[Any]) -> float:

@@ -112,7 +112,11 @@ def chance_of_repeat(r: Repeats, noise: float) -> float:
 @bare_routine
 def undithered_variance(r: Repeats, noise: float) -> float:
     """The part of the rounding error that readings share, and that averaging therefore leaves."""
-    step = r.resolution if r.resolution or r.changes >= _RECURS else r.decimal
+    return undithered(r.resolution if r.resolution or r.changes >= _RECURS else r.decimal, noise)
+
+
+@bare_routine
+def undithered(step: float, noise: float) -> float:
     if not step * step > noise:
         return 0.0
     # Noise of variance σ² damps the first harmonic of the rounding error by exp(−2π² σ² / step²).

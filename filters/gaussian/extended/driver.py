@@ -8,6 +8,7 @@ from filters.gaussian.extended import iterate, learning, linearise
 from filters.gaussian.extended import reacquire as pursuit
 from filters.gaussian.extended.records import Equations, ExtendedChannel, ExtendedPlan, Source
 from filters.gaussian.records import BankBlock
+from filters.numerics import resolution
 from filters.numerics.angles import wrapped
 from filters.numerics.jit import bare_kernel, bare_routine
 from filters.numerics.records import Records
@@ -40,7 +41,7 @@ def run_extended(
     for k in range(len(rows)):
         row, reply = rows[k], out[k]
         model = models[k if len(row) > plan.a_column else 0]
-        defined, reset, warming, healthy = True, False, False, 1.0
+        defined, reset, warming, stuck, healthy = True, False, False, False, 1.0
         if whole.started and (row[DT] > 0 or not plan.equations):
             defined = _predict(
                 plan,
@@ -65,6 +66,7 @@ def run_extended(
             first, last = own.first, own.first + own.m
             mine, C, H = channels[first:last], tables[0, first:last], tables[1, first:last]
             _keep_readings(own, mine, sources)
+            stuck = drivers.set_stuck_aside(own, mine)
             usable = linearise.measurement(own, equations, row, belief, mine, C, H)
             step.note_innovations(own, mine, belief, H, work)
             if len(sources) and learning.warm_up(own, mine, sources, sensitivities, belief, spare[0], H, work):
@@ -87,6 +89,7 @@ def run_extended(
                 if whole.pursuing and pursuit.pursue(own, whole, equations, row, candidate, mine, C, H, spare, work):
                     reacquire.take_over(own, whole, mine, belief, candidate)
                     reset = True
+            drivers.note_verdicts(own, mine, reset)
             healthy = report.healthy(own, mine) * usable
         if ud.overflowed(belief):
             ud.copy(equations.start, belief)
@@ -99,7 +102,7 @@ def run_extended(
                 learning.forget(sources[s], sensitivities[s])
         warming |= report.states(plan, channels, belief, 0, 1, reply)
         warming |= _amend(plan, equations.periods, sources, sensitivities, reply)
-        report.verdict(reply, measured, reset, warming, False, healthy)
+        report.verdict(reply, measured, reset, warming, stuck, healthy)
         if not defined:
             reply[WORTH] = HEURISTIC
 
@@ -147,11 +150,14 @@ def _keep_readings(plan: ExtendedPlan, channels: Records[ExtendedChannel], sourc
     for i in range(plan.m):
         channel = channels[i]
         channel.learning = channel.present and channel.variance != channel.variance
-        channel.reading, channel.reading_variance = channel.y, channel.variance
         for s in range(len(sources) if channel.learning else 0):
             if sources[s].channel == plan.first + i:
-                channel.reading_variance = sources[s].variance
-                channel.seen *= sources[s].variance > 0 or channel.seen < learning.WARM
+                channel.variance = sources[s].variance
+                if not channel.variance and channel.seen == learning.WARM:  # its first samples brought their own std
+                    channel.seen = 0
+        channel.reading, channel.reading_variance = channel.y, channel.variance
+        if channel.present and not plan.finds_stuck:  # else the search for a stuck one notes it
+            resolution.note(channel, channel.y)
 
 
 @bare_routine

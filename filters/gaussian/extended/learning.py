@@ -12,6 +12,7 @@ from filters.gaussian.extended.records import ExtendedChannel, ExtendedPlan, Sou
 from filters.gaussian.ud import MEAN, clamped
 from filters.numerics.jit import bare_routine
 from filters.numerics.records import Records
+from filters.numerics.resolution import rounding_variance
 from filters.rows import Array
 
 WARM = 4  # a channel's first samples, which only size the noise
@@ -202,5 +203,6 @@ def _guess(
 
 @bare_routine
 def _floor(channel: ExtendedChannel) -> float:
+    """Twice the variance of rounding, so that a flicker by one step is no fault."""
     size = abs(channel.reading + channel.mean) if channel.anomaly < 0.5 else 0.0
-    return clamped(max(channel.floor, (step.PRECISION * size) ** 2))
+    return clamped(max(2 * rounding_variance(channel), (step.PRECISION * size) ** 2))

@@ -11,7 +11,7 @@ from filters.gaussian.drivers import BELIEF
 from filters.gaussian.extended.driver import run_extended
 from filters.gaussian.extended.records import Equations, ExtendedChannel, ExtendedPlan, Source
 from filters.gaussian.extended.start import subsystem_of
-from filters.gaussian.method import GaussianMethod, correlation_of, fault_rate
+from filters.gaussian.method import GaussianMethod, correlation_of, fault_rate, first_channels, start_belief
 from filters.gaussian.plan import Faults
 from filters.gaussian.records import GRID, BankBlock
 from filters.model.problem import Problem
@@ -40,11 +40,10 @@ class ExtendedMethod(GaussianMethod):
         self._plans = records.zeros(ExtendedPlan, 1 + len(named.sensors))
         super().__init__(problem, [whole], self._plans[0], faults)
         correlations = self._plan_sensors(whole, faults, robust)
-        first, sources = self._first_belief(whole), _first_sources(problem, whole)
-        blocks, channels = records.zeros(BankBlock, len(named.sensors)), self._first_channels(ExtendedChannel)
+        first, sources = start_belief(self._problem, whole), _first_sources(problem, whole)
+        blocks, channels = records.zeros(BankBlock, len(named.sensors)), first_channels(ExtendedChannel, self._blocks)
         blocks["grid"], channels["prior"] = 1 / GRID, self._plan.prior
         channels["linear"], channels["period"] = named.linear, named.periods
-        channels["floor"] = np.nan_to_num(whole.resolution) ** 2 / 12
         self.state = {
             "blocks": blocks,
             "channels": channels,
@@ -68,6 +67,7 @@ class ExtendedMethod(GaussianMethod):
         plans, problem = self._plans, self._problem
         plans[1:] = plans[0]
         plans["robust"], plans["learns_disturbance"] = robust, whole.w_cov is None
+        plans["finds_stuck"] *= robust
         plans["equations"] = problem.system.transition is not None
         plans["given_column"], plans["sensor_column"] = problem.columns.given, problem.columns.sensor
         widest = max(len(sensor.channels) for sensor in self._named.sensors)

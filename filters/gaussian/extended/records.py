@@ -22,7 +22,6 @@ class ExtendedPlan(Plan):
 class ExtendedChannel(Channel):
     linear: int  # its row of C says it all
     period: float  # 0 for none
-    floor: float  # the least variance that can be learned
     # The sample as it came. `y` and `variance` are those of its linear stand-in.
     reading: float
     reading_variance: float

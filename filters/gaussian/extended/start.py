@@ -8,6 +8,8 @@ from filters.errors import ConfigError
 from filters.gaussian.blocks import Subsystem, split
 from filters.model.problem import Problem
 from filters.numerics import tape
+from filters.numerics.resolution import undithered
+from filters.rows import Array
 
 
 def subsystem_of(problem: Problem) -> Subsystem:
@@ -23,7 +25,14 @@ def subsystem_of(problem: Problem) -> Subsystem:
         cure = "say roughly where the state starts with prior.mean and prior.std, which may be wide"
         names = ", ".join(map(ascii, missing))
         raise ConfigError("prior", f"is needed for {names}, in which the expressions are not linear; {cure}")
-    return replace(whole, x_mean=mean, x_cov=cov)
+    return replace(whole, x_mean=mean, x_cov=cov, bias=whole.bias + _shared_rounding(whole) * (not problem.kinematic))
+
+
+def _shared_rounding(whole: Subsystem) -> Array:
+    """The limit of the rounding error that a stated resolution leaves in every reading alike: a bias, in effect."""
+    noises = np.zeros(len(whole.C)) if whole.v_cov is None else np.nan_to_num(np.diag(whole.v_cov))
+    steps = np.nan_to_num(whole.resolution)
+    return np.sqrt([3 * undithered(step, noise + step**2 / 12) for step, noise in zip(steps, noises, strict=True)])
 
 
 def _curved_states(problem: Problem) -> list[int]:

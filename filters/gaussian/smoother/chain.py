@@ -2,17 +2,15 @@
 
 import math
 from dataclasses import dataclass, replace
-from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
 from filters.gaussian import step, ud
-from filters.gaussian.blocks import Subsystem, first_belief, steady_covariance
+from filters.gaussian.blocks import Subsystem
 from filters.gaussian.extended import linearise
 from filters.gaussian.extended.method import equations_of
 from filters.gaussian.extended.records import Equations, ExtendedChannel, ExtendedPlan
-from filters.gaussian.method import correlation_of
+from filters.gaussian.method import correlation_of, first_channels, row_models, start_belief
 from filters.gaussian.plan import Faults, fill_plan, model_tables
 from filters.gaussian.smoother import sweeps
 from filters.gaussian.smoother.sweeps import Chain, Smoothed
@@ -130,28 +128,6 @@ def with_trends(block: Subsystem) -> Subsystem:
     x_cov = np.pad(block.x_cov, (0, n)) + np.diag(np.repeat([0, np.inf], n))
     means = {key: np.pad(getattr(block, key), (0, n)) for key in ("w_mean", "x_mean")}
     return replace(block, A=A, B=B, G=np.eye(2 * n), C=C, x_cov=x_cov, **means)
-
-
-def first_channels(kind: type[ExtendedChannel], blocks: list[Subsystem]) -> NDArray[Any]:
-    channels, (block,) = records.zeros(kind, 1, len(blocks[0].C)), blocks
-    channels["mean"], channels["bias"] = block.v_mean, block.bias
-    channels["configured"] = np.nan if block.v_cov is None else np.diag(block.v_cov)
-    return channels
-
-
-def start_belief(problem: Problem, block: Subsystem) -> Array:
-    setup, cov, limit = problem.setup, block.x_cov, None
-    if setup.prior.cov_max is not None:
-        steady = steady_covariance(block, setup.dt if problem.system.continuous else None)
-        cov, limit = (block.x_cov + steady) / 2, block.x_cov
-    return first_belief(block.x_mean, cov, limit, len(block.C) * bool(problem.datasheet.bias.any()))
-
-
-def row_models(plan: ExtendedPlan, problem: Problem, block: Subsystem, rows: Array) -> Array:
-    at, count, n = problem.columns, len(rows), problem.n
-    A, B = rows[:, at.A : at.B].reshape(count, n, n), rows[:, at.B : at.G].reshape(count, n, problem.p)
-    G, C = rows[:, at.G :].reshape(count, n, problem.q), rows[:, at.C : at.A].reshape(count, problem.m, n)
-    return model_tables(plan, block, A, B, G, C)
 
 
 def _whole_turns(distances: Array, periods: Array) -> Array:

@@ -15,6 +15,7 @@ from filters.gaussian.smoother.fit import Fit, Fitter
 from filters.gaussian.smoother.sweeps import Chain, Smoothed
 from filters.method import Smoother
 from filters.model.problem import Problem
+from filters.numerics.resolution import undithered
 from filters.rows import ANOMALY, CAUSES, ESTIMATE, OK, PREDICTED, SPIKE, STATUS, STUCK, WARMUP, Array, Y
 
 _LONGEST, _SHORTEST = 8192, 32  # rows of a piece
@@ -113,9 +114,11 @@ class _Block:
 
             freedom = np.where(learned, 1 - found.spread / fit.noise, 0).sum(axis=0)[learned.any(axis=0)].min()
             quantile = stdtrit(max(freedom, 1), NormalDist().cdf(quantile))
-        for i in range(plan.values if writer.learns_disturbance else 0):
-            if len(own := np.flatnonzero(learned[:, i])):
+        for i in range(plan.values):
+            if len(own := np.flatnonzero(learned[:, i])) and writer.learns_disturbance:
                 variance[:, i] += _HIDDEN * np.interp(np.arange(len(mean)), own, fit.healthy[own, i])
+            if fit.steps[i] and (taken := ~np.isnan(found.residual[:, i] + fit.healthy[:, i])).any():
+                variance[:, i] += undithered(fit.steps[i], np.median(fit.healthy[taken, i]))
         std, periods = np.sqrt(np.where(variance < _UNBOUNDED, variance, np.inf)), writer.periods[: writer.shown]
         reach = quantile * std + bias * (1 + np.abs(mean[:, : plan.lags]).sum(axis=1, keepdims=True))
         mean = np.where(periods > 0, mean % periods % periods, mean) if periods.any() else mean

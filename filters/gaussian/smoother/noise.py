@@ -60,9 +60,9 @@ def steps_of(readings: Array, believed: Mask, stated: Array) -> Array:
 
 
 def floor(readings: Array, believed: Mask, steps: Array) -> Array:
-    """Of a learned variance: that of rounding to the resolution, or to a float."""
+    """Of a learned variance: twice that of rounding, so that a flicker by one step is no fault, or a float's."""
     size = np.where(believed, np.abs(readings), 0.0).max(axis=0)
-    return _clamped(np.maximum(steps**2 / 12, (step.PRECISION * size) ** 2))
+    return _clamped(np.maximum(steps**2 / 6, (step.PRECISION * size) ** 2))
 
 
 def next_noise(found: Smoothed, noise: Array, trust: Array, leverage: Array) -> Array:

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from filters.gaussian.blocks import Subsystem, covariance_of, effects, split
-from filters.gaussian.method import GaussianMethod
+from filters.gaussian.method import GaussianMethod, first_channels, start_belief
 from filters.gaussian.plan import Faults, model_tables
 from filters.gaussian.switching import driver, migration, tuning
 from filters.gaussian.switching.layout import (
@@ -75,7 +75,7 @@ class SwitchingMethod(GaussianMethod):
 
     def _first_state(self) -> dict[str, Any]:
         plan, count, slots = self._plan, len(self._blocks), HISTORIES + self._plan.follows
-        blocks, channels = records.zeros(SwitchingBlock, count), self._first_channels(SwitchingChannel)
+        blocks, channels = records.zeros(SwitchingBlock, count), first_channels(SwitchingChannel, self._blocks)
         histories, accounts = records.zeros(History, count, slots), records.zeros(Account, count, slots, plan.m)
         first = self._blocks[0]
         blocks["weighing"] = first.v_cov is None and self._problem.prior.cov is not None
@@ -83,10 +83,10 @@ class SwitchingMethod(GaussianMethod):
         histories["weight"][:, ::FOLLOWER], accounts["noise"], channels["best"] = 1.0, LEAST_NOISE, np.inf
         accounts["stretch"] = 1.0
         channels["scalable"] = plan.m == 1 and (first.w_cov is None or plan.noises == 0)
-        starts = priors = np.array([self._first_belief(block) for block in self._blocks])
+        starts = priors = np.array([start_belief(self._problem, block) for block in self._blocks])
         if blocks["weighing"][0]:
             unknown = np.diag(np.where(np.arange(plan.n) < plan.shown, np.inf, 0.0))
-            starts = np.array([self._first_belief(replace(block, x_cov=unknown)) for block in self._blocks])
+            starts = np.array([start_belief(self._problem, replace(block, x_cov=unknown)) for block in self._blocks])
         return {
             "blocks": blocks,
             "channels": channels,

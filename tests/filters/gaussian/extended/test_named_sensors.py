@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from filters import ConfigError, create_filter
+from filters import ConfigError, create_filter, smooth
 
 KINDS = ["kalman", "fault-tolerant"]
 NTC = "10000*exp(3950*(1/(value + 273.15) - 1/298.15))"
@@ -139,3 +139,29 @@ def test_only_the_states_that_bend_need_a_prior():
     )
     step = create_filter(config | {"prior": {"lower": [None, 1], "upper": [None, 2]}}).update(2)
     assert (step.estimate[1], step.std[1]) == pytest.approx((1.5, 12**-0.5))
+
+
+def test_a_sensor_that_freezes_is_stuck_and_the_other_goes_on():
+    rng, truth = np.random.default_rng(0), 25 + np.sin(np.arange(400) / 60)
+    sensors = {"ntc": {"measures": NTC, "std": 40}, "probe": {"measures": "value", "std": 0.1}}
+    config = {"sensors": sensors, "disturbance": {"std": 0.03}, "prior": {"mean": 25, "std": 5}}
+    ys = np.where(np.arange(400) % 2, truth + rng.normal(0, 0.1, 400), ohms(truth) + rng.normal(0, 40, 400))
+    ys[200::2], names = ys[198], np.resize(list(sensors), 400)
+    for result in (create_filter(config).update_many(ys, sensor=names), smooth(config, ys, sensor=names)):
+        assert set(result.cause[230::2]) == {"stuck"} and set(result.status[231::2]) == {"ok"}
+        assert np.abs(result.estimate[:, 0] - truth)[230:].max() < 0.3
+
+
+@pytest.mark.parametrize("noise", [{"std": 1}, {}], ids=["given", "learned"])
+def test_rounding_that_no_noise_dithers_never_averages_away(noise):
+    sensors = {"ntc": {"measures": NTC, "resolution": 100, **noise}}
+    config = {"model": {"type": "constant"}, "sensors": sensors, "prior": {"mean": 20, "std": 5}}
+    ys = np.full(500, np.round(ohms(25.1), -2))
+    for last in (create_filter(config).update_many(ys)[-1], smooth(config, ys)[0]):
+        assert last.lower[0] < 25.1 < last.upper[0] < 25.2
+
+
+def test_a_flicker_of_the_last_digit_is_no_spike():
+    ys = np.round(ohms(25.09) + np.random.default_rng(0).normal(0, 7, 2000), -2)
+    result = create_filter({"sensors": {"ntc": {"measures": NTC}}, "prior": {"mean": 20, "std": 5}}).update_many(ys)
+    assert len(set(ys)) == 2 and (result.status == "outlier").sum() <= 3

@@ -113,3 +113,9 @@ def test_a_real_robot_gains_and_its_cold_start_is_mended(shared):
     config = drive.config | {"prior": next(drive.cold_starts(20))}
     assert drive.score(smooth(config, drive.ys, drive.t, **drive.extras))[0] < 0.07
     assert drive.score(create_filter(config).update_many(drive.ys, drive.t, **drive.extras))[0] > 0.1
+
+
+def test_rounding_that_no_noise_dithers_never_averages_away():
+    truth = 20 + K / 100
+    for sensor in ({}, {"std": 0.01, "resolution": 1}):
+        assert held(smooth({"sensor": sensor}, truth.round()), truth) == 1
