@@ -1,8 +1,8 @@
 """`make bench`: each speed figure beside its peer. docs/benchmarks.md lists the longer runs."""
 
-from benchmarks import extended, gaussian_speed, guaranteed_speed
+from benchmarks import extended, gaussian_speed, guaranteed_speed, smoother
 from benchmarks.service import growth, sensors, speed
 
-for part in (gaussian_speed, extended, guaranteed_speed, speed, sensors, growth):
+for part in (gaussian_speed, extended, smoother, guaranteed_speed, speed, sensors, growth):
     part.main()
     print(flush=True)

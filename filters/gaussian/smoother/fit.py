@@ -1,5 +1,6 @@
 """Fits a chain's variances to its samples, in rounds: a sweep each way, and then what that says of each variance."""
 
+import itertools
 from typing import NamedTuple
 
 import numpy as np
@@ -19,6 +20,7 @@ _PRIOR_SAMPLES = 10.0  # how many samples the first probabilities are worth
 _SETTLED = 0.01  # standard deviations by which no estimate moves any more
 _SPIKE_FIRST = 1.01  # at the end of a recording a spike and a step look alike, and the spike is taken
 _FEWEST = 2  # samples of a channel, from which no noise can be learned
+_RETURNS = 0.25  # a second jump that leaves less than this share of the first has undone it
 _STUB = 3  # samples, fewer than which are no step at the end of a recording
 _OFF = 4.0  # a channel of a rejected row starts as a fault if its squared residual is this many variances
 
@@ -51,7 +53,7 @@ class Fitter:
         self.chain = chain = piece.write(path, std)
         self._measured = measured = ~np.isnan(chain.y)
         believed, readings = measured & ~rejected[:, None], writer.readings(piece.rows)
-        self._learned = measured & np.isnan(chain.noise)
+        self._rejected, self._learned = rejected, measured & np.isnan(chain.noise)
         self._healthy, self._steps = chain.noise.copy(), np.nan_to_num(writer.resolution)
         self._latest = np.full(plan.m, np.nan) if earlier is None else earlier.latest.copy()
         if self._learned.any():
@@ -120,6 +122,7 @@ class Fitter:
         self._faulty = faulty & ~wait
         if jumping and not closing:
             self._drop_stubs()
+            self._drop_bursts(shifts)
         self._prior = self._prior_from(np.einsum("kih,ki->ih", posterior, self._measured.astype(float)))
         return bool((had != (chain.jumps > 0)).any())
 
@@ -131,6 +134,21 @@ class Fitter:
         for place, stub in ends + [(places[0], slice(places[0]))] * self._piece.starts if ends else ():
             if 0 < taken[stub].sum() < min(self._plan.recover_after or _STUB, _STUB):
                 chain.jumps[place], chain.noise[stub], self._faulty[stub] = 0.0, np.inf, self._measured[stub]
+
+    def _drop_bursts(self, shifts: Array) -> None:
+        """A short run that the filter doubted, and after which the state jumps back, was a burst of faults."""
+        chain, places = self.chain, np.flatnonzero(shifts.any(axis=1))
+        for first, last in itertools.pairwise(places.tolist()):
+            run = slice(first, last)
+            away, back = shifts[[first, last]] @ chain.H[first, :, : self._plan.n].T
+            returns = self._measured[first] & (np.abs(away + back) < _RETURNS * np.abs(away))
+            if (
+                returns.any()
+                and self._measured[run, returns].sum(axis=0).max() < self._plan.recover_after
+                and self._rejected[run].any()
+            ):
+                chain.jumps[[first, last]], chain.noise[run, returns] = 0.0, np.inf
+                self._faulty[run, returns] = self._measured[run, returns]
 
     def _prior_from(self, counts: Array) -> Array:
         """For each channel, given how often each hypothesis held."""

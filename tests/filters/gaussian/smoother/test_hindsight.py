@@ -119,3 +119,11 @@ def test_rounding_that_no_noise_dithers_never_averages_away():
     truth = 20 + K / 100
     for sensor in ({}, {"std": 0.01, "resolution": 1}):
         assert held(smooth({"sensor": sensor}, truth.round()), truth) == 1
+
+
+def test_a_short_burst_that_the_filter_follows_is_a_fault_once_it_has_returned():
+    ys = noisy(np.zeros(600))
+    ys[300:305] += 50
+    assert create_filter({}).update_many(ys).estimate.max() > 40
+    result = smooth({}, ys)
+    assert np.flatnonzero(result.status == "outlier").tolist() == list(range(300, 305))
