@@ -62,7 +62,9 @@ class Fitter:
             guess = np.where(believed.sum(axis=0) > _FEWEST, noise.first_noise(chain, path, believed), self._latest)
             self._healthy[self._learned] = np.maximum(guess, self._floor)[self._learned]
         self._shares = None
-        if writer.learns_disturbance:
+        if writer.learns_disturbance and earlier and believed.sum() <= _FEWEST:
+            chain.shares[:] = earlier.shares[-1]
+        elif writer.learns_disturbance:
             self._shares = noise.first_shares(chain, path, writer.sources, writer.shown, believed)
             chain.shares[:] = self._shares[:, writer.sources]
         residual = chain.y - np.einsum("kij,kj->ki", chain.H[..., : plan.n], path[1:])
@@ -98,26 +100,16 @@ class Fitter:
         """True if a jump has come or gone."""
         chain, writer, had = self.chain, self._piece.writer, self.chain.jumps > 0
         trial = faults.trial_of(chain, found, self._healthy, self._prior)
-        # A surprise also shows in the steps around it, so only its likeliest explanation is taken in one round.
         surprise = np.nan_to_num(trial.innovation**2 / (trial.spread + trial.noise)) * ~self._faulty
-        best = surprise.max(axis=1) * _SPIKE_FIRST
+        spikes, shifts = surprise.max(axis=1) * _SPIKE_FIRST, chain.jumps
+        best = _best_nearby(spikes)
         if jumping:
-            scores, variances = jumps.evidence(chain, found)
-            least = jumps.threshold(chain)
-            # Over a gap all steps tie. The filter rejects what follows a step, so the first of them wins.
-            fresh = np.where(had | (scores < least), 0.0, scores).max(axis=1) * np.linspace(1, 1 - 1e-3, len(best))
-            best = np.maximum(best, fresh)
-        best = sliding_window_view(np.pad(best, _RIVALS), 2 * _RIVALS + 1).max(axis=1)
-        if jumping:
-            come = ~had & (scores >= least) & (fresh >= best)[:, None] & (not closing)
-            weakest = np.where(had, scores, np.inf).min(axis=1, keepdims=True)
-            go = had & (scores < least) & (scores == weakest) & (not closing)
             shifts = chain.jumps * found.slope[:, -self._plan.n :]
-            chain.jumps[:] = np.where(come | (had & ~go), variances, 0.0)
+            best = self._revise_jumps(found, best, closing)
             jumps.relocate(writer.plans, chain, shifts, trial, _REACH + self._plan.recover_after * self._plan.m)
         posterior, weighed = faults.verdicts(writer.plans, trial, writer.together)
         faulty = posterior[..., 0] < 0.5
-        wait = faulty & ~self._faulty & (surprise.max(axis=1) * _SPIKE_FIRST < best)[:, None]
+        wait = faulty & ~self._faulty & (spikes < best)[:, None]
         chain.noise[:] = np.where(wait, chain.noise, np.where(np.isnan(weighed), np.inf, weighed))
         self._faulty = faulty & ~wait
         if jumping and not closing:
@@ -126,13 +118,29 @@ class Fitter:
         self._prior = self._prior_from(np.einsum("kih,ki->ih", posterior, self._measured.astype(float)))
         return bool((had != (chain.jumps > 0)).any())
 
+    def _revise_jumps(self, found: Smoothed, best: Array, closing: bool) -> Array:
+        """Adds those that beat the `best` spike nearby, and drops each step's weakest if it does not pay.
+
+        Gives the best score near each step, of either kind.
+        """
+        chain, had = self.chain, self.chain.jumps > 0
+        (scores, variances), least = jumps.evidence(chain, found), jumps.threshold(chain)
+        # Over a gap all steps tie. The filter rejects what follows a step, so the first of them wins.
+        fresh = np.where(had | (scores < least), 0.0, scores).max(axis=1) * np.linspace(1, 1 - 1e-3, len(best))
+        best = np.maximum(best, _best_nearby(fresh))
+        come = ~had & (scores >= least) & (fresh >= best)[:, None]
+        go = had & (scores < least) & (scores == np.where(had, scores, np.inf).min(axis=1, keepdims=True))
+        chain.jumps[:] = np.where(had if closing else come | (had & ~go), variances, 0.0)
+        return best
+
     def _drop_stubs(self) -> None:
         """A sample or two that a jump parts from all the rest, at either end, can be judged by nothing but that."""
         chain, places = self.chain, np.flatnonzero(self.chain.jumps.any(axis=1))
         taken = (self._measured & ~self._faulty).any(axis=1)
-        ends = [(places[-1], slice(places[-1], None))] if len(places) else []
-        for place, stub in ends + [(places[0], slice(places[0]))] * self._piece.starts if ends else ():
-            if 0 < taken[stub].sum() < min(self._plan.recover_after or _STUB, _STUB):
+        ends = [(last, slice(last, None)) for last in places[-1:]]
+        ends += [(first, slice(first)) for first in places[:1] if self._piece.starts]
+        for place, stub in ends:
+            if 0 < taken[stub].sum() < min(self._plan.recover_after, _STUB):
                 chain.jumps[place], chain.noise[stub], self._faulty[stub] = 0.0, np.inf, self._measured[stub]
 
     def _drop_bursts(self, shifts: Array) -> None:
@@ -174,3 +182,9 @@ class Fitter:
         self.chain = self._piece.write(self._path, self._std)._replace(
             noise=old.noise, shares=old.shares, jumps=old.jumps
         )
+
+
+def _best_nearby(scores: Array) -> Array:
+    """A surprise also shows in the steps around it, so only its likeliest explanation is taken in one round."""
+    best: Array = sliding_window_view(np.pad(scores, _RIVALS), 2 * _RIVALS + 1).max(axis=1)
+    return best

@@ -99,7 +99,10 @@ class _Block:
         chain = piece.write(fit.path, fit.std)
         learned, chain = np.isnan(chain.noise), _fitted(chain, fit)
         found = piece.sweep(chain, False, self._message)
-        self._report(found, fit, learned & (fit.noise < np.inf), out)
+        if not (
+            learned.any() and piece.starts and np.isnan(fit.healthy[~np.isnan(chain.y)]).all()
+        ):  # too short to learn
+            self._report(found, fit, learned & (fit.noise < np.inf), out)
         trial = judging.trial_of(chain, found, fit.healthy, fit.prior)
         healthy, together = judging.verdicts(writer.plans, trial, writer.together)[0][..., 0], writer.together > 0
         chance = healthy[:, ~together].prod(axis=1) * healthy[:, together].min(axis=1, initial=1)

@@ -127,3 +127,12 @@ def test_a_short_burst_that_the_filter_follows_is_a_fault_once_it_has_returned()
     assert create_filter({}).update_many(ys).estimate.max() > 40
     result = smooth({}, ys)
     assert np.flatnonzero(result.status == "outlier").tolist() == list(range(300, 305))
+
+
+def test_too_few_samples_to_learn_from_claim_nothing(monkeypatch):
+    config = {"prior": {"mean": 0, "std": 1}}
+    np.testing.assert_array_equal(smooth(config, [1, 50]).upper, create_filter(config).update_many([1, 50]).upper)
+    monkeypatch.setattr(method, "_LONGEST", 100)
+    ys = noisy(noisy(np.zeros(600), seed=1).cumsum())
+    ys[100:500] = np.nan
+    assert smooth({}, ys).std[300, 0] > 5  # a walk of unit steps that is held at both ends has 10
