@@ -165,3 +165,17 @@ def test_a_flicker_of_the_last_digit_is_no_spike():
     ys = np.round(ohms(25.09) + np.random.default_rng(0).normal(0, 7, 2000), -2)
     result = create_filter({"sensors": {"ntc": {"measures": NTC}}, "prior": {"mean": 20, "std": 5}}).update_many(ys)
     assert len(set(ys)) == 2 and (result.status == "outlier").sum() <= 3
+
+
+@pytest.mark.parametrize("kind", KINDS)
+def test_linear_sensors_may_mix_given_and_learned_noise(kind):
+    rng, is_rough = np.random.default_rng(0), np.arange(2000) % 4 > 0
+    truth = rng.normal(0, 0.05, 2000).cumsum()
+    ys = np.where(is_rough, 2 * truth + rng.normal(0, 3, 2000), truth + rng.normal(0, 0.2, 2000))
+    sensors = {"fine": {"measures": "value", "std": 0.2}, "rough": {"measures": "2*value"}}
+    config, names = {"sensors": sensors, "filter": {"type": kind}}, np.where(is_rough, "rough", "fine")
+    filtered = create_filter(config).update_many(ys, sensor=names, details=True)
+    assert filtered.details[-1]["sensor_std"] == pytest.approx([0.2, 3], rel=0.2)
+    for result, limit in ((filtered, 0.18), (smooth(config, ys, sensor=names), 0.12)):
+        assert np.std((result.estimate[:, 0] - truth)[100:]) < limit
+        assert ((result.lower[:, 0] <= truth) & (truth <= result.upper[:, 0])).mean() > 0.97
