@@ -6,8 +6,7 @@ from filters.gaussian import drivers, kalman, reacquire, report, step, ud
 from filters.gaussian.drivers import BELIEF, CANDIDATE
 from filters.gaussian.extended import iterate, learning, linearise
 from filters.gaussian.extended import reacquire as pursuit
-from filters.gaussian.extended.records import Equations, ExtendedChannel, ExtendedPlan, Source
-from filters.gaussian.records import BankBlock
+from filters.gaussian.extended.records import Equations, ExtendedBlock, ExtendedChannel, ExtendedPlan, Source
 from filters.numerics import resolution
 from filters.numerics.angles import wrapped
 from filters.numerics.jit import bare_kernel, bare_routine
@@ -27,7 +26,7 @@ def run_extended(
     tables: Array,
     F: Array,
     made_for: Array,
-    blocks: Records[BankBlock],
+    blocks: Records[ExtendedBlock],
     all_channels: Records[Records[ExtendedChannel]],
     beliefs: Array,
     sources: Records[Source],
@@ -41,9 +40,9 @@ def run_extended(
     for k in range(len(rows)):
         row, reply = rows[k], out[k]
         model = models[k if len(row) > plan.a_column else 0]
-        defined, reset, warming, stuck, healthy = True, False, False, False, 1.0
+        reset, warming, stuck, healthy = False, False, False, 1.0
         if whole.started and (row[DT] > 0 or not plan.equations):
-            defined = _predict(
+            whole.adrift |= not _predict(
                 plan,
                 equations,
                 model,
@@ -103,7 +102,9 @@ def run_extended(
         warming |= report.states(plan, channels, belief, 0, 1, reply)
         warming |= _amend(plan, equations.periods, sources, sensitivities, reply)
         report.verdict(reply, measured, reset, warming, stuck, healthy)
-        if not defined:
+        whole.adrift &= not (reset or (measured and healthy > 0.5))
+        for i in range(plan.n * whole.adrift):
+            report.state(reply, i, reply[ESTIMATE + i], math.inf, math.inf, math.inf)
             reply[WORTH] = HEURISTIC
 
 

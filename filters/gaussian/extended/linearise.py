@@ -21,7 +21,7 @@ _DOUBLINGS = 12  # of the distance at which a function's domain is looked for, f
 
 @bare_routine
 def transition(plan: ExtendedPlan, equations: Equations, shares: Array, row: Array, belief: Array, F: Array) -> bool:
-    """False if some state's equation has no value anywhere near the estimate. That state stays as it is."""
+    """False if some equation has no value at the estimate. If it has none nearby either, its state stays as it is."""
     n, q, variables, gradient = plan.n, plan.q, equations.variables, equations.gradient
     for i in range(n):
         variables[i] = belief[MEAN, i]
@@ -39,7 +39,10 @@ def transition(plan: ExtendedPlan, equations: Equations, shares: Array, row: Arr
             driven = ud.dot(gradient[n:], equations.disturbance[1 + j], q) * math.sqrt(shares[j])
             F[plan.noise_row + j, i] = driven if offset == offset else 0.0
         F[plan.offset_row, i] = offset if offset == offset else 0.0
-        defined &= offset == offset
+        if not done:  # the tangent is not the estimate's own
+            result = equations.transition.spans[i, 1]
+            tape.evaluate(equations.transition.nodes, 0, result, variables, equations.values)
+            defined &= abs(equations.values[result, 0]) < math.inf
     return defined
 
 

@@ -9,11 +9,11 @@ from numpy.typing import NDArray
 from filters.gaussian.blocks import Subsystem, covariance_of, split
 from filters.gaussian.drivers import BELIEF
 from filters.gaussian.extended.driver import run_extended
-from filters.gaussian.extended.records import Equations, ExtendedChannel, ExtendedPlan, Source
+from filters.gaussian.extended.records import Equations, ExtendedBlock, ExtendedChannel, ExtendedPlan, Source
 from filters.gaussian.extended.start import subsystem_of
 from filters.gaussian.method import GaussianMethod, correlation_of, fault_rate, first_channels, start_belief
 from filters.gaussian.plan import Faults
-from filters.gaussian.records import GRID, BankBlock
+from filters.gaussian.records import GRID
 from filters.model.problem import Problem
 from filters.numerics import records
 from filters.rows import Array
@@ -41,7 +41,10 @@ class ExtendedMethod(GaussianMethod):
         super().__init__(problem, [whole], self._plans[0], faults)
         correlations = self._plan_sensors(whole, faults, robust)
         first, sources = start_belief(self._problem, whole), _first_sources(problem, whole)
-        blocks, channels = records.zeros(BankBlock, len(named.sensors)), first_channels(ExtendedChannel, self._blocks)
+        blocks, channels = (
+            records.zeros(ExtendedBlock, len(named.sensors)),
+            first_channels(ExtendedChannel, self._blocks),
+        )
         blocks["grid"], channels["prior"] = 1 / GRID, self._plan.prior
         channels["linear"], channels["period"] = named.linear, named.periods
         self.state = {

@@ -2,7 +2,7 @@
 
 from typing import NamedTuple
 
-from filters.gaussian.records import Channel, Plan
+from filters.gaussian.records import BankBlock, Channel, Plan
 from filters.numerics.records import Record
 from filters.numerics.tape import Tape
 from filters.rows import Array
@@ -17,6 +17,10 @@ class ExtendedPlan(Plan):
     learns_disturbance: int
     given_column: int
     sensor_column: int
+
+
+class ExtendedBlock(BankBlock):
+    adrift: int  # an equation had no value at the estimate, and no sample has been accepted since
 
 
 class ExtendedChannel(Channel):

@@ -126,7 +126,17 @@ def test_a_step_that_the_equations_do_not_define_claims_no_confidence():
     model = {"next": {"x": "x + log(u)"}, "inputs": ["u"]}
     f = create_filter({"model": model, "sensors": {"s": {"measures": "x", "std": 1}}})
     result = f.update_many([5, None, None], u=[1, -1, np.e])
-    assert result.estimate[:, 0].tolist() == [5, 5, 6] and result.bounds[1] == "heuristic"
+    assert result.estimate[:, 0].tolist() == [5, 5, 6] and result.bounds.tolist() == ["confidence", *["heuristic"] * 2]
+    assert np.isinf(result.upper[1:]).all() and f.update(6.0, u=1).bounds == "confidence"
+
+
+def test_a_forecast_that_leaves_the_domain_claims_nothing():
+    config = {"model": {"next": {"x": "x + dt*log(x)"}}, "sensors": {"s": {"measures": "x", "std": 0.001}}}
+    f = create_filter(config | {"prior": {"mean": 0.9, "std": 0.1}})
+    f.update(0.9)
+    near, far = f.forecast(2), f.forecast(9.5)
+    assert near.bounds == "confidence" and near.upper[0] - near.lower[0] < 0.1
+    assert far.bounds == "heuristic" and np.isfinite(far.estimate[0]) and np.isinf([far.lower, far.upper]).all()
 
 
 def test_only_the_states_that_bend_need_a_prior():
