@@ -31,8 +31,11 @@ def subsystem_of(problem: Problem) -> Subsystem:
 def _shared_rounding(whole: Subsystem) -> Array:
     """The limit of the rounding error that a stated resolution leaves in every reading alike: a bias, in effect."""
     noises = np.zeros(len(whole.C)) if whole.v_cov is None else np.nan_to_num(np.diag(whole.v_cov))
-    steps = np.nan_to_num(whole.resolution)
-    return np.sqrt([3 * undithered(step, noise + step**2 / 12) for step, noise in zip(steps, noises, strict=True)])
+    limits = np.zeros(len(noises))
+    for i in np.flatnonzero(whole.resolution**2 > 0):
+        step = whole.resolution[i]
+        limits[i] = step / 2 * np.sqrt(undithered(step, noises[i] + step**2 / 12) / undithered(step, 0.0))
+    return limits
 
 
 def _curved_states(problem: Problem) -> list[int]:
