@@ -36,6 +36,7 @@ def test_the_wheel_alone_serves_the_dashboard_and_the_api(tmp_path):
         *((f"filters/{method}", ABOVE_THE_METHODS) for method in ("gaussian", "guaranteed", "adaptive")),
         ("filters/model", [*ABOVE_THE_METHODS, "filters.method", "filters.gaussian", "filters.guaranteed"]),
         ("filters/numerics", [*ABOVE_THE_METHODS, "filters.method", "filters.model"]),
+        ("tests", ["benchmarks"]),
         ("clients/python", ["app", "filters", "numpy", "numba"]),
         ("app/wire", ["app.sessions", "app.stores", "app.web", "app.sources", "app.cli"]),
         ("app/stores", ["app.sessions", "app.web", "app.sources", "app.cli"]),

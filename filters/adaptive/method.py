@@ -8,7 +8,8 @@ import numpy as np
 from filters.adaptive import kernels
 from filters.guaranteed.steps import bounds_at
 from filters.method import Method
-from filters.model.problem import Noise, Problem
+from filters.model.noise import Noise
+from filters.model.problem import Problem
 from filters.model.schema import Uncertainty
 from filters.rows import ESTIMATE, Array
 

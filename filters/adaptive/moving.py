@@ -13,7 +13,8 @@ from filters.guaranteed.companion import Companion, companion_for
 from filters.guaranteed.method import without_prior
 from filters.guaranteed.steps import bounds_at
 from filters.method import Method
-from filters.model.problem import Noise, Problem
+from filters.model.noise import Noise
+from filters.model.problem import Problem
 from filters.numerics.rounding import HUGE
 from filters.rows import ANOMALY, CONFIDENCE, ESTIMATE, GUARANTEED, HEURISTIC, RESET, STATUS, WORTH, Array
 from filters.snapshot import SavedMethod, misfit

@@ -11,7 +11,8 @@ from filters.gaussian.options import KalmanOptions
 from filters.guaranteed.steps import bounds_at
 from filters.guaranteed.tables import lags_of
 from filters.method import Method
-from filters.model.problem import Noise, Problem
+from filters.model.noise import Noise
+from filters.model.problem import Problem
 from filters.numerics.rounding import HUGE
 from filters.rows import ANOMALY, DT, ESTIMATE, RESET, SPIKE, STATUS, Array, Y
 

@@ -9,7 +9,8 @@ import numpy as np
 from filters.guaranteed.companion import companion_for, nearest_turn
 from filters.guaranteed.method import Guaranteed, without_prior, wrap
 from filters.method import Method
-from filters.model.problem import Noise, Problem
+from filters.model.noise import Noise
+from filters.model.problem import Problem
 from filters.rows import ESTIMATE, Array
 
 _WIDEST = 1e100  # of a prior that tells Kalman's filter anything

@@ -7,8 +7,7 @@ import numpy as np
 
 from filters.errors import ConfigError
 from filters.model import expressions, schema
-from filters.model.noise import Datasheet, datasheet_of, noise_of, prior_of, prior_with_constant
-from filters.model.noise import Noise as Noise
+from filters.model.noise import Datasheet, Noise, datasheet_of, noise_of, prior_of, prior_with_constant
 from filters.model.sensors import Measurement, measurement_of
 from filters.model.systems import System, build_system
 from filters.rows import Columns

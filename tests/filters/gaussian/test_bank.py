@@ -3,10 +3,10 @@ import pytest
 from numpy.testing import assert_allclose
 from scipy.signal import lfilter
 
-from benchmarks.papers import fault_tolerant as landing
 from filters import ConfigError, create_filter
 from tests.filters.gaussian import reference
 from tests.filters.gaussian.reference import covariances, make, rms
+from tests.papers import fault_tolerant as landing
 
 ODDS = [
     {"scales": [1, 10]},

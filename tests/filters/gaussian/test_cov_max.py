@@ -2,10 +2,10 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 
-from benchmarks.papers import initial_covariance as paper
 from filters import create_filter
 from tests.filters.gaussian import reference
 from tests.filters.gaussian.reference import KINDS, covariances, make
+from tests.papers import initial_covariance as paper
 
 
 def test_a_random_walk_starts_halfway_between_the_limit_and_its_steady_state():

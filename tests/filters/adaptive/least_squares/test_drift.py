@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 import scipy.linalg
 
-from benchmarks.papers.drifting_parameters import (
+from tests.papers.drifting_parameters import (
     best_fixed_error,
     score,
     simulate,
