@@ -52,8 +52,6 @@ class SwitchingMethod(GaussianMethod):
         plan.holds = constants.holds and not problem.has_regressors
         power = int(self._effects[..., 1].min(2).max(initial=1))
         tuning.plan_motions(plan, given[0], power, within_bounds, constants)
-        if follows and problem.disturbance.bounded:
-            plan.novelty = max(plan.novelty, tuning.BOUNDED_NOVELTY)
         tuning.plan_events(plan, given[0], faults, constants)
         self.state = self._first_state()
         fits, branches = np.zeros((HISTORIES, plan.motions, 3)), np.zeros((HISTORIES, EVENTS))

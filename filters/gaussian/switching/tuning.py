@@ -46,8 +46,6 @@ _RENEWED = 0.03, 0.1  # of a walk and of a trend, while the noise changes
 # A discrete disturbance's variance over that of one which is uniform between its bounds, and so at most 3.
 _WITHIN_BOUNDS = 3 * 10.0 ** np.array([-8.0, -6.6, -5.4, -4.4, -3.5, -2.7, -1.9, -1.2, -0.6, 0])
 
-BOUNDED_NOVELTY = 0.3  # where `kalman` is given bounds on a disturbance: the user expects it to be used at times
-
 _INERTIA = 0.05  # a body that has a velocity jumps this share as often as a level
 _LASTING = 0.35  # that its burst of faults goes on
 _OUTVOTED = 0.98  # that a burst goes on, where other channels can show that it is one
