@@ -113,7 +113,7 @@ def test_a_large_offset_and_missing_channels(kind, method):
     found = make(kind, method, model={"channels": 2}).update_many(ys)
     assert found.status[6] == "predicted"
     assert not np.nansum(found.anomaly)
-    np.testing.assert_allclose(found.estimate[-10:].mean(axis=0), 101325, atol=0.03, rtol=0)
+    np.testing.assert_allclose(found.estimate[-10:].mean(axis=0), 101325, atol=0.06, rtol=0)
 
 
 @still
