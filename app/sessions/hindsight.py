@@ -81,12 +81,17 @@ class Smoothed:
         return found
 
     def _filter(self, past: list[retune.Past]) -> Iterator[None]:
-        for start in range(0, len(past), PAGE):
-            smoothing = self._smoothing or self._start(past[0])
+        done = 0
+        while page := past[done : done + PAGE]:
+            smoothing = self._smoothing or self._start(page[0])
             with self._engine.replaying():
-                rows = list(map(self._row, past[start : start + PAGE]))
-            smoothing.add(rows, self._engine.run_lists(rows))
-            self._step += len(rows)
+                rows = list(itertools.takewhile(bool, map(self._row, page)))
+            if rows:
+                smoothing.add(rows, self._engine.run_lists(rows))
+            self._step, done = self._step + len(rows), done + len(rows)
+            if len(rows) < len(page):
+                yield from self.conclude()
+                self._from_prior = False
             yield
 
     def _start(self, first: retune.Past) -> Smoothing:
@@ -103,12 +108,19 @@ class Smoothed:
         return self._smoothing
 
     def _row(self, past: retune.Past) -> list[float]:
-        """A sample that the configuration would now refuse is a step without a measurement."""
+        """A sample that the configuration would now refuse is a step without a measurement.
+
+        If it also told how the state moved, no guarantee may rest on that step: it is empty, and needs a new start.
+        """
         engine, starts = self._engine, not self._engine.started
         row = None
         if retune.is_in_time(self._config, past) and not (starts and retune.is_late(past)):
             with contextlib.suppress(SampleError):
                 row = self._usual_row(past)
+        if row is None and not starts and self._config.filter.type == "guaranteed":
+            moves = {"u", "A", "B", "G"} - engine.unused_extras()
+            if not moves.isdisjoint(past.sample.extras() or ()):
+                return []
         row = row or engine.row(None, past.t)
         if starts and not self._from_prior:
             engine.refuse_late(before=past.t)

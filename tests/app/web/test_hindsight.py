@@ -81,6 +81,19 @@ def test_a_sample_that_no_longer_fits_is_a_step_without_a_measurement(server):
     assert (found[0]["status"], found[0]["sensor"], found[0]["y"]) == ("predicted", "old", [50])
 
 
+def test_no_guarantee_rests_on_the_input_of_a_sample_that_no_longer_fits(server):
+    model = {"type": "linear", "A": [[1]], "B": [[1]], "C": [[1]]}
+    bounds = {"sensor": {"bound": 0.5}, "disturbance": {"bound": 0.01}, "prior": {"lower": -1, "upper": 1}}
+    session = server.create(bounds | {"model": model, "filter": {"type": "guaranteed"}})
+    truth = 0.3 * np.arange(12)
+    send(server, session, [{"y": x, "u": 0.3} for x in truth[:6]])
+    server.http.patch(f"/v1/sessions/{session}", json={"model": {"B": [[1, 1]]}}).raise_for_status()
+    send(server, session, [{"y": x, "u": [0.1, 0.2]} for x in truth[6:]])
+    found = smoothed(server, session)
+    assert [it["upper"] for it in found[1:5]] == [[None]] * 4
+    assert all(found[k]["lower"][0] <= truth[k] <= found[k]["upper"][0] for k in (0, *range(5, 12)))
+
+
 def test_late_samples_and_a_jump_of_the_clock(server):
     config, samples = CART | {"max_delay": 1, "on_clock_jump": "reset"}, list(deliveries(has_input=True)) * 2
     send(server, session := server.create(config), samples, size=7)
