@@ -72,6 +72,11 @@ class Engine:
         return not math.isnan(self.intake.clock.now)
 
     @property
+    def held_input(self) -> list[float]:
+        """The u that `equations` take for an absent one. Empty for other models."""
+        return self.intake.save().get("input", [])
+
+    @property
     def nbytes(self) -> int:
         """The size of the method's state."""
         return sum(array.nbytes for array in self.method.arrays())

@@ -6,6 +6,7 @@ import contextlib
 import functools
 import itertools
 from collections.abc import AsyncIterator, Awaitable, Callable, Iterator
+from typing import Any
 
 from msgspec.structs import replace
 
@@ -42,6 +43,7 @@ class Smoothed:
         self._smoothing: Smoothing | None = None  # of the steps since the last reset
         self._done = self._step = 0
         self._from_prior = False
+        self._held: Any = None  # the latest u that the kept samples have given
 
     def take(self, records: list[Record]) -> Iterator[None]:
         """Yields after each slice of the work."""
@@ -50,7 +52,7 @@ class Smoothed:
             if isinstance(entry := unpack_entry(record.data), Reset):
                 yield from self._filter(past)
                 yield from self.conclude()
-                past, self._from_prior = [], True
+                past, self._from_prior, self._held = [], True, None
             elif isinstance(entry, Samples):
                 if not (self._step or past):
                     self._done = self._step = record.step - len(entry.samples)
@@ -113,11 +115,16 @@ class Smoothed:
         If it also told how the state moved, no guarantee may rest on that step: it is empty, and needs a new start.
         """
         engine, starts = self._engine, not self._engine.started
-        row = None
+        row, is_guaranteed = None, self._config.filter.type == "guaranteed"
+        if retune.holds_input(self._config):
+            if self._held is None and past.sample.u is None and is_guaranteed and not (starts or self._from_prior):
+                return []  # its input was given before the kept history
+            past = retune.with_input(past, self._held) if starts else past
         if retune.is_in_time(self._config, past) and not (starts and retune.is_late(past)):
             with contextlib.suppress(SampleError):
                 row = self._usual_row(past)
-        if row is None and not starts and self._config.filter.type == "guaranteed":
+                self._held = self._held if past.sample.u is None else past.sample.u
+        if row is None and not starts and is_guaranteed:
             moves = {"u", "A", "B", "G"} - engine.unused_extras()
             if not moves.isdisjoint(past.sample.extras() or ()):
                 return []

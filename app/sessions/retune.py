@@ -11,6 +11,7 @@ from collections.abc import Callable, Iterator
 from typing import Any, NamedTuple
 
 import numpy as np
+from msgspec.structs import replace
 
 from app.sessions import lanes
 from app.sessions.packing import unpack_entry
@@ -23,7 +24,7 @@ from filters.engine import Engine
 from filters.model.clock import seconds
 from filters.model.delays import oldest_in_time
 from filters.model.problem import resolve
-from filters.model.schema import Prior
+from filters.model.schema import EquationsModel, Prior
 from filters.rows import Array
 
 MOST_SAMPLES = 10_000
@@ -44,6 +45,8 @@ async def rerun(config: Config, state_bytes: int, records: list[Record], old: En
     """Takes as many of the latest samples as it can afford. With all since the start, it equals an unbroken run."""
     size = sum(len(record.data) for record in records)
     past, whole = await lanes.aside(lambda: _usable(config, *_since_start(records)), size)
+    if holds_input(config):
+        past = _with_known_inputs(config, past, whole, old.held_input)
     count, worker = min(_FEWEST_SAMPLES, len(past)), lanes.Worker(state_bytes)
     while True:
         at_start = whole and count == len(past)
@@ -85,6 +88,30 @@ def _since_start(records: list[Record]) -> tuple[list[Past], bool]:
         elif isinstance(entry, Samples):
             past += past_of(entry)
     return past[-MOST_SAMPLES:], whole and len(past) <= MOST_SAMPLES
+
+
+def holds_input(config: Config) -> bool:
+    return isinstance(config.model, EquationsModel) and bool(config.model.inputs)
+
+
+def with_input(past: Past, held: Any) -> Past:
+    """A sample that says itself which input was held, so that a rerun may start with it."""
+    if past.sample.u is not None or is_late(past):
+        return past
+    return past._replace(sample=replace(past.sample, u=held))
+
+
+def _with_known_inputs(config: Config, past: list[Past], whole: bool, latest: list[float]) -> list[Past]:
+    """Without the samples whose input was given too long ago to be known."""
+    assert isinstance(config.model, EquationsModel)
+    held: Any = [0.0] * len(config.model.inputs) if whole else None
+    if not whole and all(it.sample.u is None for it in past):
+        held = latest if len(latest) == len(config.model.inputs) else [0.0] * len(config.model.inputs)
+    known = []
+    for one in past:
+        if (held := held if one.sample.u is None else one.sample.u) is not None:
+            known.append(with_input(one, held))
+    return known
 
 
 def past_of(entry: Samples) -> list[Past]:

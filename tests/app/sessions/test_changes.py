@@ -91,6 +91,18 @@ async def test_a_filter_that_needs_a_prior_starts_from_an_old_reply(rig, monkeyp
     assert reply["estimate"] == pytest.approx([3, 0], abs=0.01) and None not in reply["upper"]
 
 
+@pytest.mark.parametrize("repeats", [(), (17,)], ids=["given once", "given again"])
+async def test_a_rerun_keeps_the_input_that_was_given_before_it(rig, monkeypatch, repeats):
+    monkeypatch.setattr(retune, "MOST_SAMPLES", 5)
+    model = {"inputs": ["v"], "next": {"x": "x + dt*v"}}
+    config = {"id": "s", "model": model, "sensors": {"a": {"measures": "x", "bound": 5}}}
+    await rig.hub.create(config | {"filter": {"type": "guaranteed"}})
+    await rig.send([{"y": k} | ({"u": 1} if k in (0, *repeats) else {}) for k in range(20)])
+    await rig.hub.patch("s", {"sensors": {"a": {"bound": 4}}})
+    (reply,) = await rig.send([{"y": None}])
+    assert reply["bounds"] == "guaranteed" and reply["lower"] + reply["upper"] == pytest.approx([16, 24])
+
+
 async def test_time_goes_on_under_another_dt_or_clock(rig):
     await rig.hub.create(KALMAN | {"model": {"type": "velocity"}})
     await rig.send([{"y": k} for k in range(50)])
