@@ -145,11 +145,12 @@ async def test_any_run_of_faults_and_restarts_equals_an_unbroken_run(rig, seed):
     answered, sent = {}, 0
     while len(answered) < len(samples):
         rig.store.fault = rng.choice([None, None, None, "before", "after", "snapshots"])
+        lacking = next(k for k in range(len(samples)) if k + 1 not in answered)
         if rng.random() < 0.15:
             rig.restart(history=rng.choice([20, 10_000]))
-            sent = len(answered)  # what was in flight ends with the connection
-        # The producer either runs ahead of its replies, or goes back to before the first one that it lacks.
-        start = sent if rng.random() < 0.4 else max(len(answered) - rng.randrange(3), 0)
+            sent = lacking  # what was in flight ends with the connection
+        # The producer either runs ahead, as far as the history can answer, or goes back to before what it lacks.
+        start = sent if rng.random() < 0.4 and sent < lacking + 10 else max(lacking - rng.randrange(3), 0)
         batch = samples[start : start + rng.randrange(1, 8)]
         sent = start + len(batch)
         for reply in await rig.send(batch, "p", session="broken"):
