@@ -56,7 +56,8 @@ class Method(ABC):
 
     def rewind(self, checkpoint: Checkpoint) -> None:
         for array, saved in zip(self.state.values(), checkpoint, strict=False):
-            array[...] = np.frombuffer(saved, array.dtype).reshape(array.shape)
+            raw = array[..., None].view(np.uint8)  # NumPy would copy records field by field
+            raw[...] = np.frombuffer(saved, np.uint8).reshape(raw.shape)
         for part, saved in zip(self.parts.values(), checkpoint[len(self.state) :], strict=True):
             part.rewind(saved)
 
