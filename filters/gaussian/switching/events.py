@@ -13,6 +13,9 @@ from filters.rows import Array
 _MOST = 0.45  # the largest probability of a spike, and of a jump, so that a healthy reading always stays possible
 _PRIOR_SURPRISES = 10.0  # what the first rates after a surprise are worth. There are few to learn from
 _BURST_DOF = 4.0  # the faults of a burst agree only roughly
+_LATELY = 100.0  # readings. At the first rates they hold a burst of three once in 70 times, and hardly ever several
+_ALIKE = 0.1  # of their size. Two unrelated faults seldom agree this well
+_SPIKY = 0.05  # the rate of spikes that halves the belief in an onset. Two in a row then come once in 400 readings
 _WILD_SHARE = 1e-3  # of the user's own faults, which may yet be of any size
 
 
@@ -27,14 +30,14 @@ def _context(account: Account) -> int:
 
 
 @bare_routine
-def _rate(plan: SwitchingPlan, account: Account, after: int, event: int) -> float:
-    """The posterior mean of a Dirichlet law."""
+def _rate(plan: SwitchingPlan, account: Account, after: int, event: int, first: float) -> float:
+    """The posterior mean of a Dirichlet law, whose prior has the mean `first`."""
     if event == SPIKE and plan.prior_from != COUNTED:
         return float(plan.rates[after, SPIKE])
     counts = account.counts[after]
     worth = plan.prior_samples if after == HEALTHY else _PRIOR_SURPRISES
     total = counts[HEALTHY] + counts[SPIKE] + counts[JUMP] + worth
-    return float(min((counts[event] + worth * plan.rates[after, event]) / total, _MOST))
+    return float(min((counts[event] + worth * first) / total, _MOST))
 
 
 @bare_routine
@@ -44,15 +47,27 @@ def prior(plan: SwitchingPlan, account: Account, elapsed: float, p: Array) -> No
     Faults come by the reading and jumps by the time, and what the last event foretells fades with time.
     """
     after, fading = _context(account), 1 / max(elapsed, 1.0)
-    p[SPIKE], p[JUMP], p[BURST] = _rate(plan, account, HEALTHY, SPIKE), _rate(plan, account, HEALTHY, JUMP), 0.0
-    p[JUMP] = min(p[JUMP] * elapsed, _MOST)
+    p[SPIKE], p[BURST] = _rate(plan, account, HEALTHY, SPIKE, plan.rates[HEALTHY, SPIKE]), 0.0
+    p[JUMP] = min(_rate(plan, account, HEALTHY, JUMP, plan.rates[HEALTHY, JUMP]) * elapsed, _MOST)
     if after != HEALTHY:
-        p[SPIKE] += (_rate(plan, account, after, SPIKE) - p[SPIKE]) * fading
-        p[JUMP] += (_rate(plan, account, after, JUMP) - p[JUMP]) * fading
+        # Spikes are independent until the counts say otherwise, so where they are common, so are two in a row.
+        p[SPIKE] += (_rate(plan, account, after, SPIKE, p[SPIKE]) - p[SPIKE]) * fading
+        p[JUMP] += (_rate(plan, account, after, JUMP, plan.rates[after, JUMP]) - p[JUMP]) * fading
         p[BURST] = (plan.lasting if account.event == BURST else plan.rates[after, BURST]) * fading
     p[HEALTHY] = max(1 - p[SPIKE] - p[JUMP], 0.0)
     for event in range(BURST):
         p[event] *= 1 - p[BURST]
+
+
+@bare_routine
+def onset_credit(plan: SwitchingPlan, account: Account) -> float:
+    """What multiplies the chance of a rare motion. Two spikes in a row look like its onset, and grow as their rate².
+
+    So where the surprises have been many, and none has lasted, it takes more to show one.
+    """
+    counts = account.counts[HEALTHY]
+    rate = counts[SPIKE] / (counts[HEALTHY] + plan.prior_samples)
+    return float(1 / (1 + (rate / _SPIKY) ** 2 / (1 + counts[JUMP])))
 
 
 @bare_routine
@@ -88,8 +103,16 @@ def count(plan: SwitchingPlan, account: Account, event: int, innovation: float) 
         counts[each] *= 1 - 1 / plan.rate_memory
     counts[event] += 1
     account.streak = account.streak + 1 if event == account.event else 1
-    # No data can tell a burst from a pulse that is as long. For a level, three readings that agree are real.
+    account.pulses *= 1 - 1 / _LATELY
     if event == BURST and account.streak == 2 and plan.jumps_count:
+        _note_pulse(account, innovation)
+    account.event, account.offset = event, innovation
+
+
+@bare_routine
+def _note_pulse(account: Account, size: float) -> None:
+    """One burst of three cannot be told from a pulse. Those too frequent or too alike for chance count as jumps."""
+    if account.pulses > 1 or abs(size - account.pulse) < _ALIKE * abs(size):
         account.counts[HEALTHY, SPIKE] = max(account.counts[HEALTHY, SPIKE] - 1, 0.0)
         account.counts[HEALTHY, JUMP] += 1
-    account.event, account.offset = event, innovation
+    account.pulse, account.pulses = size, account.pulses + 1

@@ -30,6 +30,7 @@ _AGREED = 0.25  # histories merge when the squared distance of their means is be
 _TRUSTED = 2  # residuals that are taken unjudged, since nothing is known of the noise before them
 _PENDING_LEAD = 100.0  # how far a history on probation may outweigh those that are reported
 _VOTED = 10.0  # the odds of a jump and one fault against two faults at once
+_SAME_ORDER = 0.01  # the share of spikes as large as the one just before. Without it, huge ones pass for jumps
 _LIKE_NOISE = 9.0  # a squared innovation within this many proposed variances
 
 
@@ -103,8 +104,12 @@ def _weigh(
         p[HEALTHY], p[SPIKE], p[JUMP], p[BURST] = history.weight * max(density, ud.SMALLEST), 0.0, 0.0, 0.0
         return
     surprise = fault = events.surprise_density(plan, innovation, variance)
-    if account.event == JUMP:  # one that goes on is of the same order
-        surprise = (surprise + events.surprise_density(plan, innovation, (account.offset / plan.surprise) ** 2)) / 2
+    if account.event != HEALTHY:  # the next surprise may be of the same order
+        alike = events.surprise_density(plan, innovation, (account.offset / plan.surprise) ** 2)
+        if account.event == JUMP:
+            surprise = (surprise + alike) / 2
+        elif account.event == SPIKE and account.streak < 3:  # more than three in a row are rather a move
+            fault += _SAME_ORDER * (alike - fault)
     if plan.own_faults:
         fault = events.own_fault_density(plan, innovation, variance, noise.variance(channel, account, 0))
     if p[JUMP]:  # however rare, it must outlive the pruning, or a step could never be followed

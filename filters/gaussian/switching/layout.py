@@ -97,6 +97,8 @@ class Account(Record):
     innovation: float  # of the reading that is being judged
     offset: float  # that of the one before
     counts: Array = vector(JUMP + 1, EVENTS)  # of each event after each other, lately
+    pulse: float  # the size of the last three faults that agreed, or 0
+    pulses: float  # how many such there have been lately
     last_z: float  # the last healthy innovation in its σ, less their recent mean
     mean_z: float
     stretch: float  # multiplies the ratios of all motions, to reach between them

@@ -7,7 +7,7 @@ its own belief and of the collapse of them all.
 import math
 
 from filters.gaussian import kalman, ud
-from filters.gaussian.switching import noise
+from filters.gaussian.switching import events, noise
 from filters.gaussian.switching.layout import (
     JUMP,
     RECENT,
@@ -30,6 +30,8 @@ INNOVATION, SPREAD, EVIDENCE = range(3)
 
 _NEGLIGIBLE = 1e-9  # a share of a mixture
 _HAND_OVER = 0.5  # the chance of a switch once a renewed noise leads, so that the other motions take it up
+# What a sample counts for in the habits. Its weights largely echo them, so a plain mean would keep the first guess.
+_TELLING = 1 / 3
 _SIGHT = 3.0  # usual intervals after a reading that was believed
 
 
@@ -50,14 +52,16 @@ def mix(
     switch = -math.expm1(-plan.switch_rate * elapsed) if likeliest < plan.renewing else _HAND_OVER
     # Rare motions are entered only near a reading that can show them, or every gap would get the wildest one's width.
     rare = -math.expm1(-plan.switch_rate * min(elapsed, max(_SIGHT - history.blind, 0.0)))
+    credit = 0.0 if plan.learns_disturbance else 1.0
     for i in range(plan.m):
+        credit = max(credit, events.onset_credit(plan, accounts[i]))
         if accounts[i].event == JUMP and not history.blind and elapsed < _SIGHT:  # the jump has just drawn them afresh
             switch = rare = 0.0
     history.blind += elapsed
     for j in range(plan.motions):
         habit = block.habits[j] * (1 - plan.novelty) + plan.novelty / plan.motions  # πⱼ
         habit *= 1.0 if j < plan.renewing else plan.renewal
-        entering = habit * (switch if habit * plan.motions > 1 and j < plan.renewing else rare)
+        entering = habit * (rare if j >= plan.renewing else switch if habit * plan.motions > 1 else rare * credit)
         history.motions[j] = (1 - switch) * history.motions[j] + entering
         total += history.motions[j]
         share = entering / history.motions[j] if entering > 0 else 0.0
@@ -206,7 +210,7 @@ def collapse(plan: SwitchingPlan, history: History, beliefs: Array, work: Array)
 @bare_routine
 def note_habits(plan: SwitchingPlan, block: SwitchingBlock, history: History) -> None:
     block.age += 1
-    rate = 1 / min(block.age + WARM, plan.rate_memory)
+    rate = 1 / min(_TELLING * block.age + WARM, plan.rate_memory)
     settled = 0.0
     for j in range(plan.renewing):  # a change of the noise is no habit
         settled += history.motions[j]

@@ -114,6 +114,8 @@ def test_a_large_offset_and_missing_channels(kind, method):
     assert found.status[6] == "predicted"
     assert not np.nansum(found.anomaly)
     np.testing.assert_allclose(found.estimate[-10:].mean(axis=0), 101325, atol=0.06, rtol=0)
+    if (kind, method) != ("level", "confidence"):  # it half believes the last readings, at −1.8 σ and −3.1 σ
+        np.testing.assert_allclose(found.estimate[-1], 101325, atol=0.06, rtol=0)
 
 
 @still

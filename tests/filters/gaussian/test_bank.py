@@ -48,6 +48,7 @@ def test_on_the_landing_a_learned_rate_is_as_good_as_a_told_one(name):
     [
         ("velocity", (0.1, 1), 1.05, 0.005),
         ("velocity", (), 1.15, 0.03),
+        ("level", (), 1.15, 0.03),
         ("level", (None, None, {"recover_after": 6}), 1.15, 0.03),
     ],
 )

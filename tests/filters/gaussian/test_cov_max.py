@@ -61,5 +61,7 @@ def test_the_rule_wins_and_its_bounds_hold_when_the_noise_is_learned(kind):
     flat = [make(kind, model).update_many(paper.autoregression(seed)) for seed in range(200)]
     held = [np.mean([reference.coverage(out, paper.COEFFICIENT, start=10) for out in each]) for each in (outs, flat)]
     assert min(held) > 0.97  # least squares itself is biased on a short autoregression
+    if kind != "kalman":  # the prior's pull towards 0 adds to that bias, which costs `kalman` 0.006
+        assert held[0] > held[1] - 0.005
     ruled, flat = ([out.estimate[3, 0] - paper.COEFFICIENT for out in each] for each in (outs, flat))
     assert reference.rms(ruled) < reference.rms(flat)

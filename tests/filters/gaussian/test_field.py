@@ -80,6 +80,33 @@ def test_short_real_pulses_are_learned(g, idle, running):
     assert inside.reshape(-1, 15)[4:, 13:].mean() > 0.9
 
 
+def test_frequent_pulses_of_any_height_are_learned(g):
+    truth = np.outer(np.tile([2000, 700, 3100, 1200], 5), [0] * 12 + [1] * 3).ravel()
+    error = np.abs(run(truth + g(300)).estimate[:, 0] - truth).reshape(-1, 15)
+    assert error[6:, 13:].max() < 150
+
+
+def test_rare_pulses_of_one_height_are_learned(g):
+    truth = np.tile([0] * 297 + [2000] * 3, 8)
+    error = np.abs(run(truth + g(2400)).estimate[:, 0] - truth).reshape(-1, 300)
+    assert error[4:, -1].max() < 150
+
+
+def test_rare_bursts_of_unlike_sizes_stay_faults(g):
+    faults = np.outer([40, 90, -60, 25, 150, -35], [0] * 297 + [1] * 3).ravel()
+    out = run(faults + g(1800))
+    assert flagged(out)[faults != 0].all()
+    assert np.abs(out.estimate[20:]).max() < 2
+
+
+def test_where_spikes_are_common_two_in_a_row_are_no_move():
+    rng = np.random.default_rng(1)
+    truth = rng.normal(0, 0.1, (100, 1000)).cumsum(axis=1)
+    series = rng.normal(truth, np.where(rng.random(truth.shape) < 0.1, 30, 1))
+    errors = np.array([run(ys).estimate[:, 0] for ys in series]) - truth
+    assert (np.abs(errors[:, 100:]) > 5).sum() < 10  # of some 900 spikes that follow another
+
+
 def test_the_bounds_of_a_first_step_hold_both_levels(g):
     out = run(np.repeat([800, 0], 50) + 2 * g(100))
     assert holds(out, 800)[50:54].all() and holds(out, 0)[51:].mean() > 0.95
