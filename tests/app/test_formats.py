@@ -32,6 +32,7 @@ from tests.servers import COMMAND, Server, environment
 
 FIXTURES = Path(__file__).parent / "fixtures"
 RESETS, TRIMMED = FIXTURES / "format-1.zip", FIXTURES / "format-1-trimmed.zip"
+LATEST = FIXTURES / f"format-{FORMAT}.zip"
 SOURCES = ["data", "export", "nats"]
 NUMBERS = ("estimate", "lower", "upper")
 
@@ -109,10 +110,23 @@ def go_on(restored, samples):
     return [{key: getattr(step, key) for key in ("status", "bounds", *NUMBERS)} for step in steps]
 
 
-@pytest.mark.parametrize("name", kept(TRIMMED))
-def test_a_library_snapshot_goes_on(name):
-    case = kept(TRIMMED)[name]
-    with zipfile.ZipFile(TRIMMED) as archive:
+def test_the_kept_snapshot_of_every_method_on_every_model_opens():
+    """This is where a state that has changed without a migration fails."""
+    with zipfile.ZipFile(LATEST) as archive:
+        snapshots = {Path(name).stem: archive.read(name) for name in archive.namelist() if name.endswith(".catalogue")}
+    assert len(snapshots) > 100
+    for name, snapshot in snapshots.items():
+        restored = restore_filter(snapshot)
+        assert restored.step == 60 and np.isfinite(restored.forecast(0).estimate).all(), name
+
+
+@pytest.mark.parametrize(
+    ("fixture", "name"),
+    [pytest.param(it, name, id=f"{it.stem}-{name}") for it in (TRIMMED, LATEST) for name in kept(it)],
+)
+def test_a_library_snapshot_goes_on(fixture, name):
+    case = kept(fixture)[name]
+    with zipfile.ZipFile(fixture) as archive:
         early, late = (restore_filter(archive.read(f"snapshots/{name}.{step}")) for step in (1, case["stored"]))
     assert (early.step, late.step) == (1, case["stored"])
     assert_goes_on(name, case, go_on(restore_filter(late.snapshot()), case["samples"][late.step :]))
@@ -124,9 +138,10 @@ def test_a_library_snapshot_goes_on(name):
 
 
 @pytest.mark.parametrize("source", SOURCES)
-def test_sessions_with_trimmed_histories_go_on(tmp_path, source):
-    with serving(TRIMMED, source, tmp_path) as server:
-        for name, case in kept(TRIMMED).items():
+@pytest.mark.parametrize("fixture", [TRIMMED, LATEST], ids=lambda it: it.stem)
+def test_sessions_with_trimmed_histories_go_on(tmp_path, fixture, source):
+    with serving(fixture, source, tmp_path) as server:
+        for name, case in kept(fixture).items():
             url, after = f"/v1/sessions/{name}", case["history"]["after"]
             assert server.http.put(url, json=case["config"]).status_code == 200
             assert server.http.get(f"{url}/estimates").json()["estimates"][0]["step"] > 1
