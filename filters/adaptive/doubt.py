@@ -1,11 +1,13 @@
 """What a Kalman filter that learns its noise can miss of errors that are not Gaussian.
 
 Errors that keep one value for a while look to it like a quiet sensor and a signal that jumps, so it follows them and
-is sure of itself. Two signs show that, whatever way it learns:
+is sure of itself. Three signs show that, whatever way it learns:
 
 - Readings repeat exactly. They are rounded, and share an error of up to half of their step.
 - Readings change by more than the disturbance's bounds allow. That excess is noise, of at least some variance R. The
   residuals of a sound filter have the variance R − P, so what they lack of R is an error P of the estimate.
+- Residuals lie on one side, beyond chance. The filter takes one of the errors' values for the signal and the others for
+  faults, so it is off by their mean.
 """
 
 import math
@@ -19,9 +21,9 @@ from filters.model.problem import Problem
 from filters.numerics.jit import bare_kernel, bare_routine
 from filters.rows import ANOMALY, ESTIMATE, RESET, STATUS, Array, T, Y
 
-# What is kept of a channel: its last reading and time, its smallest change, and running means of squares.
-_FIELDS = ("count", "last", "time", "step", "repeats", "excess", "residuals")
-_COUNT, _LAST, _TIME, _STEP, _REPEATS, _EXCESS, _RESIDUALS = range(7)
+# What is kept of a channel: its last reading and time, its smallest change, and running means.
+_FIELDS = ("count", "last", "time", "step", "repeats", "excess", "residuals", "lean")
+_COUNT, _LAST, _TIME, _STEP, _REPEATS, _EXCESS, _RESIDUALS, _LEAN = range(8)
 # What is known of it: whether its noise is learned, half the width of its bounds, its resolution or NaN, its period,
 # how fast the disturbance can move it, and the state that is its rate, or -1.
 _LEARNED, _BOUND, _RESOLUTION, _PERIOD, _SPEED, _RATE = range(6)
@@ -69,8 +71,10 @@ def _observe(seen: Array, known: Array, y: float, t: float, residual: float, rat
             excess = min(excess, 2 * known[_BOUND]) if excess > 0 else 0.0
             seen[_EXCESS] += (excess * excess / 2 - seen[_EXCESS]) * share
             seen[_RESIDUALS] += (residual * residual - seen[_RESIDUALS]) * share
+            seen[_LEAN] += (residual - seen[_LEAN]) * share
     else:
         seen[_STEP], seen[_REPEATS], seen[_EXCESS], seen[_RESIDUALS] = math.inf, 0.0, 0.0, 0.0
+        seen[_LEAN] = 0.0
     seen[_COUNT], seen[_LAST], seen[_TIME] = seen[_COUNT] + 1, y, t
 
 
@@ -81,7 +85,9 @@ def _hidden_error(seen: Array, known: Array, quantile: float) -> float:
         return 0.0
     step = known[_RESOLUTION] if known[_RESOLUTION] >= 0 else seen[_STEP] if seen[_REPEATS] else 0.0
     followed = quantile * math.sqrt(max(seen[_EXCESS] - _CHANCE * seen[_RESIDUALS], 0.0))
-    return max(undithered(step, seen[_RESIDUALS]), followed)
+    chance = quantile * math.sqrt(seen[_RESIDUALS] / min(seen[_COUNT], 2 * _MEMORY))  # of a running mean
+    aside = abs(seen[_LEAN]) + chance if abs(seen[_LEAN]) > chance else 0.0
+    return max(undithered(step, seen[_RESIDUALS]), followed, aside)
 
 
 @bare_kernel
