@@ -25,23 +25,24 @@ from filters.rows import ANOMALY, ESTIMATE, RESET, STATUS, Array, T, Y
 _FIELDS = ("count", "last", "time", "step", "repeats", "excess", "residuals", "lean")
 _COUNT, _LAST, _TIME, _STEP, _REPEATS, _EXCESS, _RESIDUALS, _LEAN = range(8)
 # What is known of it: whether its noise is learned, half the width of its bounds, its resolution or NaN, its period,
-# how fast the disturbance can move it, and the state that is its rate, or -1.
-_LEARNED, _BOUND, _RESOLUTION, _PERIOD, _SPEED, _RATE = range(6)
+# how fast the disturbance can move it, the state that is its rate or -1, and the limits of its error's mean.
+_LEARNED, _BOUND, _RESOLUTION, _PERIOD, _SPEED, _RATE, _LEAST_MEAN, _MOST_MEAN = range(8)
 
 _MEMORY = 50  # samples
 _CHANCE = 1.2  # by which two such means differ when nothing is wrong
 
 
 class Doubt:
-    def __init__(self, problem: Problem) -> None:
+    def __init__(self, problem: Problem, means: Array) -> None:
         m, C, sensor, w = problem.m, problem.system.C, problem.sensor, problem.disturbance
         self._C, self._quantile = np.ascontiguousarray(C), NormalDist().inv_cdf(0.5 + problem.setup.confidence / 2)
         self._plain_width = problem.columns.C
         self.state = np.zeros(m, [(name, float) for name in _FIELDS])
-        self._seen, known = self.state.view(float).reshape(m, -1), np.zeros((m, 6))
+        self._seen, known = self.state.view(float).reshape(m, -1), np.zeros((m, 8))
         known[:, _LEARNED] = C.any(axis=1) & (True if sensor.cov is None else np.isnan(np.diag(sensor.cov)))
         known[:, _BOUND], known[:, _RESOLUTION] = sensor.upper / 2 - sensor.lower / 2, problem.datasheet.resolution
         known[:, _SPEED], known[:, _RATE] = math.inf, -1
+        known[:, _LEAST_MEAN], known[:, _MOST_MEAN] = means.min(axis=0), means.max(axis=0)
         self._linked = np.ones((m, problem.n), bool)
         if problem.kinematic:
             self._linked = np.arange(problem.n) % m == np.arange(m)[:, None]
@@ -86,7 +87,8 @@ def _hidden_error(seen: Array, known: Array, quantile: float) -> float:
     step = known[_RESOLUTION] if known[_RESOLUTION] >= 0 else seen[_STEP] if seen[_REPEATS] else 0.0
     followed = quantile * math.sqrt(max(seen[_EXCESS] - _CHANCE * seen[_RESIDUALS], 0.0))
     chance = quantile * math.sqrt(seen[_RESIDUALS] / min(seen[_COUNT], 2 * _MEMORY))  # of a running mean
-    aside = abs(seen[_LEAN]) + chance if abs(seen[_LEAN]) > chance else 0.0
+    lean = max(seen[_LEAN] - known[_MOST_MEAN], known[_LEAST_MEAN] - seen[_LEAN])
+    aside = lean + chance if lean > chance else 0.0
     return max(undithered(step, seen[_RESIDUALS]), followed, aside)
 
 

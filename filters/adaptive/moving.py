@@ -45,7 +45,7 @@ class KalmanCut(Adaptive):
         self._companions = [companion_for(it, it, learn_disturbance=True) for it in blanks]
         for name, companion in zip(("kalman", "unbiased"), self._companions, strict=False):
             self.parts[name] = companion.kalman
-        self._doubt = Doubt(problem)
+        self._doubt = Doubt(problem, errors)
         self.state["doubt"] = self._doubt.state
 
     def migrate(self, saved: SavedMethod) -> None:
