@@ -1,4 +1,4 @@
-"""`make bench`: each speed figure beside its peer. docs/benchmarks.md lists the longer runs."""
+"""`make bench`: each speed figure beside its peer. docs/reference/benchmarks.md lists the longer runs."""
 
 from benchmarks import extended, gaussian_speed, guaranteed_speed, smoother
 from benchmarks.service import growth, sensors, speed

@@ -2,7 +2,7 @@
 
     python examples/spacecraft.py [OUT.png]
 
-The figures are those of Khadanovich and Shiryaev's example; see docs/papers.md.
+The figures are those of Khadanovich and Shiryaev's example; see docs/reference/papers.md.
 """
 
 import sys

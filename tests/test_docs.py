@@ -13,7 +13,7 @@ from filters import create_filter
 from tests.clients.node import install
 from tests.servers import ROOT, environment
 
-PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
 
 
 def blocks(language, start=""):

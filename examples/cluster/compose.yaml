@@ -1,4 +1,4 @@
-# Three NATS nodes, two replicas and a proxy, at http://127.0.0.1:8000. docs/cluster.md explains it.
+# Three NATS nodes, two replicas and a proxy, at http://127.0.0.1:8000. docs/how-to/cluster.md explains it.
 #   export CORRIDOR_TOKEN=$(openssl rand -hex 16) NATS_PASSWORD=$(openssl rand -hex 16)
 #   docker compose up --build
 name: corridor-cluster

@@ -8,5 +8,5 @@
     first_box   bounds for states that have no prior
     smoother    narrows the bounds of a recording by its later samples
 
-docs/set-membership.md gives the argument.
+docs/explanation/set-membership.md gives the argument.
 """

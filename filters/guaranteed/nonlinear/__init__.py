@@ -7,5 +7,5 @@
     steps       one polytope through the model and under a sample
     polytopes   operations on one; `support` is their linear programme and its certificate
 
-docs/nonlinear-guarantee.md gives the argument.
+docs/explanation/nonlinear-guarantee.md gives the argument.
 """

@@ -4,5 +4,5 @@
     stretch     those rows as the steps of one block, and the exact way back for one state
     window      the linear programme over such steps, for more states
 
-docs/smoothing.md gives the argument.
+docs/explanation/smoothing.md gives the argument.
 """

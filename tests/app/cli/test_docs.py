@@ -34,7 +34,7 @@ def own_server(tmp_path_factory):
         yield server
 
 
-@pytest.mark.parametrize("page", ["command-line.md", "files.md", "calibration.md"])
+@pytest.mark.parametrize("page", ["reference/command-line.md", "reference/files.md", "how-to/calibration.md"])
 def test_the_examples_run(page, own_server, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     text = (ROOT / "docs" / page).read_text()

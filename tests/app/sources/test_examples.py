@@ -1,4 +1,4 @@
-"""The files of docs/mqtt.md, with the messages in the table under each. Also TLS, credentials and wildcards."""
+"""The files of docs/reference/mqtt.md, with the messages in the table under each; TLS, credentials and wildcards."""
 
 import json
 import re
@@ -16,7 +16,7 @@ PASSWORD = "correct-horse"
 EXAMPLES = [
     (kind, text, [row.strip("|` ").split("` | `") for row in table.splitlines()[2:]])
     for kind, text, table in re.findall(
-        r"```(yaml|toml)\n(.*?)```\n\n((?:\|[^\n]*\n)+)", (ROOT / "docs/mqtt.md").read_text(), re.DOTALL
+        r"```(yaml|toml)\n(.*?)```\n\n((?:\|[^\n]*\n)+)", (ROOT / "docs/reference/mqtt.md").read_text(), re.DOTALL
     )
 ]
 
@@ -81,7 +81,7 @@ def served(folder, broker):
 
 
 def test_every_example_does_what_its_table_says(served, broker):
-    assert len(EXAMPLES) == (ROOT / "docs/mqtt.md").read_text().count("```") / 2
+    assert len(EXAMPLES) == (ROOT / "docs/reference/mqtt.md").read_text().count("```") / 2
     with Device(broker.port, "boiler/estimate") as device:
         for topic, payload, session, y in (row for _, _, rows in EXAMPLES for row in rows):
             device.publish(topic, payload)

@@ -156,7 +156,7 @@ def test_one_replica_publishes_what_any_has_stored(broker, tmp_path):
 
 
 def test_the_recipe_says_that_a_tank_runs_dry_within_a_day(broker, tmp_path):
-    (recipe,) = re.findall(r"```yaml\n(.*?)```", (ROOT / "docs/tank.md").read_text(), re.DOTALL)
+    (recipe,) = re.findall(r"```yaml\n(.*?)```", (ROOT / "docs/how-to/tank.md").read_text(), re.DOTALL)
     (tmp_path / "tank.yaml").write_text(recipe.replace("mqtt://127.0.0.1:1883", broker.url))
     source, dry, start = yaml.safe_load(recipe)["mqtt"]["sources"][0], "corridor/tank/alarms/dry", 1767225600
     hours = [k / 6 for k in range(6 * 66)]  # 20 L an hour, so 100 L are left after 70 hours
