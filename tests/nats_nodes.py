@@ -1,51 +1,26 @@
 """Real NATS nodes on loopback, for tests and benchmarks."""
 
-import contextlib
 import json
-import random
 import shutil
 import signal
-import socket
 import subprocess
 import sysconfig
-import time
 import urllib.request
 from pathlib import Path
 
 import pytest
 
+from tests.ports import free_port
+from tests.waiting import until
+
 PROGRAM = shutil.which("nats-server", path=sysconfig.get_path("scripts"))
 _DIRECT = urllib.request.build_opener(urllib.request.ProxyHandler({}))
-_CLAIMS = contextlib.ExitStack()
-
-
-def free_ports(count):
-    """Below the range that outgoing connections use, so that a node finds its ports free again after a restart."""
-    ports = []
-    for port in random.SystemRandom().sample(range(15000, 30000), 1000):
-        with socket.socket() as probe, contextlib.suppress(OSError):
-            probe.bind(("127.0.0.1", port))
-            # Its UDP twin stays taken, which keeps a parallel test from choosing it while it is not in use.
-            _CLAIMS.enter_context(socket.socket(type=socket.SOCK_DGRAM)).bind(("127.0.0.1", port))
-            ports.append(port)
-        if len(ports) == count:
-            return ports
-    raise RuntimeError("no free ports")
-
-
-def wait_for(condition, seconds=60):
-    """The first true result."""
-    deadline = time.monotonic() + seconds
-    while not (result := condition()):
-        assert time.monotonic() < deadline, f"waited {seconds} s in vain"
-        time.sleep(0.02)
-    return result
 
 
 class Node:
-    def __init__(self, folder, name, ports):
+    def __init__(self, folder, name):
         self.folder, self.name = Path(folder) / name, name
-        self.port, self.monitor_port, self.route_port = ports
+        self.port, self.monitor_port, self.route_port = free_port(), free_port(), free_port()
         self.url = f"nats://127.0.0.1:{self.port}"
         self.process, self.env = None, {}
 
@@ -92,8 +67,7 @@ class Nodes:
     """A cluster, or a single server. `extra` is more configuration for each node, and `jetstream` for that block."""
 
     def __init__(self, folder, count=3, extra="", jetstream=""):
-        ports = free_ports(3 * count)
-        self.all = [Node(folder, f"n{i}", ports[3 * i : 3 * i + 3]) for i in range(count)]
+        self.all = [Node(folder, f"n{i}") for i in range(count)]
         self.url = ",".join(node.url for node in self.all)
         routes = ", ".join(f"nats://127.0.0.1:{node.route_port}" for node in self.all)
         for node in self.all:
@@ -112,7 +86,7 @@ class Nodes:
         for node in self.all:
             if node.process is None:
                 node.start()
-        wait_for(lambda: all(node.is_healthy() for node in self.all))
+        until(lambda: all(node.is_healthy() for node in self.all))
         return self
 
     def kill(self):
@@ -123,7 +97,7 @@ class Nodes:
         def leads(node):
             return node.process and node.streams().get(stream, {}).get("cluster", {}).get("leader") == node.name
 
-        return wait_for(lambda: next(filter(leads, self.all), None))
+        return until(lambda: next(filter(leads, self.all), None))
 
     def __enter__(self):
         try:

@@ -12,6 +12,9 @@ from pathlib import Path
 import httpx
 from websockets.sync.client import connect
 
+from tests.forks import Fork
+from tests.ports import free_port
+
 ROOT = Path(__file__).parent.parent
 COMMAND = (sys.executable, "-m", "app")
 
@@ -21,10 +24,7 @@ def environment(extra=()):
     inherited = {key: value for key, value in os.environ.items() if not key.startswith("CORRIDOR_")}
     inherited.pop("PYTHONDONTWRITEBYTECODE", None)  # or each of hundreds of starts would compile the source again
     path = os.pathsep.join([str(ROOT), str(ROOT / "clients" / "python")])
-    own = {
-        "PYTHONPATH": path,
-        "CORRIDOR_COMPILE_ON_DEMAND": "true",
-    }  # or every server would compile while kernels are cold
+    own = {"PYTHONPATH": path, "CORRIDOR_COMPILE_ON_DEMAND": "true"}  # or each server would start a compiler
     return inherited | own | {key: str(value) for key, value in dict(extra).items()}
 
 
@@ -33,7 +33,7 @@ class Server:
 
     def __init__(self, data_dir, env=(), args=(), command=COMMAND):
         self.data_dir, self.env, self.args, self.command = Path(data_dir), dict(env), list(args), command
-        self.port = 0
+        self.port = free_port()
         self.process = None
         self.http = None
         self._output = None
@@ -52,11 +52,13 @@ class Server:
         return os.pread(self._output.fileno(), 1 << 24, 0).decode(errors="replace")
 
     def start(self):
-        self._output = tempfile.TemporaryFile()  # noqa: SIM115
-        command = [*self.command, "serve", "--port", self.port, "--data", self.data_dir, *self.args]
-        self.process = subprocess.Popen(
-            [str(part) for part in command], env=environment(self.env), stdout=self._output, stderr=subprocess.STDOUT
-        )
+        self._output = tempfile.NamedTemporaryFile()  # noqa: SIM115
+        command = [str(it) for it in (*self.command, "serve", "--port", self.port, "--data", self.data_dir, *self.args)]
+        env = environment(self.env)
+        if self._may_fork():
+            self.process = Fork(command[1:], env, self._output.name)
+        else:
+            self.process = subprocess.Popen(command, env=env, stdout=self._output, stderr=subprocess.STDOUT)
         deadline = time.monotonic() + 180
         while not (found := re.search(r"Corridor is at http://\S+:(\d+) ", self.log)):
             if self.process.poll() is not None or time.monotonic() > deadline:
@@ -64,7 +66,9 @@ class Server:
                 raise RuntimeError(f"the server did not start:\n{self.log}")
             time.sleep(0.01)
         self.port = int(found[1])
-        self.http = httpx.Client(base_url=self.url, headers=self._authorization(), timeout=180, trust_env=False)
+        self.http = httpx.Client(  # plain HTTP, so it need not load any certificates
+            base_url=self.url, headers=self._authorization(), timeout=180, trust_env=False, verify=False
+        )
         self.http.get("/healthz")
         return self
 
@@ -84,6 +88,11 @@ class Server:
     def socket(self, session_id, tail="stream", **options):
         options = {"additional_headers": self._authorization(), "max_size": None, "open_timeout": 180} | options
         return connect(f"{self.ws_url}/v1/sessions/{session_id}/{tail}", proxy=None, **options)
+
+    def _may_fork(self):
+        """Not for a benchmark, which measures a start as a user has it, nor with variables that an import reads."""
+        is_plain = self.command == COMMAND and all(key.startswith("CORRIDOR_") for key in self.env)
+        return is_plain and "PYTEST_VERSION" in os.environ
 
     def _authorization(self):
         return {"Authorization": f"Bearer {self.env['CORRIDOR_TOKEN']}"} if "CORRIDOR_TOKEN" in self.env else {}

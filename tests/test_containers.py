@@ -16,8 +16,10 @@ import httpx
 import pytest
 import yaml
 
-from tests.app.sources.brokers import Device, free_port, is_listening, until
+from tests.app.sources.brokers import Device
+from tests.ports import free_port, is_listening
 from tests.servers import COMMAND, ROOT, environment
+from tests.waiting import until
 
 SCRIPTS = Path(sysconfig.get_path("scripts"))
 SERVICES = yaml.safe_load((ROOT / "docker-compose.yml").read_text())["services"]

@@ -10,9 +10,10 @@ import httpx
 import pytest
 from websockets.sync.client import connect
 
-from tests.app.sources.brokers import free_port, is_listening, until
 from tests.app.web.talk import KALMAN, ask
+from tests.ports import free_port, is_listening
 from tests.servers import ROOT, Server
+from tests.waiting import until
 
 EXAMPLES = ROOT / "examples" / "linux"
 UNIT = (EXAMPLES / "corridor.service").read_text().replace("/opt/corridor/bin", sysconfig.get_path("scripts"))

@@ -22,9 +22,8 @@ def test_the_wheel_alone_serves_the_dashboard_and_the_api(tmp_path):
             "corridor.py",
             "corridor_client",
         }
-    with Server(
-        tmp_path / "data", {"PYTHONPATH": tmp_path / "site"}, command=(sys.executable, "-P", "-m", "app")
-    ) as server:
+    command = sys.executable, "-P", "-m", "app"
+    with Server(tmp_path / "data", {"PYTHONPATH": tmp_path / "site"}, ["--port", 0], command) as server:
         for path in ("/", "/docs", "/static/corridor.js", "/openapi.json", "/asyncapi.json", "/v1/sessions"):
             assert server.http.get(path).status_code == 200
 

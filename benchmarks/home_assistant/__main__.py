@@ -13,7 +13,8 @@ import tempfile
 import time
 from pathlib import Path
 
-from tests.app.sources.brokers import Mosquitto, history, retained, server_for, subscribed, until
+from tests.app.sources.brokers import Mosquitto, history, retained, server_for, subscribed
+from tests.waiting import until
 
 AWKWARD = 'it\'s "{{ odd }}"/#\\'
 CONFIG = {

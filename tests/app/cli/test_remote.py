@@ -113,9 +113,6 @@ def test_demo_goes_on_where_it_stopped(server):
 def test_demo_waits_for_its_server_and_needs_its_token(tmp_path):
     token = "a-token-that-is-long-enough-0123456789"
     late = Server(tmp_path, env={"CORRIDOR_TOKEN": token})
-    with socket.socket() as free:
-        free.bind(("127.0.0.1", 0))
-        late.port = free.getsockname()[1]
     with start("demo", "--url", late.url, "--format", "jsonl", settings=late.env) as demo:
         try:
             next_line(demo.stderr)

@@ -12,8 +12,8 @@ import numpy as np
 from websockets.exceptions import WebSocketException
 
 from filters import create_filter
-from tests.nats_nodes import wait_for
 from tests.servers import Server
+from tests.waiting import until
 
 CONFIG = {"model": {"type": "velocity"}, "sensor": {"std": 0.5}, "disturbance": {"std": 0.1}}
 MESSAGE_LIMIT = 4096
@@ -28,7 +28,7 @@ def replicas_on(nodes, folder, *args, name=None, ready=True):
         with ThreadPoolExecutor() as pool:
             list(pool.map(Server.start, both))
         if ready:
-            wait_for(lambda: all(map(is_ready, both)))
+            until(lambda: all(map(is_ready, both)))
         yield both
     finally:
         for replica in both:
@@ -133,4 +133,4 @@ def assert_one_history(replicas, session, producers):
 
 def all_advance(producers, samples=20):
     goals = [len(producer.answered) + samples for producer in producers]
-    wait_for(lambda: all(len(producer.answered) >= goal for producer, goal in zip(producers, goals, strict=True)))
+    until(lambda: all(len(producer.answered) >= goal for producer, goal in zip(producers, goals, strict=True)))

@@ -10,8 +10,10 @@ import yaml
 from websockets.sync.client import connect
 
 from tests.app.cluster.rig import CONFIG, ask, is_ready
-from tests.nats_nodes import Nodes, free_ports, wait_for
+from tests.nats_nodes import Nodes
+from tests.ports import free_port
 from tests.servers import ROOT, Server
+from tests.waiting import until
 
 EXAMPLE = ROOT / "examples" / "cluster"
 GIVEN = {"CORRIDOR_TOKEN": "token", "NATS_PASSWORD": "12e4f"}
@@ -43,7 +45,7 @@ def example_nodes(folder):
 
 @contextlib.contextmanager
 def proxy(haproxy, folder, replicas):
-    (port,) = free_ports(1)
+    port = free_port()
     local = {f"replica-{k}:8000": f"127.0.0.1:{replica.port}" for k, replica in enumerate(replicas, 1)}
     local |= {"resolvers docker\n    nameserver embedded 127.0.0.11:53": "", " resolvers docker": ""}
     local |= {"bind :8000": f"bind 127.0.0.1:{port}", "maxconn 8192": "maxconn 100"}
@@ -66,7 +68,7 @@ def test_the_example_serves_through_its_proxy_while_a_replica_dies(tmp_path, pro
         nodes = stack.enter_context(example_nodes(tmp_path))
         settings = [environment_of(f"replica-{k}") | {"CORRIDOR_STORE": nodes.url} for k in (1, 2)]
         replicas = [stack.enter_context(Server(tmp_path, env)) for env in settings]
-        wait_for(lambda: all(map(is_ready, replicas)))
+        until(lambda: all(map(is_ready, replicas)))
         address = stack.enter_context(proxy(haproxy, tmp_path, replicas))
         transport = httpx.HTTPTransport(retries=6)
         http = stack.enter_context(httpx.Client(base_url=f"http://{address}", transport=transport, timeout=180))

@@ -17,7 +17,8 @@ from tests.app.cluster.rig import (
     is_ready,
     replicas_on,
 )
-from tests.nats_nodes import Nodes, wait_for
+from tests.nats_nodes import Nodes
+from tests.waiting import until
 
 
 @pytest.fixture
@@ -87,7 +88,7 @@ def test_replicas_start_before_nats_and_outlast_the_loss_of_its_quorum(own_nodes
         assert not is_ready(a)
         assert a.http.post("/v1/sessions", json=CONFIG).json()["code"] == "unavailable"
         own_nodes.start()
-        wait_for(lambda: is_ready(a) and is_ready(b))
+        until(lambda: is_ready(a) and is_ready(b))
         assert {stream["config"]["num_replicas"] for stream in own_nodes.all[0].streams().values()} == {3}
 
         doubtful, refused = a.create(CONFIG), a.create(CONFIG)
@@ -106,13 +107,13 @@ def test_replicas_start_before_nats_and_outlast_the_loss_of_its_quorum(own_nodes
                 node.thaw()
 
             assert json.loads(early.recv(60))["step"] == 2
-            wait_for(lambda: is_ready(a) and is_ready(b))
+            until(lambda: is_ready(a) and is_ready(b))
             assert ask(named, {"y": 5, "seq": 2})["code"] == "unavailable"
-            wait_for(lambda: ask(named, [{"y": 4, "seq": 1}, {"y": 5, "seq": 2}])[1]["type"] == "estimate")
+            until(lambda: ask(named, [{"y": 4, "seq": 1}, {"y": 5, "seq": 2}])[1]["type"] == "estimate")
 
         own_nodes.kill()
         own_nodes.start()
-        wait_for(lambda: is_ready(a) and is_ready(b))
+        until(lambda: is_ready(a) and is_ready(b))
         for session, ys in [(doubtful, [[1], [2]]), (refused, [[4], [5]])]:
             assert [estimate["y"] for estimate in history(b, session)] == ys
             assert_one_run(history(a, session))

@@ -11,7 +11,7 @@ from websockets.exceptions import ConnectionClosed
 
 from filters import create_filter
 from tests.app.cluster.rig import CONFIG, MESSAGE_LIMIT, Producer, all_advance, ask, assert_one_history, history, send
-from tests.nats_nodes import wait_for
+from tests.waiting import until
 
 
 def close_code(socket):
@@ -74,7 +74,7 @@ def test_a_replica_catches_up_past_trimmed_history(pair):
     session, ys = a.create(CONFIG), [k % 13 / 10 for k in range(9002)]
     send(b, session, ys[0])
     send(a, session, [{"y": y} for y in ys[1:-1]])
-    wait_for(lambda: len(history(b, session)) < 5000)
+    until(lambda: len(history(b, session)) < 5000)
     assert len(history(b, session)) >= 2000
     assert send(b, session, ys[-1])["estimate"] == create_filter(CONFIG).update_many(ys).estimate[-1].tolist()
 

@@ -7,8 +7,8 @@ import pytest
 
 from app.sessions import ahead, warmup
 from filters.config import parse_config
-from tests.app.sources.brokers import until
 from tests.servers import Server
+from tests.waiting import until
 
 QUICK = {"filter": {"type": "guaranteed"}, "model": {"type": "constant"}, "sensor": {"bound": 1}}
 

@@ -7,31 +7,13 @@ import select
 import socket
 import subprocess
 import threading
-import time
 
 from paho.mqtt.client import Client
 from paho.mqtt.enums import CallbackAPIVersion
 
+from tests.ports import free_port, is_listening
 from tests.servers import Server
-
-
-def free_port():
-    with socket.create_server(("127.0.0.1", 0)) as probe:
-        return probe.getsockname()[1]
-
-
-def until(condition, seconds=60):
-    deadline = time.monotonic() + seconds
-    while not (result := condition()):
-        assert time.monotonic() < deadline, "it did not happen in time"
-        time.sleep(0.02)
-    return result
-
-
-def is_listening(port):
-    with contextlib.suppress(OSError), socket.create_connection(("127.0.0.1", port)):
-        return True
-    return False
+from tests.waiting import until
 
 
 class Mosquitto:
@@ -49,13 +31,13 @@ class Mosquitto:
 
     def start(self):
         self.process = subprocess.Popen(self._command)
-        until(lambda: is_listening(self.port), 10)
+        until(lambda: is_listening(self.port))
         return self
 
     def stop(self):
         if self.process is not None:
             self.process.terminate()
-            self.process.wait(10)
+            self.process.wait(60)
 
     def publish(self, topic, *payloads, qos=1, retain=False):
         with Device(self.port) as device:
@@ -85,12 +67,12 @@ class Device:
         client.connect("127.0.0.1", port)
         client.loop_start()
         client.subscribe(subscription or "nothing", qos=1)
-        assert subscribed.wait(10)
+        assert subscribed.wait(60)
 
     def publish(self, topic, *payloads, qos=1, retain=False):
         texts = [json.dumps(it) if isinstance(it, dict | list) else it for it in payloads]
         for sent in [self._client.publish(topic, text, qos, retain) for text in texts]:
-            sent.wait_for_publish(30)
+            sent.wait_for_publish(60)
 
     def __enter__(self):
         return self

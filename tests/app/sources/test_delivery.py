@@ -9,19 +9,10 @@ import psutil
 
 from app.stores.folder import back_up
 from filters import create_filter
-from tests.app.sources.brokers import (
-    Device,
-    Mosquitto,
-    Relay,
-    free_port,
-    history,
-    messages,
-    server_for,
-    subscribed,
-    until,
-    values,
-)
+from tests.app.sources.brokers import Device, Mosquitto, Relay, history, messages, server_for, subscribed, values
+from tests.ports import free_port
 from tests.servers import Server
+from tests.waiting import until
 
 KALMAN = {"dt": 1, "sensor": {"std": 1}, "disturbance": {"std": 0.1}, "filter": {"type": "kalman"}}
 PLAIN = {"topic": "plain", "config": KALMAN}
@@ -139,7 +130,7 @@ def test_a_broker_that_hangs_up_on_estimates_grants_qos_0_or_forgets(program, tm
             broker.stop()
             (tmp_path / "mosquitto.db").unlink()
             broker.start()
-            until(lambda: "the broker has forgotten this client" in server.log)
+            until(lambda: server.log.count("the broker has forgotten this client") == 2)
             server.stop()
             server.start()
             until(lambda: subscribed(server) == 2)

@@ -9,8 +9,10 @@ import pytest
 import yaml
 
 from app import formats
-from tests.app.sources.brokers import Device, Mosquitto, free_port, history, messages, subscribed, until, values
+from tests.app.sources.brokers import Device, Mosquitto, history, messages, subscribed, values
+from tests.ports import free_port
 from tests.servers import ROOT, Server
+from tests.waiting import until
 
 PASSWORD = "correct-horse"
 EXAMPLES = [

@@ -9,9 +9,10 @@ from app.labels import units
 from app.sources.home_assistant import _rounded
 from filters.config import parse_config
 from filters.engine import Engine
-from tests.app.sources.brokers import Device, Relay, history, retained, server_for, subscribed, until
+from tests.app.sources.brokers import Device, Relay, history, retained, server_for, subscribed
 from tests.nats_nodes import Nodes
 from tests.servers import ROOT, Server
+from tests.waiting import until
 
 LEVEL = {"filter": {"type": "kalman"}, "sensor": {"std": 1}, "disturbance": {"std": 100}, "dt": 1}
 HOT = LEVEL | {"alarms": {"hot": {"above": 50}}}

@@ -3,8 +3,9 @@
 import signal
 import threading
 
-from tests.app.sources.brokers import Device, Relay, history, messages, server_for, subscribed, until, values
+from tests.app.sources.brokers import Device, Relay, history, messages, server_for, subscribed, values
 from tests.nats_nodes import Nodes
+from tests.waiting import until
 
 SOURCE = {"topic": "line/+", "session": "{match}", "config": {"dt": 1}}
 

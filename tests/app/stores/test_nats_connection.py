@@ -6,7 +6,8 @@ import contextlib
 from app.settings import Settings
 from app.stores.nats import address
 from app.stores.nats.connection import Connection, Failed
-from tests.nats_nodes import Nodes, wait_for
+from tests.nats_nodes import Nodes
+from tests.waiting import until
 
 
 @contextlib.asynccontextmanager
@@ -39,10 +40,10 @@ async def test_a_node_that_joins_later_is_found(tmp_path):
     with contextlib.ExitStack() as stack:
         stack.callback(nodes.kill)
         first.start()
-        wait_for(lambda: first.monitor("healthz"))
+        until(lambda: first.monitor("healthz"))
         async with connected(first) as connection:
             later.start()
-            wait_for(lambda: later.url[7:] in first.monitor("varz").get("connect_urls", ()))
+            until(lambda: later.url[7:] in first.monitor("varz").get("connect_urls", ()))
             with contextlib.suppress(Failed):  # its answer comes after the news of that node
                 await connection.request("nobody", b"")
             first.kill()

@@ -13,7 +13,8 @@ import pytest
 from app.errors import StartError
 from app.settings import Settings
 from tests.app.stores.logs import filled, records
-from tests.nats_nodes import Nodes, free_ports
+from tests.nats_nodes import Nodes
+from tests.ports import free_port
 
 SECRET = "hunter2"
 
@@ -148,7 +149,7 @@ async def test_a_foreign_or_newer_stream_is_refused(opener, caplog, on_nats, nod
 
 
 async def test_a_single_leaf_node_keeps_one_copy(opener, caplog, tmp_path):
-    (port,) = free_ports(1)
+    port = free_port()
     remote = f'leafnodes {{ remotes: [{{url: "nats://127.0.0.1:{port}"}}] }}'
     with (
         Nodes(tmp_path / "hub", 1, f"server_name: hub\nleafnodes {{ listen: 127.0.0.1:{port} }}", jetstream=None),

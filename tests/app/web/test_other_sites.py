@@ -11,8 +11,8 @@ import pytest
 from playwright.sync_api import expect
 
 from tests.app.dashboard.browser import chromium
-from tests.app.sources.brokers import free_port
 from tests.app.web.talk import KALMAN
+from tests.ports import free_port
 from tests.servers import ROOT, Server
 
 CREATE = """async ([url, config]) => {

@@ -12,8 +12,8 @@ from prometheus_client.parser import text_string_to_metric_families
 from corridor_client import Client
 from tests.app.cli.commands import corridor
 from tests.app.web.talk import KALMAN, ask, hear, problem
-from tests.nats_nodes import wait_for
 from tests.servers import Server
+from tests.waiting import until
 
 T0 = 1769860800  # 2026-01-31T12:00:00Z
 
@@ -113,7 +113,7 @@ def test_a_long_forecast_ends_when_its_client_leaves_or_the_server_stops(tmp_pat
         sent = []
         trace = {"trace": lambda event, _: sent.append(event)}
         endless = pool.submit(server.http.get, f"{url}?horizon=1e12", extensions=trace)
-        wait_for(lambda: "http11.send_request_body.complete" in sent)
+        until(lambda: "http11.send_request_body.complete" in sent)
         server.http.get(f"{url}?horizon=3000")
         server.process.send_signal(signal.SIGTERM)
         assert problem(endless.result(), 503)["code"] == "shutting_down"
