@@ -18,9 +18,9 @@ class _Traffic:
         self.samples = self.outliers = 0
         self._waits, self._seconds = [0] * len(_WAITS), 0.0
 
-    def waited(self, seconds: float) -> None:
-        self._waits[bisect.bisect_left(_WAITS, seconds)] += 1
-        self._seconds += seconds
+    def waited(self, seconds: float, frames: int = 1) -> None:
+        self._waits[bisect.bisect_left(_WAITS, seconds)] += frames
+        self._seconds += seconds * frames
 
     def collect(self) -> Iterator[Metric]:
         yield CounterMetricFamily("corridor_samples", "Samples accepted and stored", self.samples)

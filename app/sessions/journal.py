@@ -87,6 +87,10 @@ class Journal:
 
     async def add_samples(self, entry: Samples) -> None:
         """Store samples that the engine has taken. If this raises, the caller rewinds the engine."""
+        await self._append(entry, self.record_of(entry), self._store.shared and _is_repeatable(entry))
+
+    def record_of(self, entry: Samples) -> Record:
+        """The next record, for samples that the engine has taken. Once it is stored, `note` it."""
         arrival, samples, seconds = self._pace
         if (elapsed := entry.arrival - arrival) >= 0:
             fading = math.exp(-elapsed / _RATE_SECONDS)
@@ -95,7 +99,17 @@ class Journal:
         entry.revision, entry.measured = self._revision, self._measured
         if any(map(_is_measured, entry.samples)):
             entry.measured = entry.arrival
-        await self._append(entry, len(entry.samples), self._store.shared and _is_repeatable(entry))
+        return Record(self.number + 1, self.step + len(entry.samples), pack(entry))
+
+    def note(self, record: Record, entry: Entry) -> None:
+        self.last = record if len(record.data) <= _LARGEST_KEPT else None
+        self._unsaved_steps += record.step - self.step or 1
+        self.number, self.step = record.number, record.step
+        if isinstance(entry, Samples):
+            self.producers.note(entry, record.step)
+        elif isinstance(entry, Change):
+            self.definition, self._revision = entry.definition, entry.revision
+        self._note_standing(entry)
 
     async def add_refusal(self, doubt: Doubt | None) -> None:
         """So that the refusals count the same after a restart, and on every replica."""
@@ -156,10 +170,10 @@ class Journal:
         except (Unavailable, Damaged) as error:
             log.warning("session %s: no snapshot was saved: %s", self._origin.id, error)
 
-    async def _append(self, entry: Entry, steps: int = 0, repeatable: bool = False) -> None:
-        record = Record(self.number + 1, self.step + steps, pack(entry))
+    async def _append(self, entry: Entry, record: Record | None = None, repeatable: bool = False) -> None:
+        record = record or Record(self.number + 1, self.step, pack(entry))
         await self._store.append(self._origin, record, repeatable)
-        self._note(record, entry)
+        self.note(record, entry)
 
     async def _restore(self) -> bool:
         snapshot = await self._store.load_snapshot(self._origin)
@@ -196,7 +210,7 @@ class Journal:
         elif isinstance(entry, Change):
             self._install(await self._build(entry.definition, entry.filter))
         self.engine.refused_times = entry.doubt.times if entry.doubt else ()
-        self._note(record, entry)
+        self.note(record, entry)
 
     async def _filter_again(self, entry: Samples) -> None:
         engine, done = self.engine, 0
@@ -244,16 +258,6 @@ class Journal:
         if new.names != self.definition.names and self.step > max((until for until, _ in kept), default=0):
             kept.append((self.step, self.definition.names))
         return kept
-
-    def _note(self, record: Record, entry: Entry) -> None:
-        self.last = record if len(record.data) <= _LARGEST_KEPT else None
-        self._unsaved_steps += record.step - self.step or 1
-        self.number, self.step = record.number, record.step
-        if isinstance(entry, Samples):
-            self.producers.note(entry, record.step)
-        elif isinstance(entry, Change):
-            self.definition, self._revision = entry.definition, entry.revision
-        self._note_standing(entry)
 
     def _note_standing(self, entry: Entry) -> None:
         self.doubt, self._measured = entry.doubt, entry.measured

@@ -46,6 +46,7 @@ class Worker:
 
     def __init__(self, state_bytes: int) -> None:
         self.is_large = state_bytes > _LARGE_STATE
+        self.is_light = False  # whether a step belongs on the event loop
         self.seconds = 0.0  # spent on steps so far
         self._steps = 0
         self._cost = 2 * _LIGHT  # cautious until it is measured
@@ -58,13 +59,29 @@ class Worker:
 
     async def run(self, work: Callable[[], R], steps: int) -> R:
         expected = self._cost * steps
-        if self._cost <= _LIGHT and expected <= _LONGEST_ON_LOOP:
-            return self._timed(work, steps)
+        if self.is_light and expected <= _LONGEST_ON_LOOP:
+            return self.run_here(work, steps)
         now, before = time.monotonic(), self.seconds
         self._recent, self._recent_at = self._recent * math.exp(self._recent_at - now), now
         lane = self._lane(modest=not self.is_large and self._recent + expected <= _SHORT_LANE_SHARE)
-        result = await asyncio.get_running_loop().run_in_executor(lane, self._timed, work, steps)
+        result = await asyncio.get_running_loop().run_in_executor(lane, self.run_here, work, steps)
         self._recent += self.seconds - before
+        return result
+
+    def run_here(self, work: Callable[[], R], steps: int) -> R:
+        # The processor's clock costs a system call. A very light step is timed by the wall's, which a busy machine
+        # puts ahead: so that one can raise a doubt, and only the processor's can call a filter heavy.
+        by_wall = steps == 1 and self._cost <= _LIGHT / 4
+        clock = time.perf_counter if by_wall else time.thread_time
+        start = clock()
+        result = work()
+        seconds = clock() - start + 1e-9
+        if by_wall and seconds > _LIGHT:
+            seconds = _LIGHT
+        self.seconds += seconds
+        self._steps += steps
+        self._cost = (self._cost + seconds / steps) / 2 if steps < 16 else seconds / steps
+        self.is_light = self._cost <= _LIGHT
         return result
 
     async def chore(self, work: Callable[[], R]) -> R:
@@ -74,13 +91,4 @@ class Worker:
         return await asyncio.get_running_loop().run_in_executor(self._lane(modest=False), work)
 
     def _lane(self, modest: bool) -> ThreadPoolExecutor:
-        return _SHORT if modest or self._cost <= _LIGHT else _LONG
-
-    def _timed(self, work: Callable[[], R], steps: int) -> R:
-        start = time.thread_time()  # not the wall's, or a busy machine would make every filter look heavy
-        result = work()
-        seconds = time.thread_time() - start + 1e-9
-        self.seconds += seconds
-        self._steps += steps
-        self._cost = (self._cost + seconds / steps) / 2 if steps < 16 else seconds / steps
-        return result
+        return _SHORT if modest or self.is_light else _LONG

@@ -2,6 +2,7 @@
 
 import asyncio
 import contextlib
+import operator
 import time
 from collections.abc import AsyncIterator, Callable, Collection, Sequence
 
@@ -17,18 +18,19 @@ from app.sessions.peers import Peers
 from app.sessions.stored import Definition, Rows, Samples
 from app.sessions.warmup import Warmup
 from app.settings import Settings
-from app.stores.base import Behind, Origin, Record, Store
+from app.stores.base import Append, Behind, Origin, Record, Store
 from app.wire.frames import Item
-from app.wire.messages import Error, Estimate, Reply, SessionInfo
+from app.wire.messages import Error, Estimate, Reply, Sample, SessionInfo
 from filters.config import Config
 from filters.engine import Checkpoint, Engine
-from filters.rows import CAUSES, STATUS
 
 # Races lost to other replicas before samples get `unavailable`. Not a time, which one failover could use up.
 _MOST_RACES = 200
 _FORECASTS_AT_ONCE = 4  # each has a copy of the filter
 
 SEND_AGAIN = "; send this sample again"  # follows the cause in a reply of `unavailable`
+
+_status = operator.attrgetter("status")
 
 
 class Session:
@@ -55,6 +57,7 @@ class Session:
         self.forecasts = asyncio.Semaphore(_FORECASTS_AT_ONCE)
         self._may_fail = store.shared  # whether an append is likely enough to fail for a copy of the filter to pay
         self._recalls: dict[str, Recall] = {}
+        self._staged: tuple[Record, Samples, bool] | None = None
 
     @property
     def definition(self) -> Definition:
@@ -109,6 +112,44 @@ class Session:
             self.lock.release()
         metrics.TRAFFIC.waited(time.monotonic() - started)
         return answers
+
+    def stage(self, sample: Sample, producer: str | None, details: bool) -> Append | None:
+        """The first half of `submit`, for a sample that has nothing to wait for. `confirm` or `withdraw` must follow.
+
+        None, and nothing has changed, for a sample that needs `submit`.
+        """
+        journal = self._journal
+        if self._staged or self.ended or self._may_fail or self.lock.locked() or not journal.is_loaded:
+            return None
+        if not journal.worker.is_light or journal.snapshot_is_due or journal.doubt or journal.producers.owed:
+            return None
+        engine, entry = journal.engine, self._new_entry(producer, details)
+        try:
+            _, rows = admit([sample], entry, engine, journal.producers)
+            if not entry.samples:
+                engine.refused_times = ()
+                return None
+            out = journal.worker.run_here(lambda: engine.run_one(rows[0], entry.details), 1)
+            entry.take_output(rows, out, engine.fields)
+            record = journal.record_of(entry)
+        except BaseException as error:
+            self._undo(None, error)
+            raise
+        self._staged = record, entry, details
+        return self.origin, record
+
+    def confirm(self, now: float) -> Estimate:
+        """The staged record is stored."""
+        assert self._staged is not None
+        (record, entry, details), self._staged, self.used = self._staged, None, now
+        self._journal.note(record, entry)
+        self._announce()
+        return self._estimates(entry, details)[0]
+
+    def withdraw(self) -> None:
+        """The staged record could not be stored."""
+        self._staged = None
+        self._undo(None, Unavailable("the store took no record"))
 
     async def reset(self) -> None:
         async with self.current():
@@ -203,7 +244,7 @@ class Session:
             if self.ended:
                 raise self.ended.with_traceback(None)
             journal, stored = self._journal, []
-            entry = Samples(time.time(), doubt=journal.doubt, producer=producer)
+            entry = self._new_entry(producer, details)
             checkpoint = journal.engine.checkpoint() if self._may_fail and not journal.worker.is_large else None
             try:
                 outcomes, rows = admit(items, entry, journal.engine, journal.producers)
@@ -230,13 +271,20 @@ class Session:
 
     async def _filter_and_store(self, entry: Samples, rows: Rows, details: bool) -> list[Estimate]:
         journal = self._journal
-        entry.details = [] if details or self.want_details or self.peers.want_details else None
         out = await journal.run(rows, entry.details)
         entry.take_output(rows, out, journal.engine.fields)
         await journal.add_samples(entry)
-        metrics.TRAFFIC.samples += len(rows)
-        metrics.TRAFFIC.outliers += sum(map(CAUSES.__contains__, out[:, STATUS].tolist()))
-        return entry.estimates(journal.step, details)
+        return self._estimates(entry, details)
+
+    def _new_entry(self, producer: str | None, details: bool) -> Samples:
+        wanted = details or self.want_details or self.peers.want_details
+        return Samples(time.time(), doubt=self._journal.doubt, producer=producer, details=[] if wanted else None)
+
+    def _estimates(self, entry: Samples, details: bool) -> list[Estimate]:
+        made = entry.estimates(self._journal.step, details)
+        metrics.TRAFFIC.samples += len(made)
+        metrics.TRAFFIC.outliers += operator.countOf(map(_status, made), "outlier")
+        return made
 
     def _undo(self, checkpoint: Checkpoint | None, error: BaseException) -> None:
         if isinstance(error, NoSession | Damaged):
@@ -251,10 +299,13 @@ class Session:
             self._journal.engine.rewind(checkpoint)
 
     async def _stored(self) -> None:
-        self._tell(self.origin.id)
-        self._notify()
+        self._announce()
         if self._journal.snapshot_is_due:
             await self._save()
+
+    def _announce(self) -> None:
+        self._tell(self.origin.id)
+        self._notify()
 
     async def _lost_race(self, races: int) -> None:
         if races > _MOST_RACES:

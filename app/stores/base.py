@@ -25,6 +25,9 @@ class Record(NamedTuple):
     data: bytes
 
 
+Append = tuple[Origin, Record]
+
+
 class Behind(Exception):
     """Someone else has appended first. Catch up, and try again."""
 
@@ -70,6 +73,15 @@ class Store(ABC):
         A shared store that loses touch in mid-write waits until it knows the outcome. If the record is `repeatable`,
         so that a second copy would be recognised, it may instead raise Unavailable and hold the record after all.
         """
+
+    @property
+    def takes_together(self) -> bool:
+        """Whether `append_together` is likely to succeed now."""
+        return False
+
+    def append_together(self, appends: Sequence[Append]) -> bool:
+        """A record each for several sessions, in one write and with no wait. If False, nothing has changed."""
+        return False
 
     @abstractmethod
     async def read(self, origin: Origin, after_step: int, steps: int) -> list[Record]:

@@ -1,23 +1,24 @@
-"""Records that are answered but not yet in the database. Adding one is a single write, which survives a kill.
+"""Records that are answered but not yet in the database. Adding some is a single write, which survives a kill.
 
-The file is a row of entries, each a length, a CRC-32 and MessagePack. It is part of the stored format.
+The file has an entry for each write: a length, a CRC-32, and a list in MessagePack. It is part of the stored format.
 """
 
 import contextlib
 import os
 import struct
 import zlib
+from collections.abc import Sequence
 from pathlib import Path
 
 import msgspec
 
-from app.stores.base import Origin, Record
+from app.stores.base import Append, Record
 
 SPOOL = "corridor.spool"
 
 _HEAD = struct.Struct("!II")
 _encode = msgspec.msgpack.Encoder().encode
-_decode = msgspec.msgpack.Decoder(tuple[str, str, int, int, bytes]).decode  # an origin's id and key, and a record
+_decode = msgspec.msgpack.Decoder(list[tuple[str, str, Record]]).decode  # each with its origin's id and key
 
 
 class Spool:
@@ -26,11 +27,11 @@ class Spool:
         self.size = self._file.tell()
         self._is_torn = self.size > 0  # it may end in half an entry, behind which nothing could be read
 
-    def add(self, origin: Origin, record: Record) -> bool:
-        """False if there is no room for it."""
+    def add(self, appends: Sequence[Append]) -> bool:
+        """All or none. False if there is no room for them."""
         if self._is_torn:
             return False
-        body = _encode((origin.id, origin.key, *record))
+        body = _encode([(origin.id, origin.key, record) for origin, record in appends])
         entry = _HEAD.pack(len(body), zlib.crc32(body)) + body
         self.size += len(entry)
         try:
@@ -64,6 +65,6 @@ def read(folder: Path) -> dict[tuple[str, str], list[Record]]:
         body = data[at + _HEAD.size : (at := at + _HEAD.size + size)]
         if not body or zlib.crc32(body) != checksum:  # a write that was cut off, and so never answered
             break
-        session_id, key, number, step, payload = _decode(body)
-        found.setdefault((session_id, key), []).append(Record(number, step, payload))
+        for session_id, key, record in _decode(body):
+            found.setdefault((session_id, key), []).append(record)
     return found

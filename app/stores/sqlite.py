@@ -15,9 +15,9 @@ from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 from typing import TypeVar
 
-from app.errors import Damaged, ServiceError, StartError, Unavailable
+from app.errors import Damaged, NoSession, ServiceError, StartError, Unavailable
 from app.stores import folder, spool
-from app.stores.base import Behind, Origin, Record, Store
+from app.stores.base import Append, Origin, Record, Store
 from app.stores.tables import Tables, is_corrupt
 from app.stores.upkeep import Upkeep
 
@@ -105,10 +105,27 @@ class SQLiteStore(Store):
                 self._writer = asyncio.create_task(self._write_waiting())
             await stored
             return
-        now = time.monotonic()
-        self._busy_until = min(max(self._busy_until, now) + _APPEND_SECONDS, now + 2 * _BURST_SECONDS)
-        if not ((self._busy_until > now + _BURST_SECONDS or self._chore) and self._try_spool(origin, record)):
+        known = self._guarded(lambda: self._tables.log(origin))
+        if not (self._spools(known.held_bytes) and self.append_together([(origin, record)])):
+            self._count(1)
             await self._write(lambda: self._commit((origin, record)))
+
+    @property
+    def takes_together(self) -> bool:
+        return not self._flushes and self._spools(self._spool.size)  # no session can hold more than that
+
+    def append_together(self, appends: Sequence[Append]) -> bool:
+        try:
+            held = [(self._tables.log(origin), record) for origin, record in appends]
+        except (sqlite3.Error, NoSession):
+            return False
+        if any(record.number != known.number + 1 for known, record in held) or not self._spool.add(appends):
+            return False
+        for known, record in held:
+            self._tables.hold(known, record)
+        self._count(len(held))
+        self._commit_soon()
+        return True
 
     async def read(self, origin: Origin, after_step: int, steps: int) -> list[Record]:
         return await self._call(lambda: self._tables.read(origin, after_step, steps))
@@ -153,26 +170,20 @@ class SQLiteStore(Store):
         self._thread.shutdown()
         self._opened.close()
 
-    def _try_spool(self, origin: Origin, record: Record) -> bool:
-        try:
-            known = self._tables.log(origin)
-        except sqlite3.Error as error:
-            raise _explain(error) from error
-        if record.number != known.number + 1:
-            raise Behind
-        unit, size = self._upkeep.log_bytes, self._spool.size
-        if self._chore is None:
-            has_room = size < _SPOOL_SIZE * unit
-        else:
-            has_room = known.held_bytes < _MOST_SPOOLED_BY_ONE * unit and size < _MOST_SPOOLED * unit
-        # On a full disk it takes the reserve to get the spool into the database.
-        if self._failing or not (has_room and self._upkeep.has_reserve and self._spool.add(origin, record)):
+    def _spools(self, held_bytes: int) -> bool:
+        """Whether the next record belongs in the spool, if its session holds this much there."""
+        if self._failing or not self._upkeep.has_reserve:  # on a full disk it takes the reserve to empty the spool
             return False
-        self._tables.hold(known, record)
-        self._commit_soon()
-        return True
+        unit, size = self._upkeep.log_bytes, self._spool.size
+        if self._chore is not None:
+            return held_bytes < _MOST_SPOOLED_BY_ONE * unit and size < _MOST_SPOOLED * unit
+        return size < _SPOOL_SIZE * unit and self._busy_until > time.monotonic() + _BURST_SECONDS
 
-    def _commit(self, *appends: tuple[Origin, Record]) -> None:
+    def _count(self, appends: int) -> None:
+        now = time.monotonic()
+        self._busy_until = min(max(self._busy_until, now) + appends * _APPEND_SECONDS, now + 2 * _BURST_SECONDS)
+
+    def _commit(self, *appends: Append) -> None:
         self._tables.commit(appends)
         if self._spool.size:
             self._spool.clear()

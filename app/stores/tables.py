@@ -10,7 +10,7 @@ from dataclasses import dataclass, field
 from typing import TypeVar
 
 from app.errors import NoSession
-from app.stores.base import Behind, Origin, Record
+from app.stores.base import Append, Behind, Origin, Record
 
 log = logging.getLogger("corridor.store")
 
@@ -163,7 +163,7 @@ class Tables:
         if known.held_snapshot is None or known.held_snapshot[0].number <= snapshot.number:
             known.held_snapshot = snapshot, drop_to_step
 
-    def commit(self, appends: Sequence[tuple[Origin, Record]] = ()) -> None:
+    def commit(self, appends: Sequence[Append] = ()) -> None:
         """All that is held, and these records too. Raises Behind and NoSession for them."""
         numbers: dict[Log, int] = {}
         rows = []

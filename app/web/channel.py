@@ -8,6 +8,7 @@ import asyncio
 import logging
 import struct
 from collections import deque
+from collections.abc import Callable
 from typing import Any
 
 from uvicorn.protocols.websockets.websockets_sansio_impl import WebSocketsSansIOProtocol
@@ -26,49 +27,19 @@ _MASKED, _TWO_BYTE_LENGTH, _EIGHT_BYTE_LENGTH = 0x80, 126, 127
 # Messages that wait are taken together, to share a commit. These keep such a turn short for the other clients.
 _GROUP_MESSAGES = 128
 _GROUP_BYTES = 1 << 15
-_SOCKETS_AT_ONCE = 128
-
-
-class _Post:
-    """Sends the replies of one turn of the loop together, at its end, unless a socket has the server to itself.
-
-    A send between each two samples empties the processor's caches, which makes a sample a third dearer.
-    """
-
-    def __init__(self) -> None:
-        self._due: list[Channel] = []
-        self._latest = 0  # the identity of the channel that had replies last
-
-    def send_soon(self, channel: "Channel") -> None:
-        if self._latest == id(channel):
-            return channel.flush()
-        self._latest = id(channel)
-        self._due.append(channel)
-        if len(self._due) == 1:
-            channel.loop.call_soon(self._send)
-        elif len(self._due) == _SOCKETS_AT_ONCE:
-            self._send()
-        return None
-
-    def _send(self) -> None:
-        due, self._due = self._due, []
-        for channel in due:
-            channel.flush()
-
-
-_POST = _Post()
 
 
 class Channel(WebSocketsSansIOProtocol):
     def __init__(self, patience: float, **uvicorns: Any) -> None:
         """A client that has not read for `patience` seconds is dropped. uvicorn would wait for ever."""
         super().__init__(**uvicorns)
+        # Called in place of waking `take`, for a message that finds it waiting. `settle` or `wake` must follow.
+        self.on_arrival: Callable[[], None] = self.wake
         self._patience = patience
         self._dropping: asyncio.TimerHandle | None = None
         self._unfinished = bytearray()  # the start of a frame
-        self._unsent = b""
         self._inbox: deque[bytes] = deque()
-        self._news: asyncio.Future[None] | None = None
+        self._news: asyncio.Future[None] | None = None  # while `take` waits
         self._open = True  # to more messages
         self._breached = False  # of the protocol or a limit, which the client has yet to be told
 
@@ -88,32 +59,35 @@ class Channel(WebSocketsSansIOProtocol):
         if self.read_paused and not inbox:
             self.read_paused = False
             self.transport.resume_reading()
-        if not taken:
-            self.flush()
-            if self._breached:
-                super().handle_parser_exception()
+        if not taken and self._breached:
+            super().handle_parser_exception()
         return taken
 
     async def give(self, texts: list[bytes]) -> None:
         """Send each as a text frame, unless the client has gone."""
         if self._dropping is not None:
             await self.writable.wait()
-        self._unsent += b"".join(map(_text_frame, texts))
-        _POST.send_soon(self)
+        self._write(b"".join(map(_text_frame, texts)))
 
-    def flush(self) -> None:
-        unsent, self._unsent = self._unsent, b""
-        if unsent and not (self.close_sent or self.transport.is_closing()):
-            self.transport.write(unsent)
+    def peek(self) -> bytes | None:
+        """The message of `on_arrival`, if it is still alone, and its reply could be sent at once."""
+        is_free = self._news is not None and not self.read_paused and self._dropping is None
+        return self._inbox[0] if is_free and self._inbox else None
 
-    async def send(self, message: Any) -> None:
-        self.flush()  # before a close frame
-        await super().send(message)
+    def settle(self, text: bytes) -> None:
+        """Answers the message of `peek`, of which `take` then never hears."""
+        self._inbox.clear()
+        self._write(_text_frame(text))
+
+    def wake(self) -> None:
+        news, self._news = self._news, None
+        if news is not None and not news.done():
+            news.set_result(None)
 
     def stop(self) -> None:
         """Let no more messages in. Those that have arrived can still be taken."""
         self._open = False
-        self._wake()
+        self.wake()
 
     async def run_asgi(self) -> None:
         self.scope["extensions"][CHANNEL] = self  # type: ignore[assignment]
@@ -182,7 +156,6 @@ class Channel(WebSocketsSansIOProtocol):
 
     def _pass_on(self, data: bytes | bytearray) -> None:
         if not (self._breached or self.transport.is_closing()):
-            self.flush()
             super().data_received(bytes(data))
             self._open &= not self.transport.is_closing()
 
@@ -194,11 +167,14 @@ class Channel(WebSocketsSansIOProtocol):
             self.handle_parser_exception()
             return
         self._inbox.append(message)
-        self._wake()
+        if self._news is not None and len(self._inbox) == 1:
+            self.on_arrival()
+        else:
+            self.wake()
 
-    def _wake(self) -> None:
-        if self._news is not None and not self._news.done():
-            self._news.set_result(None)
+    def _write(self, frames: bytes) -> None:
+        if not (self.close_sent or self.transport.is_closing()):
+            self.transport.write(frames)
 
     def _drop(self) -> None:
         log.warning("dropped %s, which has not read its replies for %g s", self.client, self._patience)

@@ -13,6 +13,7 @@ from app.sessions.session import Session
 from app.sessions.watch import follow
 from app.web.channel import CHANNEL, Channel
 from app.web.queries import StreamQuery, WatchQuery, of_socket
+from app.web.rounds import Rounds, Stream
 from app.web.stream import answer_all
 
 SUBPROTOCOL = "corridor"
@@ -31,7 +32,7 @@ class Sockets:
     """The ASGI endpoint of `stream` and `watch`."""
 
     def __init__(self, hub: Hub) -> None:
-        self._hub = hub
+        self._hub, self._rounds = hub, Rounds(hub.store)
         self._channels: set[Channel] = set()
         self._closing = False
 
@@ -47,7 +48,8 @@ class Sockets:
             await _accept(scope, receive, send)
             with metrics.CONNECTIONS.labels(scope["path_params"]["kind"]).track_inprogress():
                 if isinstance(query, StreamQuery):  # in a task of its own, so that a frame wakes no middleware
-                    await asyncio.create_task(answer_all(channel, session, query.producer, query.details))
+                    stream = Stream(channel, session, query.producer, query.details)
+                    await asyncio.create_task(answer_all(stream, self._rounds))
                 else:
                     await _watch(channel, session, step if query.after is None else query.after, query.details)
             if self._closing:

@@ -1,9 +1,10 @@
 """One frame out for each frame in, in order."""
 
 import asyncio
+import functools
 
 from app.sessions.session import Session
-from app.web.channel import Channel
+from app.web.rounds import Rounds, Stream
 from app.wire import frames, replies
 from app.wire.messages import Error, Reply
 
@@ -11,14 +12,16 @@ from app.wire.messages import Error, Reply
 _DETAILS_PER_SAMPLE = 100
 
 
-async def answer_all(channel: Channel, session: Session, producer: str | None, details: bool) -> None:
+async def answer_all(stream: Stream, rounds: Rounds) -> None:
     """Returns once the channel has no more frames, or raises the reason why the session has ended."""
+    channel, session, producer, details = stream
 
     def on_change() -> None:
         if session.ended:
             channel.stop()
 
     session.listeners.add(on_change)
+    channel.on_arrival = functools.partial(rounds.join, stream)
     try:
         while not session.ended and (texts := await channel.take()) and not session.ended:
             decoded = [decode(text, session, details) for text in texts]
@@ -26,6 +29,7 @@ async def answer_all(channel: Channel, session: Session, producer: str | None, d
             del texts, decoded  # an idle socket must not hold on to them
     finally:
         session.listeners.discard(on_change)
+        channel.on_arrival = channel.wake
     if session.ended:
         raise session.ended.with_traceback(None)
 

@@ -28,6 +28,9 @@ class Plain(WebSocketsSansIOProtocol):
         for text in texts:
             await self.send({"type": "websocket.send", "text": text.decode()})
 
+    def wake(self):
+        pass
+
     def stop(self):
         self.transport.close()
 

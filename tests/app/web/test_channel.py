@@ -1,58 +1,26 @@
 """The channel unpacks and packs frames itself. The websockets library is the other side, and the judge."""
 
-import asyncio
 import random
 from unittest import mock
 
 import pytest
-import uvicorn
-from uvicorn.server import ServerState
-from websockets.client import ClientProtocol
 from websockets.frames import Frame, Opcode
-from websockets.uri import parse_uri
 
-from app.web.channel import CHANNEL, Channel
+from tests.app.web.links import LARGEST, Link
 
-LARGEST = 70_000
 SIZES = [0, 1, 124, 125, 126, 127, 300, 65_535, 65_536, LARGEST]
 
 
-async def echo(scope, receive, send):
-    await receive()
-    await send({"type": "websocket.accept"})
-    channel = scope["extensions"][CHANNEL]
+async def echo(channel):
     while messages := await channel.take():
         await channel.give(messages)
 
 
-class Link:
-    """A client, and a transport to a channel that echoes."""
-
-    def __init__(self):
-        self.client = ClientProtocol(parse_uri("ws://localhost/"), max_size=None)
-        self.transport = mock.Mock(write=self.client.receive_data, get_extra_info=lambda name, default=None: default)
-        self.transport.is_closing = lambda: self.transport.close.called
-        config = uvicorn.Config(echo, log_config=None, ws_max_size=LARGEST, ws_ping_interval=None, proxy_headers=False)
-        self.channel = Channel(30, config=config, server_state=ServerState(), app_state={})
-        self.channel.connection_made(self.transport)
-        self.client.send_request(self.client.connect())
-
-    async def exchange(self, *pieces):
-        for piece in pieces:
-            self.channel.data_received(piece)
-        for _ in range(30):
-            await asyncio.sleep(0)
-        return self.client.events_received()
-
-
 @pytest.fixture
 async def link():
-    link = Link()
-    (response,) = await link.exchange(*link.client.data_to_send())
-    assert response.status_code == 101
+    link = await Link.open(echo)
     yield link
-    link.channel.connection_lost(None)
-    await asyncio.gather(*link.channel.tasks)
+    await link.close()
 
 
 def wire(opcode, data, fin=True, mask=True):
