@@ -41,6 +41,7 @@ _FUNCTIONS = _OF_ONE | {"atan2": tape.ATAN2} | _OF_SEVERAL
 _DECIMAL = re.compile(r"(\d+\.?\d*|\.\d+)([eE][-+]?\d{1,3})?", re.ASCII)
 _ALLOWED = "an expression has numbers, names, + - * / ** and functions"
 _LARGEST_WHOLE_POWER = 1024
+_MOST_BITS = 1024  # of an exact power: powers of powers would otherwise fill the memory
 _PI = Fraction("3.14159265358979323846264338327950288419716939937510")
 
 
@@ -96,11 +97,13 @@ class Recorder:
         first, result = self._spans[-1]
         forms: dict[int, list[Fraction] | None] = {}
         for k in range(first, result + 1):
-            op, a, b, _, _ = self._nodes[k]
+            op, a, b, value, _ = self._nodes[k]
             if k in self._exact:
                 forms[k] = [Fraction(0)] * count + [self._exact[k]]
             elif op == tape.VARIABLE:
                 forms[k] = [Fraction(i == a) for i in range(count + 1)] if a < count else None
+            elif op == tape.WHOLE_POWER:
+                forms[k] = _raised(forms[a], int(value))
             else:
                 forms[k] = None if op == tape.CONSTANT else _combined(op, forms[a], forms[b])
         return forms[result]
@@ -212,6 +215,14 @@ def _combined(op: int, a: list[Fraction] | None, b: list[Fraction] | None) -> li
     if op == tape.MULTIPLY:
         return [x * b[-1] for x in a]
     return [x / b[-1] for x in a] if op == tape.DIVIDE and b[-1] else None
+
+
+def _raised(base: list[Fraction] | None, exponent: int) -> list[Fraction] | None:
+    """The linear form of a whole power of a number, such as an encoder's 2**12."""
+    if base is None or any(base[:-1]) or not base[-1]:
+        return None
+    bits = max(abs(base[-1].numerator), base[-1].denominator).bit_length() * abs(exponent)
+    return [*base[:-1], base[-1] ** exponent] if bits <= _MOST_BITS else None
 
 
 def _normal(name: str) -> str:

@@ -68,6 +68,13 @@ def test_a_period_is_the_nearest_float():
     assert period(0.1, "period") == 0.1
 
 
+def test_a_period_may_hold_whole_powers():
+    assert period("2**12", "period") == 4096 and period("360*10**-3", "period") == 0.36
+    for given in ["pi**2", "0**-1", "((9**999)**999)**999"]:
+        with pytest.raises(ConfigError, match="period"):
+            period(given, "period")
+
+
 @pytest.mark.parametrize(
     ("text", "place", "cure"),
     [
