@@ -20,12 +20,16 @@ from filters.model.problem import Problem
 from filters.model.schema import Section
 from filters.rows import Array
 
+
+def _never_as_null(value: Any) -> Any:
+    if isinstance(value, str) and value != "never":
+        raise ValueError("give a number of samples, or 'never'; only 'fault-tolerant' takes 'auto'")
+    return None if isinstance(value, str) else value
+
+
 RecoverAfter = Annotated[
     Annotated[int, Field(ge=1)] | None,
-    BeforeValidator(
-        lambda value: None if isinstance(value, str) and value == "never" else value,
-        json_schema_input_type=Annotated[int, Field(ge=1)] | Literal["never"] | None,
-    ),
+    BeforeValidator(_never_as_null, json_schema_input_type=Annotated[int, Field(ge=1)] | Literal["never"] | None),
     Field(description="The fewest samples that a fresh set takes after a conflict, to take over. Or 'never', or null"),
 ]
 

@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from filters import create_filter, restore_filter
+from filters import ConfigError, create_filter, restore_filter
 from tests.filters.guaranteed.configs import guaranteed, holds
 
 
@@ -108,6 +108,11 @@ def test_the_label_may_wait_for_an_operator_even_through_a_clock_jump(kind, neve
     result = restore_filter(f.snapshot()).update_many(np.zeros(40), np.r_[3:23, 0:20])
     assert set(result.bounds) == {"heuristic"} and set(result.conflicts) == {1}
     assert f.config["filter"]["recover_after"] is None
+
+
+def test_another_word_for_recover_after_is_told_the_cure():
+    with pytest.raises(ConfigError, match="a number of samples, or 'never'"):
+        create_filter(guaranteed("constant", recover_after="auto"))
 
 
 @pytest.mark.parametrize("options", [{}, {"point": "kalman"}, {"type": "adaptive-guaranteed", "method": "residual"}])
