@@ -6,14 +6,14 @@ Under hypothesis h, y = c·x + φₕ v. The innovation e then has the variance S
 import math
 
 from filters.gaussian import kalman, ud
-from filters.gaussian.records import COUNTED, GRID, GRIDDED, MARKOV, BankBlock, Channel, Plan
+from filters.gaussian.layout import COUNTED, GRID, GRIDDED, MARKOV, BankBlock, Channel, Plan
 from filters.gaussian.step import noise_of
 from filters.gaussian.ud import LARGEST, clamped
 from filters.numerics.jit import bare_routine
 from filters.numerics.records import Records
 from filters.rows import Array
 
-_PRIOR_SAMPLES = 10.0  # how many samples the first probabilities are worth, at every step
+PRIOR_SAMPLES = 10.0  # how many samples the first probabilities are worth, at every step
 _MEMORY = 200.0  # samples over which the fault rate is counted
 _SLIVER = 0.01  # a smaller chance of discarding is ignored, or a wide prediction would blur a precise sample
 _WILD = 36.0  # the squared width of a discarded error, in variances of the prediction
@@ -25,15 +25,43 @@ _HEIGHT, _EXPONENT = 0, 1
 
 
 @bare_routine
-def update(plan: Plan, block: BankBlock, channel: Channel, belief: Array, c: Array, work: Array) -> None:
-    """Takes one channel."""
+def update(
+    plan: Plan, block: BankBlock, channels: Records[Channel], belief: Array, spare: Array, H: Array, work: Array
+) -> None:
+    """Takes a sample. `spare` has room for two beliefs."""
+    if plan.joint:
+        _update_together(plan, block, channels, belief, spare, H, work)
+        return
+    for i in range(plan.m):
+        if channels[i].present:
+            _update_alone(plan, block, channels[i], belief, H[i], work)
+
+
+@bare_routine
+def update_at_face_value(
+    plan: Plan, block: BankBlock, channels: Records[Channel], belief: Array, trial: Array, H: Array, work: Array
+) -> None:
+    """Kalman's update by each channel. The bank only says what it thinks of them."""
+    if plan.joint:
+        block.log_likelihood += _judge_together(plan, block, channels, belief, trial, H, work)[0]
+    for i in range(plan.m):
+        channel = channels[i]
+        if channel.present:
+            excess = ud.with_excess(belief, H[i], 0.0)
+            innovation, spread = kalman.update(belief, H[i], channel.y, channel.variance, work)
+            if spread < math.inf and not plan.joint:
+                block.log_likelihood += _judge(plan, block, channel, innovation, spread + excess, work)[0]
+
+
+@bare_routine
+def _update_alone(plan: Plan, block: BankBlock, channel: Channel, belief: Array, c: Array, work: Array) -> None:
     noise = noise_of(channel)
     if ud.diffuse_in_view(belief, c, work):
         kalman.update(belief, c, channel.y, noise, work)
         return
     mean, spread = ud.project(belief, c)
     innovation = channel.y - mean
-    block.log_likelihood += judge(plan, block, channel, innovation, ud.with_excess(belief, c, spread), work)[1]
+    block.log_likelihood += _judge(plan, block, channel, innovation, ud.with_excess(belief, c, spread), work)[1]
     gain, equivalent_noise = collapse(plan, channel.posterior, innovation, spread, noise)
     if gain != 0:
         ud.bierman(belief, c, innovation, gain, equivalent_noise, work)
@@ -41,7 +69,7 @@ def update(plan: Plan, block: BankBlock, channel: Channel, belief: Array, c: Arr
 
 
 @bare_routine
-def judge(
+def _judge(
     plan: Plan, block: BankBlock, channel: Channel, innovation: float, spread: float, work: Array
 ) -> tuple[float, float]:
     """Sets a channel's posterior and anomaly. Gives the log density of its innovation: if healthy, and in all."""
@@ -108,13 +136,13 @@ def _drop_slivers(plan: Plan, p: Array) -> None:
 
 @bare_routine
 def _next_prior(plan: Plan, block: BankBlock, channel: Channel, work: Array) -> None:
-    total = _PRIOR_SAMPLES
+    total = PRIOR_SAMPLES
     for h in range(plan.hypotheses):
         channel.counts[h] = channel.counts[h] * (1 - 1 / _MEMORY) + channel.posterior[h]
         total += channel.counts[h]
     if plan.prior_from == COUNTED:
         for h in range(plan.hypotheses):
-            channel.prior[h] = (channel.counts[h] + _PRIOR_SAMPLES * plan.prior[h]) / total
+            channel.prior[h] = (channel.counts[h] + PRIOR_SAMPLES * plan.prior[h]) / total
     elif plan.prior_from == MARKOV:
         for h in range(plan.hypotheses):  # qₕ = Σ pᵢ Tᵢₕ
             channel.prior[h] = 0.0
@@ -150,11 +178,8 @@ def collapse(plan: Plan, p: Array, innovation: float, spread: float, noise: floa
     Every hypothesis moves x along P c, by e / Sₕ. So P −= P c cᵀP (gain − scatter), where the gain is the mean of
     1 / Sₕ and the scatter is the variance of e / Sₕ.
     """
-    gain = left = scatter = 0.0
-    for h in range(plan.hypotheses):
-        wide = plan.scales[h] * noise
-        gain += p[h] / (spread + wide)
-        left += p[h] * (wide / (spread + wide) if wide < math.inf else 1.0)  # 1 − gain · cᵀP c, without cancelling
+    gain, left = mean_gain(plan, p, spread, noise)
+    scatter = 0.0
     for h in range(plan.hypotheses):
         if p[h] > 0:
             move = (1 / (spread + plan.scales[h] * noise) - gain) * innovation
@@ -164,19 +189,31 @@ def collapse(plan: Plan, p: Array, innovation: float, spread: float, noise: floa
 
 
 @bare_routine
-def judge_together(
+def mean_gain(plan: Plan, p: Array, spread: float, noise: float) -> tuple[float, float]:
+    """Σ pₕ / Sₕ, and 1 − that · cᵀP c, which is summed so that nothing cancels."""
+    gain = left = 0.0
+    for h in range(plan.hypotheses):
+        wide = plan.scales[h] * noise
+        gain += p[h] / (spread + wide)
+        left += p[h] * (wide / (spread + wide) if wide < math.inf else 1.0)
+    return gain, left
+
+
+@bare_routine
+def _judge_together(
     plan: Plan, block: BankBlock, channels: Records[Channel], belief: Array, trial: Array, H: Array, work: Array
 ) -> tuple[float, float]:
-    """`judge` for all channels as one, as the paper does and as correlated errors need. The first keeps the odds."""
+    """`_judge` for all channels as one, as the paper does and as correlated errors need. The first keeps the odds."""
     first = channels[0]
+    logs = first.posterior  # of the densities, until Bayes' rule turns them into it
     for h in range(plan.hypotheses):
         ud.copy(belief, trial)
-        first.posterior[h] = _update_under(plan, h, channels, trial, H, work)
-        if first.posterior[0] == math.inf:
+        logs[h] = _update_under(plan, h, channels, trial, H, work)
+        if logs[0] == math.inf:
             _make_certain(first.posterior, 0)
             return 0.0, 0.0
     for h in range(plan.hypotheses):
-        work[h, _HEIGHT], work[h, _EXPONENT] = 1.0, first.posterior[h]
+        work[h, _HEIGHT], work[h, _EXPONENT] = 1.0, logs[h]
     log_densities = posterior(plan, block, first, False, work)
     for i in range(len(channels)):
         if channels[i].present:
@@ -186,12 +223,11 @@ def judge_together(
 
 
 @bare_routine
-def update_together(
+def _update_together(
     plan: Plan, block: BankBlock, channels: Records[Channel], belief: Array, spare: Array, H: Array, work: Array
 ) -> None:
-    """Takes all channels as one. `spare` has room for two beliefs."""
     predicted, trial = spare[0], spare[1]
-    block.log_likelihood += judge_together(plan, block, channels, belief, trial, H, work)[1]
+    block.log_likelihood += _judge_together(plan, block, channels, belief, trial, H, work)[1]
     ud.copy(belief, predicted)
     taken = 0.0
     for h in range(plan.hypotheses):

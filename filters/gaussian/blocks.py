@@ -1,11 +1,11 @@
 """A problem as the Gaussian filters see it: independent blocks, each with its matrices, noise and start."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
-from filters.gaussian.ud import DIFFUSE, EXCESS, MEAN, D, U
+from filters.gaussian.ud import decompose
 from filters.model.problem import Problem
 from filters.rows import Array
 
@@ -35,6 +35,18 @@ class Subsystem:
         noises = self.w_mean[own], w_cov, self.v_mean[own], v_cov, self.x_mean[own], self.x_cov[own, own]
         return Subsystem(A, B, G, C, *noises, bias=self.bias[own], resolution=self.resolution[own])
 
+    def of_sensor(self, channels: range) -> "Subsystem":
+        """With the covariance of these channels alone."""
+        own = slice(channels.start, channels.stop)
+        return replace(self, v_cov=None if self.v_cov is None else self.v_cov[own, own])
+
+    def with_slopes(self) -> "Subsystem":
+        """Of levels. Each gains a slope, as a further state that starts at 0 and that nothing disturbs."""
+        n = len(self.A)
+        B, G, C = np.pad(self.B, ((0, n), (0, 0))), np.pad(self.G, ((0, n), (0, 0))), np.pad(self.C, ((0, 0), (0, n)))
+        x_mean, x_cov = np.pad(self.x_mean, (0, n)), np.pad(self.x_cov, (0, n))
+        return replace(self, A=np.eye(2 * n, k=n), B=B, G=G, C=C, x_mean=x_mean, x_cov=x_cov)
+
     @property
     def correlated(self) -> bool:
         return self.v_cov is not None and _couples(self.v_cov, len(self.v_cov))
@@ -50,6 +62,16 @@ class Subsystem:
     @property
     def undisturbed(self) -> bool:
         return self.w_cov is not None and not self.w_cov.any()
+
+    def v_correlation(self) -> Array:
+        """Of the channels' errors. A single 1 where they are independent."""
+        if self.v_cov is None or not self.correlated:
+            return np.eye(1)
+        std = np.sqrt(np.diag(self.v_cov))
+        std[std == 0] = np.inf
+        correlation: Array = self.v_cov / std / std[:, None]
+        np.fill_diagonal(correlation, 1.0)
+        return correlation
 
     def w_root(self) -> Array:
         """Columns whose squares add up to cov(w), or one for each input if that is learned."""
@@ -89,63 +111,6 @@ def _disturbance(problem: Problem) -> tuple[Array, Array | None]:
 
 def _always_zero(problem: Problem) -> bool:
     return not (problem.disturbance.lower.any() or problem.disturbance.upper.any())
-
-
-def decompose(cov: Array) -> tuple[Array, Array]:
-    """U and the diagonal of D in cov = U D Uᵀ. It may be singular."""
-    rest, unit, variances = cov.copy(), np.eye(len(cov)), np.zeros(len(cov))
-    for j in reversed(range(len(cov))):
-        if rest[j, j] > 1e-14 * cov[j, j]:
-            variances[j], unit[:j, j] = rest[j, j], rest[:j, j] / rest[j, j]
-            rest[:j, :j] -= np.outer(unit[:j, j], rest[:j, j])
-    return unit, variances
-
-
-def first_belief(mean: Array, cov: Array, limit: Array | None, biases: int = 0) -> Array:
-    """The table of `ud`. `limit` is the covariance that the reported errors are to allow for."""
-    n = len(mean)
-    unknown = np.isinf(np.diag(cov))
-    belief = np.zeros((U + (2 if limit is None and not biases else 3) * n + biases, n))
-    unit, belief[D] = decompose(np.where(np.isinf(cov), 0.0, cov))
-    belief[MEAN], belief[U : U + n] = np.where(unknown, 0.0, mean), unit.T
-    belief[DIFFUSE, 0], belief[U + n : U + n + unknown.sum()] = unknown.sum(), np.eye(n)[unknown]
-    if limit is not None and not unknown.all():
-        excess = np.where(np.isinf(cov), 0.0, limit) - np.where(np.isinf(cov), 0.0, cov)
-        scale = np.sqrt(np.abs(np.diag(excess)) + np.where(unknown, 0.0, np.diag(cov)))  # so that units do not matter
-        scale[scale == 0] = 1.0
-        belief[EXCESS], axes = np.linalg.eigh(excess / np.outer(scale, scale))
-        belief[U + 2 * n : U + 3 * n] = axes.T * scale
-    return belief
-
-
-def covariance_of(belief: Array) -> Array:
-    """Of its real error, with NaN in the row and the column of a state that is not known."""
-    n = belief.shape[1]
-    vectors = np.concatenate([belief[U : U + n], belief[U + 2 * n : U + 3 * n]])
-    cov: Array = vectors.T * np.concatenate([belief[D], belief[EXCESS]])[: len(vectors)] @ vectors
-    unknown = belief[U + n : U + n + int(belief[DIFFUSE, 0])].any(axis=0)
-    cov[unknown], cov[:, unknown] = np.nan, np.nan
-    return (cov + cov.T) / 2
-
-
-def steady_covariance(block: Subsystem, dt: float | None) -> Array:
-    """Of the corrected estimate, in the long run. Zero where there is none. `dt` is None in discrete time."""
-    n = len(block.A)
-    if block.w_cov is None or block.v_cov is None or block.undisturbed or not block.C.any():
-        return np.zeros((n, n))
-    from scipy import linalg
-
-    A, C, Q, R = block.A, block.C, block.G @ block.w_cov @ block.G.T, block.v_cov
-    with np.errstate(all="ignore"):
-        try:
-            if dt is not None:  # Van Loan's block exponential
-                both = linalg.expm(np.block([[-A, Q], [np.zeros((n, n)), A.T]]) * dt)
-                A, Q = both[n:, n:].T, both[n:, n:].T @ both[:n, n:]
-            P = linalg.solve_discrete_are(A.T, C.T, (Q + Q.T) / 2, R)
-            steady: Array = P - P @ C.T @ np.linalg.solve(C @ P @ C.T + R, C @ P)
-        except (ValueError, np.linalg.LinAlgError):
-            return np.zeros((n, n))
-    return steady if np.isfinite(steady).all() and (np.diag(steady) >= 0).all() else np.zeros((n, n))
 
 
 def effects(block: Subsystem) -> Array:

@@ -2,7 +2,7 @@
 
 import math
 
-from filters.gaussian.records import Plan
+from filters.gaussian.layout import Plan
 from filters.gaussian.ud import ldl, multiply
 from filters.numerics.jit import bare_routine
 from filters.rows import Array

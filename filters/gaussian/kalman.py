@@ -3,12 +3,14 @@
 import math
 
 from filters.gaussian import ud
-from filters.gaussian.records import Plan, Reading
+from filters.gaussian.layout import Plan, Reading
 from filters.gaussian.step import noise_of
 from filters.gaussian.ud import DIFFUSE, MEAN, D, U
 from filters.numerics.jit import bare_routine
 from filters.numerics.records import Records
 from filters.rows import Array
+
+GATE = 16.0  # an innovation beyond 4σ is not explained
 
 
 @bare_routine
@@ -47,6 +49,13 @@ def update(belief: Array, c: Array, y: float, noise: float, work: Array) -> tupl
     # S = cᵀP c + R,  K = P c / S,  x += K e,  P −= K S Kᵀ
     ud.bierman(belief, c, innovation, 1.0 / (spread + noise), noise, work)
     return innovation, spread if spread < math.inf else ud.LARGEST
+
+
+@bare_routine
+def foretell(channel: Reading, belief: Array, c: Array, work: Array) -> tuple[float, float]:
+    """A channel's innovation and its variance, which is inf if nothing is known of c·x."""
+    mean, spread = ud.project(belief, c)
+    return channel.y - mean, math.inf if ud.diffuse_in_view(belief, c, work) else spread + noise_of(channel)
 
 
 @bare_routine

@@ -5,7 +5,7 @@
 
 import math
 
-from filters.gaussian.records import Block, Plan, Reading
+from filters.gaussian.layout import Block, Plan, Reading
 from filters.gaussian.ud import MEAN, dot
 from filters.numerics.jit import bare_routine
 from filters.rows import Array

@@ -7,10 +7,11 @@ from typing import Any, ClassVar
 import numpy as np
 from numpy.typing import NDArray
 
-from filters.gaussian import drivers, format1, ud
-from filters.gaussian.blocks import Subsystem, covariance_of, first_belief, split, steady_covariance
-from filters.gaussian.plan import Faults, fill_plan, model_tables
-from filters.gaussian.records import GRID, GRIDDED, BankBlock, Channel, Plan, Reading
+from filters.gaussian import driver, format_1, ud
+from filters.gaussian.blocks import Subsystem, split
+from filters.gaussian.layout import BELIEF, GRID, GRIDDED, BankBlock, Channel, Plan, Scratch
+from filters.gaussian.plan import Faults, fill_plan, model_tables, row_tables
+from filters.gaussian.start import first_belief, first_channels
 from filters.method import Method, as_detail
 from filters.model.problem import Problem
 from filters.numerics import records
@@ -21,34 +22,32 @@ _compiled: dict[Any, Callable[..., None]] = {}
 
 
 class GaussianMethod(Method):
-    """Runs a driver over the blocks of a problem. The state has `blocks` and `channels`, with an entry for each."""
+    """Runs a recursion over the blocks of a problem. The state has `blocks` and `channels`, with an entry for each."""
 
     version = 2
     has_std = True
-    driver: ClassVar[Any]  # takes the plans, the models, `_arguments`, the rows and the rows out
+    recursion: ClassVar[Any]  # a kernel that takes the plans, the models, `_arguments`, the rows and the rows out
     _plans: NDArray[Any]
     _arguments: tuple[Any, ...]
 
     def __init__(self, problem: Problem, blocks: list[Subsystem], plan: Plan, faults: Faults) -> None:
         fill_plan(plan, problem, blocks, faults)
         self._problem, self._blocks, self._plan = problem, blocks, plan
-        self._models = np.concatenate(
-            [model_tables(plan, b, b.A[None], b.B[None], b.G[None], b.C[None]) for b in blocks]
-        )
+        self._models = model_tables(plan, blocks)
         self._widest_usual = problem.columns.A
         self._kernel = _compiled.get(type(self))
 
     def run(self, rows: Array, out: Array) -> None:
         usual = rows.shape[1] <= self._widest_usual
-        models = self._models if usual else row_models(self._plan, self._problem, self._blocks[0], rows)
+        models = self._models if usual else row_tables(self._plan, self._problem, self._blocks[0], rows)
         if self._kernel and rows.flags.carray and out.flags.carray:
             self._kernel(self._plans, models, *self._arguments, rows, out)
             return
-        driver, arguments = type(self).driver, (self._plans, models, *self._arguments, rows, out)
-        driver(*arguments)
-        if rows.flags.carray and out.flags.carray and hasattr(driver, "compile"):  # not so under NUMBA_DISABLE_JIT
+        recursion, arguments = type(self).recursion, (self._plans, models, *self._arguments, rows, out)
+        recursion(*arguments)
+        if rows.flags.carray and out.flags.carray and hasattr(recursion, "compile"):  # not so under NUMBA_DISABLE_JIT
             # The compiled code itself skips looking at the types of its arguments, which is half of a short call.
-            self._kernel = _compiled[type(self)] = driver.compile(tuple(map(driver.typeof_pyval, arguments)))
+            self._kernel = _compiled[type(self)] = recursion.compile(tuple(map(recursion.typeof_pyval, arguments)))
 
     def details(self) -> dict[str, Any]:
         channels = self.state["channels"].T.ravel()
@@ -84,17 +83,12 @@ class GaussianMethod(Method):
     def _noise(self) -> dict[str, Array]:
         return {"sensor_std": np.sqrt(self.state["channels"]["configured"].T.ravel())}
 
-    def _scratch(self, belief: Array, transitions: int) -> tuple[Array, ...]:
-        """The channels' correlation, `work`, two spare beliefs, and the H, F and `made_for` of `step`.
-
-        H has a spare row.
-        """
+    def _scratch(self, belief: Array, transitions: int) -> Scratch:
         plan = self._plan
-        return (
-            correlation_of(self._blocks[0]),
+        return Scratch(
             np.zeros((ud.U + 3 * plan.n + plan.c_row + plan.m, max(plan.n + 1, plan.m))),
             np.stack([belief] * 2),
-            np.zeros((plan.m + 1, len(belief) - ud.U - plan.n)),
+            np.zeros((plan.m, len(belief) - ud.U - plan.n)),
             np.zeros((transitions, plan.offset_row + 1, plan.n)),
             np.full((transitions, 1 + plan.q), np.nan),
         )
@@ -107,20 +101,21 @@ class _GivenNoise(GaussianMethod):
         blocks, channels = records.zeros(BankBlock, len(self._blocks)), first_channels(Channel, self._blocks)
         blocks["grid"], channels["prior"] = 1 / GRID, plan.prior
         blocks["age"] = [plan.recover_after if block.has_prior else 0 for block in self._blocks]
-        first = np.array([[start_belief(self._problem, block)] * beliefs for block in self._blocks])
+        first = np.array([[first_belief(self._problem, block)] * beliefs for block in self._blocks])
         self.state = {"blocks": blocks, "channels": channels, "beliefs": first}
-        self._arguments = (np.ones(plan.q), *self._scratch(first[0, 0], len(blocks)), *self.state.values())
+        scratch = self._scratch(first[0, 0], len(blocks))
+        self._arguments = (np.ones(plan.q), self._blocks[0].v_correlation(), *scratch, *self.state.values())
 
     def migrate(self, saved: SavedMethod) -> None:
-        old = format1.read(saved, self._plan.n, self._plan.m, len(self._blocks))
-        format1.carry_fields(old.blocks, self.state["blocks"])
-        format1.carry_fields(old.channels, self.state["channels"])
+        old = format_1.read(saved, self._plan.n, self._plan.m, len(self._blocks))
+        format_1.carry_fields(old.blocks, self.state["blocks"])
+        format_1.carry_fields(old.channels, self.state["channels"])
         self.state["beliefs"][:] = old.beliefs(*self.state["beliefs"].shape[2:])[:, : self.state["beliefs"].shape[1]]
         if "stand_ins" in self.state:
             self.state["stand_ins"][:] = old.stand_ins[: self._plan.lags]
 
     def _covariance(self, b: int) -> Array:
-        return covariance_of(self.state["beliefs"][b, drivers.BELIEF])
+        return ud.covariance_of(self.state["beliefs"][b, BELIEF])
 
     def _fault_rate(self) -> float:
         plan, channels = self._plan, self.state["channels"]
@@ -131,7 +126,7 @@ class KalmanMethod(_GivenNoise):
     """Kalman's filter. It only reports what the bank of `faults` thinks of each sample."""
 
     name = "kalman"
-    driver = drivers.run_kalman
+    recursion = driver.run_kalman
 
     def __init__(self, problem: Problem, faults: Faults) -> None:
         super().__init__(problem, faults, beliefs=1)
@@ -139,38 +134,12 @@ class KalmanMethod(_GivenNoise):
 
 class BankMethod(_GivenNoise):
     name = "fault-bank"
-    driver = drivers.run_bank
+    recursion = driver.run_bank
 
     def __init__(self, problem: Problem, faults: Faults) -> None:
         super().__init__(problem, faults, beliefs=2)
         self.state["stand_ins"] = np.full(self._plan.lags, np.nan)
         self._arguments += (self.state["stand_ins"],)
-
-
-def first_channels(kind: type[Reading], blocks: list[Subsystem]) -> NDArray[Any]:
-    channels = records.zeros(kind, len(blocks), len(blocks[0].C))
-    for own, block in zip(channels, blocks, strict=True):
-        own["mean"], own["bias"] = block.v_mean, block.bias
-        own["stated"], own["resolution"] = ~np.isnan(block.resolution), np.nan_to_num(block.resolution)
-        own["configured"] = np.nan if block.v_cov is None else np.diag(block.v_cov)
-    return channels
-
-
-def start_belief(problem: Problem, block: Subsystem) -> Array:
-    setup, cov, limit = problem.setup, block.x_cov, None
-    if setup.prior.cov_max is not None:  # P₀ = (cov_max + P∞) / 2
-        steady = steady_covariance(block, setup.dt if problem.system.continuous else None)
-        cov, limit = (block.x_cov + steady) / 2, block.x_cov
-    biased = problem.datasheet.bias.any() or block.bias.any()
-    return first_belief(block.x_mean, cov, limit, len(block.C) * bool(biased))
-
-
-def row_models(plan: Plan, problem: Problem, block: Subsystem, rows: Array) -> Array:
-    """The model's table for each of some rows that bring their own matrices."""
-    at, count, n = problem.columns, len(rows), problem.n
-    A, B = rows[:, at.A : at.B].reshape(count, n, n), rows[:, at.B : at.G].reshape(count, n, problem.p)
-    G, C = rows[:, at.G :].reshape(count, n, problem.q), rows[:, at.C : at.A].reshape(count, problem.m, n)
-    return model_tables(plan, block, A, B, G, C)
 
 
 def fault_rate(plan: Plan, channels: NDArray[Any]) -> float:
@@ -180,13 +149,3 @@ def fault_rate(plan: Plan, channels: NDArray[Any]) -> float:
     counts = channels["counts"]
     rates = (counts[:, 1:].sum(1) + 1 - plan.prior[0]) / (counts.sum(1) + 1)
     return float(1 - np.prod(1 - rates))
-
-
-def correlation_of(block: Subsystem) -> Array:
-    if block.v_cov is None or not block.correlated:
-        return np.eye(1)
-    std = np.sqrt(np.diag(block.v_cov))
-    std[std == 0] = np.inf
-    correlation: Array = block.v_cov / std / std[:, None]
-    np.fill_diagonal(correlation, 1.0)
-    return correlation

@@ -9,9 +9,9 @@ from pydantic import BeforeValidator, Field, ValidationError, ValidatorFunctionW
 from filters.errors import ConfigError
 from filters.gaussian.blocks import split
 from filters.gaussian.extended.method import ExtendedMethod, needs_extension
+from filters.gaussian.layout import HYPOTHESES
 from filters.gaussian.method import BankMethod, GaussianMethod, KalmanMethod
 from filters.gaussian.plan import Faults
-from filters.gaussian.records import HYPOTHESES
 from filters.gaussian.smoother.method import GaussianSmoother
 from filters.gaussian.switching.method import SwitchingMethod
 from filters.method import Options, Smoother

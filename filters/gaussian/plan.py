@@ -6,7 +6,7 @@ from statistics import NormalDist
 import numpy as np
 
 from filters.gaussian.blocks import Subsystem
-from filters.gaussian.records import COUNTED, GIVEN, GRIDDED, MARKOV, Plan
+from filters.gaussian.layout import COUNTED, GIVEN, GRIDDED, MARKOV, Plan
 from filters.model import schema
 from filters.model.problem import Problem
 from filters.rows import Array
@@ -79,8 +79,20 @@ def _plan_hypotheses(plan: Plan, faults: Faults) -> None:
         plan.prior[:count] = [1 - rate] + [rate / (count - 1)] * (count - 1)
 
 
-def model_tables(plan: Plan, block: Subsystem, A: Array, B: Array, G: Array, C: Array) -> Array:
-    """The model's table of `step` for each of a stack of matrices."""
+def model_tables(plan: Plan, blocks: list[Subsystem]) -> Array:
+    """The model's table of `step` for each block."""
+    return np.concatenate([_tables(plan, b, b.A[None], b.B[None], b.G[None], b.C[None]) for b in blocks])
+
+
+def row_tables(plan: Plan, problem: Problem, block: Subsystem, rows: Array) -> Array:
+    """The model's table for each of some rows that bring their own matrices."""
+    at, count, n = problem.columns, len(rows), problem.n
+    A, B = rows[:, at.A : at.B].reshape(count, n, n), rows[:, at.B : at.G].reshape(count, n, problem.p)
+    G, C = rows[:, at.G :].reshape(count, n, problem.q), rows[:, at.C : at.A].reshape(count, problem.m, n)
+    return _tables(plan, block, A, B, G, C)
+
+
+def _tables(plan: Plan, block: Subsystem, A: Array, B: Array, G: Array, C: Array) -> Array:
     tables = np.zeros((len(A), plan.c_row + plan.m, plan.n))
     inputs = np.column_stack([block.w_mean, block.w_root()])
     with np.errstate(all="ignore"):

@@ -1,13 +1,14 @@
 """Re-acquiring: a candidate that knows nothing follows the rejected samples, and takes over if they agree."""
 
+import math
+
 from filters.gaussian import kalman, ud
-from filters.gaussian.records import BankBlock, Channel, Plan
+from filters.gaussian.layout import BankBlock, Channel, Plan
 from filters.gaussian.step import noise_of
 from filters.numerics.jit import bare_routine
 from filters.numerics.records import Records
 from filters.rows import Array
 
-_GATE = 16.0  # the candidate rejects an innovation beyond 4σ
 _NEARER = 3.0  # a candidate that misses, but is this much nearer than the filter, earns half
 _PATIENCE = 3  # accepted samples in a row that end a pursuit
 _CHECKS = 2  # samples that the candidate must have foretold, beyond those that it needed to start
@@ -41,7 +42,12 @@ def pursue(plan: Plan, block: BankBlock, channels: Records[Channel], candidate: 
         block.credit += _follow(channels, candidate, H, work)[0] < rejected
         block.pursuing, block.idle = 1, 0
     # A filter that rests on few samples is outvoted sooner.
-    needed = min(plan.recover_after, block.age + _CHECKS)
+    return has_earned(block, min(plan.recover_after, block.age + _CHECKS))
+
+
+@bare_routine
+def has_earned(block: BankBlock, needed: int) -> bool:
+    """Whether the candidate has explained that many rejected samples, and foretold enough of them."""
     return block.credit >= needed and block.checks >= min(_CHECKS, needed - 1)
 
 
@@ -55,12 +61,10 @@ def _follow(channels: Records[Channel], candidate: Array, H: Array, work: Array)
         channel = channels[i]
         rejected = channel.anomaly > 0.5
         if channel.present and rejected == (turn == i):
-            mean, spread = ud.project(candidate, H[i])
-            innovation, noise = channel.y - mean, noise_of(channel)
-            unknown = ud.diffuse_in_view(candidate, H[i], work) > 0
-            if unknown or innovation * innovation <= _GATE * (spread + noise):
-                kalman.update(candidate, H[i], channel.y, noise, work)
-                checked |= rejected and not unknown
+            innovation, variance = kalman.foretell(channel, candidate, H[i], work)
+            if innovation * innovation <= kalman.GATE * variance:
+                kalman.update(candidate, H[i], channel.y, noise_of(channel), work)
+                checked |= rejected and variance < math.inf
             else:
                 missed += 1
                 near &= rejected and _NEARER * abs(innovation) < abs(channel.residual)

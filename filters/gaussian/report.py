@@ -3,7 +3,7 @@
 import math
 
 from filters.gaussian import ud
-from filters.gaussian.records import Plan, Reading
+from filters.gaussian.layout import Plan, Reading
 from filters.gaussian.ud import MEAN
 from filters.numerics.angles import wrapped
 from filters.numerics.jit import bare_routine
@@ -24,8 +24,6 @@ from filters.rows import (
     WORTH,
     Array,
 )
-
-_UNBOUNDED = 1e280  # a variance that may have been clamped
 
 
 @bare_routine
@@ -48,7 +46,7 @@ def states(plan: Plan, channels: Records[Reading], belief: Array, b: int, blocks
 
 @bare_routine
 def std_of(variance: float) -> float:
-    return math.sqrt(variance) if variance < _UNBOUNDED else math.inf
+    return math.sqrt(variance) if variance < ud.UNBOUNDED else math.inf
 
 
 @bare_routine

@@ -13,7 +13,8 @@ import math
 
 from filters.gaussian import ud
 from filters.gaussian.discretise import discretise
-from filters.gaussian.records import Plan, Reading
+from filters.gaussian.layout import Plan, Reading
+from filters.gaussian.noise import PRECISION
 from filters.gaussian.ud import MEAN, clamped
 from filters.numerics.angles import whole_turns
 from filters.numerics.jit import bare_routine
@@ -21,13 +22,20 @@ from filters.numerics.records import Records
 from filters.numerics.resolution import rounding_variance
 from filters.rows import DT, Array, Y
 
-PRECISION = 1e-13  # a sensor without noise is still rounded, by this share of its value
+
+@bare_routine
+def brings_matrices(plan: Plan, row: Array) -> bool:
+    """Whether the row has an A, B, G and C of its own. The driver then has a model's table for each row."""
+    return len(row) > plan.a_column
 
 
 @bare_routine
 def transition(plan: Plan, model: Array, shares: Array, row: Array, F: Array, made_for: Array, work: Array) -> bool:
-    """False if the state stays as it is. `made_for` remembers the dt and the shares that F was last made for."""
-    own_matrices = len(row) > plan.a_column
+    """False if the state stays as it is.
+
+    `made_for` holds the dt and then the shares that F was last made for. Its dt is NaN while F serves no later step.
+    """
+    own_matrices = brings_matrices(plan, row)
     if plan.continuous:
         if row[DT] == 0:
             return False
@@ -56,7 +64,7 @@ def measurement(
     plan: Plan, model: Array, row: Array, b: int, blocks: int, channels: Records[Reading], H: Array
 ) -> bool:
     """The part of a row that belongs to block `b`. False if none of its channels is present."""
-    present, regressors = False, len(row) == plan.a_column
+    present, regressors = False, len(row) == plan.a_column  # the row ends in its own C
     for i in range(plan.m):
         channel, y, std = channels[i], row[Y + i * blocks + b], row[plan.std_column + i * blocks + b]
         channel.present, channel.judged = y == y, 0

@@ -12,6 +12,8 @@ A measurement is a vector `c`: the n coefficients of y = c·x + v, and then what
 
 import math
 
+import numpy as np
+
 from filters.numerics.jit import bare_routine
 from filters.rows import Array
 
@@ -24,6 +26,7 @@ U = 5
 
 SMALLEST = 1e-300  # the range of a variance
 LARGEST = 1e300
+UNBOUNDED = 1e280  # from here on it may have been clamped, and counts as infinite
 
 _CANCELLED = 1e-12  # a sum that is this much smaller than its terms is a rounded zero
 
@@ -272,3 +275,23 @@ def ldl(matrix: Array, n: int) -> None:
             matrix[j, j] = 0.0
         for i in range(j + 1, n):
             matrix[i, j] = matrix[i, j] / matrix[j, j] if matrix[j, j] else 0.0
+
+
+def decompose(cov: Array) -> tuple[Array, Array]:
+    """U and the diagonal of D in cov = U D Uᵀ. It may be singular."""
+    rest, unit, variances = cov.copy(), np.eye(len(cov)), np.zeros(len(cov))
+    for j in reversed(range(len(cov))):
+        if rest[j, j] > 1e-14 * cov[j, j]:
+            variances[j], unit[:j, j] = rest[j, j], rest[:j, j] / rest[j, j]
+            rest[:j, :j] -= np.outer(unit[:j, j], rest[:j, j])
+    return unit, variances
+
+
+def covariance_of(belief: Array) -> Array:
+    """Of its real error, with NaN in the row and the column of a state that is not known."""
+    n = belief.shape[1]
+    vectors = np.concatenate([belief[U : U + n], belief[U + 2 * n : U + 3 * n]])
+    cov: Array = vectors.T * np.concatenate([belief[D], belief[EXCESS]])[: len(vectors)] @ vectors
+    unknown = belief[U + n : U + n + int(belief[DIFFUSE, 0])].any(axis=0)
+    cov[unknown], cov[:, unknown] = np.nan, np.nan
+    return (cov + cov.T) / 2

@@ -1,5 +1,5 @@
 """The extended Kalman filter and its bank, for `equations` and for named sensors that matrices cannot describe.
 
 `linearise` makes each step's matrices from the tapes, and `driver` hands them to the steps of the linear filters.
-`reacquire` finds a state that was lost, and `learning` the noise that was not given.
+`reacquire` finds a state that was lost, and `noise` learns the variances that are not given.
 """

@@ -1,12 +1,11 @@
-"""The recursion of the extended filters. `gaussian.drivers` has the linear ones, whose steps it uses."""
+"""The recursion of the extended filters. `gaussian.driver` has the linear ones."""
 
 import math
 
-from filters.gaussian import drivers, kalman, reacquire, report, step, ud
-from filters.gaussian.drivers import BELIEF, CANDIDATE
-from filters.gaussian.extended import iterate, learning, linearise
-from filters.gaussian.extended import reacquire as pursuit
-from filters.gaussian.extended.records import Equations, ExtendedBlock, ExtendedChannel, ExtendedPlan, Source
+from filters.gaussian import bank, kalman, report, step, stuck, ud
+from filters.gaussian.extended import iterate, linearise, noise, reacquire
+from filters.gaussian.extended.layout import Equations, ExtendedBlock, ExtendedChannel, ExtendedPlan, Source
+from filters.gaussian.layout import BELIEF, CANDIDATE
 from filters.numerics import resolution
 from filters.numerics.angles import wrapped
 from filters.numerics.jit import bare_kernel, bare_routine
@@ -21,9 +20,11 @@ def run_extended(
     equations: Equations,
     shares: Array,
     correlations: Array,
+    predicted: Array,
+    all_C: Array,
     work: Array,
     spare: Array,
-    tables: Array,
+    all_H: Array,
     F: Array,
     made_for: Array,
     blocks: Records[ExtendedBlock],
@@ -34,61 +35,53 @@ def run_extended(
     rows: Array,
     out: Array,
 ) -> None:
-    """There is a block for each sensor, and the first also speaks for the whole. `tables` has room for C and H."""
+    """There is a block for each sensor, and the first also speaks for the whole.
+
+    `all_C` gets the model's own measurement vectors, and `all_H` the tangents. `predicted` has room for a belief.
+    """
     plan, whole, channels = plans[0], blocks[0], all_channels[0]
     belief, candidate = beliefs[0, BELIEF], beliefs[0, CANDIDATE]
     for k in range(len(rows)):
         row, reply = rows[k], out[k]
-        model = models[k if len(row) > plan.a_column else 0]
-        reset, warming, stuck, healthy = False, False, False, 1.0
+        model = models[k if step.brings_matrices(plan, row) else 0]
+        reset, warming, frozen, healthy = False, False, False, 1.0
         if whole.started and (row[DT] > 0 or not plan.equations):
-            whole.adrift |= not _predict(
-                plan,
-                equations,
-                model,
-                shares,
-                row,
-                beliefs[0, : 1 + whole.pursuing],
-                sources,
-                sensitivities,
-                F,
-                made_for,
-                work,
-            )
+            live = beliefs[0, : 1 + whole.pursuing]
+            defined = _predict(plan, equations, model, shares, row, live, sources, sensitivities, F, made_for, work)
+            whole.adrift |= not defined
         whole.started = 1
         for b in range(len(blocks)):
             blocks[b].log_likelihood = 0.0
-        measured = step.measurement(plan, model, row, 0, 1, channels, tables[0])
+        measured = step.measurement(plan, model, row, 0, 1, channels, all_C)
         if measured:
             sensor = int(row[plan.sensor_column])
             own, block = plans[1 + sensor], blocks[sensor]
             first, last = own.first, own.first + own.m
-            mine, C, H = channels[first:last], tables[0, first:last], tables[1, first:last]
+            mine, C, H = channels[first:last], all_C[first:last], all_H[first:last]
             _keep_readings(own, mine, sources)
-            stuck = drivers.set_stuck_aside(own, mine)
+            frozen = stuck.set_aside(own, mine)
             usable = linearise.measurement(own, equations, row, belief, mine, C, H)
             step.note_innovations(own, mine, belief, H, work)
-            if len(sources) and learning.warm_up(own, mine, sources, sensitivities, belief, spare[0], H, work):
+            if len(sources) and noise.warm_up(own, mine, sources, sensitivities, belief, spare[0], H, work):
                 warming = True
             if plan.robust:
                 iterate.settle(own, equations, row, belief, mine, C, H, spare, work)
             if own.correlated:
                 step.decorrelate(own, mine, correlations[sensor], H, work)
             if len(sources):
-                ud.copy(belief, spare[2])
+                ud.copy(belief, predicted)
             if plan.robust:
-                drivers.update_by_the_bank(own, block, mine, belief, spare, work[0, :0], H, work)
+                bank.update(own, block, mine, belief, spare, H, work)
             else:
-                drivers.update_at_face_value(own, block, mine, belief, spare[0], H, work)
+                bank.update_at_face_value(own, block, mine, belief, spare[0], H, work)
             block.total_log_likelihood += block.log_likelihood
             if len(sources):
-                learning.learn(own, mine, sources, sensitivities, spare[2], H, work)
+                noise.learn(own, mine, sources, sensitivities, predicted, H, work)
             if plan.robust and plan.recover_after:
-                pursuit.note_disputes(whole, channels, belief, candidate)
-                if whole.pursuing and pursuit.pursue(own, whole, equations, row, candidate, mine, C, H, spare, work):
-                    reacquire.take_over(own, whole, mine, belief, candidate)
-                    reset = True
-            drivers.note_verdicts(own, mine, reset)
+                reacquire.note_disputes(whole, channels, belief, candidate)
+                if whole.pursuing:
+                    reset = reacquire.pursue(own, whole, equations, row, belief, candidate, mine, C, H, spare, work)
+            stuck.note_verdicts(own, mine, reset)
             healthy = report.healthy(own, mine) * usable
         if ud.overflowed(belief):
             ud.copy(equations.start, belief)
@@ -98,10 +91,10 @@ def run_extended(
             for i in range(plan.m):
                 channels[i].dispute = 0
             for s in range(len(sources)):
-                learning.forget(sources[s], sensitivities[s])
+                noise.forget(sources[s], sensitivities[s])
         warming |= report.states(plan, channels, belief, 0, 1, reply)
         warming |= _amend(plan, equations.periods, sources, sensitivities, reply)
-        report.verdict(reply, measured, reset, warming, stuck, healthy)
+        report.verdict(reply, measured, reset, warming, frozen, healthy)
         whole.adrift &= not (reset or (measured and healthy > 0.5))
         for i in range(plan.n * whole.adrift):
             report.state(reply, i, reply[ESTIMATE + i], math.inf, math.inf, math.inf)
@@ -141,7 +134,7 @@ def _predict(
                 linearise.transition(plan, equations, shares[j], row, beliefs[each], F[j])
             elif j:
                 step.transition(plan, model, shares[j], row, F[j], made_for[j], work)
-            learning.predict(plan, sensitivities[s], F[j], j > 0, work)
+            noise.predict(plan, sensitivities[s], F[j], j > 0, work)
         kalman.predict(plan, beliefs[each], F[0], 1.0, work)
     return defined
 
@@ -154,7 +147,7 @@ def _keep_readings(plan: ExtendedPlan, channels: Records[ExtendedChannel], sourc
         for s in range(len(sources) if channel.learning else 0):
             if sources[s].channel == plan.first + i:
                 channel.variance = sources[s].variance
-                if not channel.variance and channel.seen == learning.WARM:  # its first samples brought their own std
+                if not channel.variance and channel.seen == noise.WARM:  # its first samples brought their own std
                     channel.seen = 0
         channel.reading, channel.reading_variance = channel.y, channel.variance
         if channel.present and not plan.finds_stuck:  # else the search for a stuck one notes it

@@ -4,13 +4,12 @@ import math
 
 from filters.gaussian import kalman, step, ud
 from filters.gaussian.extended import linearise
-from filters.gaussian.extended.records import Equations, ExtendedChannel, ExtendedPlan
+from filters.gaussian.extended.layout import Equations, ExtendedChannel, ExtendedPlan
 from filters.gaussian.ud import MEAN
 from filters.numerics.jit import bare_routine
 from filters.numerics.records import Records
 from filters.rows import Array
 
-GATE = 16.0  # an innovation beyond 4σ is not explained
 _ROUNDS = 20
 _SETTLED = 0.01  # a new tangent that moves the residuals by less than 0.1σ changes nothing
 
@@ -31,8 +30,8 @@ def settle(
     vague = False
     for i in range(plan.m):
         channel = channels[i]
-        innovation, variance = linearise.foretold(channel, belief, H[i], work)
-        channel.explained = channel.present and innovation * innovation <= GATE * variance
+        innovation, variance = kalman.foretell(channel, belief, H[i], work)
+        channel.explained = channel.present and innovation * innovation <= kalman.GATE * variance
         vague |= channel.explained > 0 and not channel.linear and variance > 2 * channel.variance
     if not vague:
         return

@@ -6,8 +6,8 @@ y = h(x) + v  becomes  y − h(x̂) + c·x̂ = c·x + v
 
 import math
 
-from filters.gaussian import step, ud
-from filters.gaussian.extended.records import Equations, ExtendedChannel, ExtendedPlan
+from filters.gaussian import ud
+from filters.gaussian.extended.layout import Equations, ExtendedChannel, ExtendedPlan
 from filters.gaussian.ud import MEAN
 from filters.numerics import tape
 from filters.numerics.angles import whole_turns
@@ -75,13 +75,6 @@ def measurement(
         if channel.present and channel.period:
             channel.y -= whole_turns(channel.y - ud.dot(at[MEAN], H[i], n), channel.period)
     return defined
-
-
-@bare_routine
-def foretold(channel: ExtendedChannel, belief: Array, c: Array, work: Array) -> tuple[float, float]:
-    """The innovation and its variance, which is inf if nothing is known of c·x."""
-    mean, spread = ud.project(belief, c)
-    return channel.y - mean, math.inf if ud.diffuse_in_view(belief, c, work) else spread + step.noise_of(channel)
 
 
 @bare_routine

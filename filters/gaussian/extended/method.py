@@ -1,19 +1,19 @@
 """The state of the extended filters."""
 
-from dataclasses import replace
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-from filters.gaussian.blocks import Subsystem, covariance_of, split
-from filters.gaussian.drivers import BELIEF
+from filters.gaussian.blocks import Subsystem, split
 from filters.gaussian.extended.driver import run_extended
-from filters.gaussian.extended.records import Equations, ExtendedBlock, ExtendedChannel, ExtendedPlan, Source
+from filters.gaussian.extended.layout import Equations, ExtendedBlock, ExtendedChannel, ExtendedPlan, Source
 from filters.gaussian.extended.start import subsystem_of
-from filters.gaussian.method import GaussianMethod, correlation_of, fault_rate, first_channels, start_belief
+from filters.gaussian.layout import BELIEF, GRID
+from filters.gaussian.method import GaussianMethod, fault_rate
 from filters.gaussian.plan import Faults
-from filters.gaussian.records import GRID
+from filters.gaussian.start import first_belief, first_channels
+from filters.gaussian.ud import covariance_of
 from filters.model.problem import Problem
 from filters.numerics import records
 from filters.rows import Array
@@ -31,7 +31,7 @@ class ExtendedMethod(GaussianMethod):
     """With `robust`, the fault-tolerant bank. Without, Kalman's filter, which only reports what the bank thinks."""
 
     name = "extended"
-    driver = run_extended
+    recursion = run_extended
 
     def __init__(self, problem: Problem, faults: Faults, robust: bool) -> None:
         assert problem.measurement is not None
@@ -40,11 +40,8 @@ class ExtendedMethod(GaussianMethod):
         self._plans = records.zeros(ExtendedPlan, 1 + len(named.sensors))
         super().__init__(problem, [whole], self._plans[0], faults)
         correlations = self._plan_sensors(whole, faults, robust)
-        first, sources = start_belief(self._problem, whole), _first_sources(problem, whole)
-        blocks, channels = (
-            records.zeros(ExtendedBlock, len(named.sensors)),
-            first_channels(ExtendedChannel, self._blocks),
-        )
+        first, sources = first_belief(problem, whole), _first_sources(problem, whole)
+        blocks, channels = records.zeros(ExtendedBlock, len(named.sensors)), first_channels(ExtendedChannel, [whole])
         blocks["grid"], channels["prior"] = 1 / GRID, self._plan.prior
         channels["linear"], channels["period"] = named.linear, named.periods
         self.state = {
@@ -55,15 +52,9 @@ class ExtendedMethod(GaussianMethod):
             "sensitivities": np.zeros((len(sources), problem.n + 1, problem.n)),
         }
         shares = np.vstack([np.ones(problem.q), np.eye(problem.q)[: problem.q * (whole.w_cov is None)]])
-        _, work, _, H, F, made_for = self._scratch(first, len(shares))
-        scratch = work, np.array([first] * 3), np.array([H, H]), F, made_for
-        self._arguments = (
-            equations_of(problem, whole, first),
-            shares,
-            correlations,
-            *scratch,
-            *self.state.values(),
-        )
+        scratch = self._scratch(first, len(shares))
+        own = equations_of(problem, whole, first), shares, correlations, first.copy(), scratch.H.copy()
+        self._arguments = (*own, *scratch, *self.state.values())
 
     def _plan_sensors(self, whole: Subsystem, faults: Faults, robust: bool) -> Array:
         """Gives the correlation of each sensor's channels."""
@@ -76,11 +67,10 @@ class ExtendedMethod(GaussianMethod):
         widest = max(len(sensor.channels) for sensor in self._named.sensors)
         correlations = np.zeros((len(plans) - 1, widest, widest))
         for plan, correlation, sensor in zip(plans[1:], correlations, self._named.sensors, strict=True):
-            own = slice(sensor.channels.start, sensor.channels.stop)
-            part = replace(whole, v_cov=None if whole.v_cov is None else whole.v_cov[own, own])
-            plan.first, plan.m, plan.correlated = own.start, len(sensor.channels), part.correlated
+            part = whole.of_sensor(sensor.channels)
+            plan.first, plan.m, plan.correlated = sensor.channels.start, len(sensor.channels), part.correlated
             plan.joint = plan.m > 1 and (part.correlated or faults.as_published)
-            correlation[: plan.m, : plan.m] = correlation_of(part)
+            correlation[: plan.m, : plan.m] = part.v_correlation()
         return correlations
 
     def _covariance(self, b: int) -> Array:

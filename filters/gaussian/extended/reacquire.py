@@ -4,18 +4,17 @@ It cannot start from nothing, as that of a linear model does, since a tangent ne
 belief, and wherever a sample surprises it, it doubts every state by as much as it takes to explain that sample.
 """
 
-from filters.gaussian import kalman, step, ud
+from filters.gaussian import kalman, reacquire, step, ud
 from filters.gaussian.extended import iterate, linearise
-from filters.gaussian.extended.records import Equations, ExtendedChannel, ExtendedPlan
-from filters.gaussian.records import BankBlock
+from filters.gaussian.extended.layout import Equations, ExtendedChannel, ExtendedPlan
+from filters.gaussian.layout import BankBlock
 from filters.gaussian.ud import D, U, clamped
 from filters.numerics.jit import bare_routine
 from filters.numerics.records import Records
 from filters.rows import Array
 
 _PATIENCE = 10  # accepted samples in a row that end a channel's dispute; one sensor may visit that many beacons
-_CHECKS = 2  # rejected samples that the candidate must have foretold sharply: within a third of the belief's miss
-_SHARP = 9.0
+_SHARP = 9.0  # the candidate has foretold a sample if its σ is within a third of the belief's miss
 
 
 @bare_routine
@@ -39,6 +38,7 @@ def pursue(
     block: BankBlock,
     equations: Equations,
     row: Array,
+    belief: Array,
     candidate: Array,
     channels: Records[ExtendedChannel],
     C: Array,
@@ -46,14 +46,14 @@ def pursue(
     spare: Array,
     work: Array,
 ) -> bool:
-    """Gives the candidate one sensor's sample. True if it has earned the belief's place."""
+    """Gives the candidate one sensor's sample. True if it has taken the belief's place."""
     linearise.measurement(plan, equations, row, candidate, channels, C, H)
     rejected, sharp, doubt = False, True, 0.0
     for i in range(plan.m):
         channel = channels[i]
         if channel.present:
-            innovation, variance = linearise.foretold(channel, candidate, H[i], work)
-            if innovation * innovation > iterate.GATE * variance:
+            innovation, variance = kalman.foretell(channel, candidate, H[i], work)
+            if innovation * innovation > kalman.GATE * variance:
                 doubt = max(doubt, innovation * innovation / _apart(candidate, H[i]), 1.0)
             if channel.anomaly > 0.5:
                 rejected, sharp = True, sharp and _SHARP * variance < channel.innovation**2
@@ -69,7 +69,10 @@ def pursue(
     if ud.overflowed(candidate):
         block.pursuing = 0
         return False
-    return rejected and block.credit >= plan.recover_after and block.checks >= min(_CHECKS, plan.recover_after - 1)
+    if not (rejected and reacquire.has_earned(block, plan.recover_after)):
+        return False
+    reacquire.take_over(plan, block, channels, belief, candidate)
+    return True
 
 
 @bare_routine

@@ -1,19 +1,19 @@
 """Writes the rows of one block as a `Chain`: with the filter's own matrices, or with tangents along a path."""
 
 import math
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 
 from filters.gaussian import step, ud
 from filters.gaussian.blocks import Subsystem
 from filters.gaussian.extended import linearise
+from filters.gaussian.extended.layout import Equations, ExtendedChannel, ExtendedPlan
 from filters.gaussian.extended.method import equations_of
-from filters.gaussian.extended.records import Equations, ExtendedChannel, ExtendedPlan
-from filters.gaussian.method import correlation_of, first_channels, row_models, start_belief
-from filters.gaussian.plan import Faults, fill_plan, model_tables
+from filters.gaussian.plan import Faults, fill_plan, model_tables, row_tables
 from filters.gaussian.smoother import sweeps
 from filters.gaussian.smoother.sweeps import Chain, Smoothed
+from filters.gaussian.start import first_belief, first_channels
 from filters.gaussian.ud import MEAN, D
 from filters.model.problem import Problem
 from filters.numerics import records
@@ -27,13 +27,14 @@ class Writer:
 
     def __init__(self, problem: Problem, block: Subsystem, b: int, count: int, faults: Faults) -> None:
         self._problem, self._block, self._place = problem, block, (b, count)
-        self.plans, self.plan = _, plan = records.single(ExtendedPlan)
+        self.plans, plan = records.single(ExtendedPlan)
+        self.plan = plan
         fill_plan(plan, problem, [block], faults)
         plan.equations = problem.system.transition is not None
         plan.given_column, plan.sensor_column = problem.columns.given, problem.columns.sensor
         self.resolution = block.resolution
-        self.start = start_belief(problem, block)
-        self._models = model_tables(plan, block, block.A[None], block.B[None], block.G[None], block.C[None])
+        self.start = first_belief(problem, block)
+        self._models = model_tables(plan, [block])
         # In continuous time a disturbance has n vectors g. One that is learned keeps them apart from the others'.
         apart = block.w_cov is None and plan.continuous
         self._shares = np.eye(plan.q) if apart else np.ones((1, plan.q))
@@ -42,10 +43,9 @@ class Writer:
         self._named, self.shown = problem.measurement, problem.n // count
         self.learns_disturbance, self.bends = block.w_cov is None, problem.nonlinear
         self.together = np.full(plan.m, plan.joint)  # the channels of a row that are judged as one
-        if self._named and not faults.as_published and block.v_cov is not None and count == 1:
+        if self._named and not faults.as_published and count == 1:
             for sensor in self._named.sensors:
-                own = slice(sensor.channels.start, sensor.channels.stop)
-                self.together[own] = replace(block, v_cov=block.v_cov[own, own]).correlated
+                self.together[sensor.channels] = block.of_sensor(sensor.channels).correlated
         self._channel_periods = self._named.periods[b::count] if self._named else np.full(plan.m, plan.period)
         self.work = np.zeros((ud.U + 4 * plan.n + plan.c_row + plan.m + len(self.sources), max(plan.n + 1, plan.m)))
 
@@ -68,7 +68,7 @@ class Writer:
         F, H = np.zeros((count, n + noises + 1, n)), np.zeros((count, m, width))
         chain = Chain(F, H, y, noise, np.ones((count, noises)), np.zeros((count, n)))
         F[:, :n] = np.eye(n)
-        models = row_models(plan, self._problem, block, rows) if rows.shape[1] > plan.a_column else self._models
+        models = row_tables(plan, self._problem, block, rows) if rows.shape[1] > plan.a_column else self._models
         channels, tables = first_channels(ExtendedChannel, [block])[0], np.zeros((len(self._shares), plan.c_row + 1, n))
         scratch = tables, np.full((len(tables), 1 + plan.q), np.nan), self.work
         _write(self.plans, models, self._shares, *scratch, channels, *self._place, rows, starts, chain)
@@ -80,7 +80,7 @@ class Writer:
             F[:, -1] += _whole_turns(corrections(chain, path), self.periods)
             y -= _whole_turns(y - np.einsum("kij,kj->ki", H[..., :n], path[1:]), self._channel_periods)
         if plan.correlated:
-            _decorrelate(self.plans, np.nan_to_num(correlation_of(block)), channels, chain, self.work)
+            _decorrelate(self.plans, np.nan_to_num(block.v_correlation()), channels, chain, self.work)
         return chain
 
 
@@ -121,15 +121,6 @@ def corrections(chain: Chain, path: Array) -> Array:
     return found
 
 
-def with_trends(block: Subsystem) -> Subsystem:
-    """Gives each state a hidden slope, with a disturbance of its own."""
-    n = len(block.A)
-    A, B, C = np.eye(2 * n, k=n), np.pad(block.B, ((0, n), (0, 0))), np.pad(block.C, ((0, 0), (0, n)))
-    x_cov = np.pad(block.x_cov, (0, n)) + np.diag(np.repeat([0, np.inf], n))
-    means = {key: np.pad(getattr(block, key), (0, n)) for key in ("w_mean", "x_mean")}
-    return replace(block, A=A, B=B, G=np.eye(2 * n), C=C, x_cov=x_cov, **means)
-
-
 def _whole_turns(distances: Array, periods: Array) -> Array:
     return np.where(periods > 0, np.rint(distances / np.where(periods > 0, periods, 1)) * periods, 0.0)
 
@@ -153,7 +144,7 @@ def _write(
     n, noises = plan.n, plan.noises
     for k in range(len(rows)):
         row, F = rows[k], chain.F[k]
-        model = models[k if len(row) > plan.a_column else 0]
+        model = models[k if step.brings_matrices(plan, row) else 0]
         for j in range(0 if plan.equations or (starts and k == 0) else len(shares)):
             table = tables[j]
             if step.transition(plan, model, shares[j], row, table, made_for[j], work):

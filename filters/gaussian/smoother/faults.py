@@ -6,8 +6,9 @@ from typing import NamedTuple
 import numpy as np
 
 from filters.gaussian import bank
-from filters.gaussian.records import HYPOTHESES, Plan
+from filters.gaussian.layout import HYPOTHESES, Plan
 from filters.gaussian.smoother.sweeps import Chain, Smoothed
+from filters.gaussian.ud import SMALLEST
 from filters.numerics.jit import bare_kernel, bare_routine
 from filters.numerics.records import Records
 from filters.rows import Array
@@ -65,12 +66,9 @@ def _judge(plans: Records[Plan], trial: Trial, together: Array, logs: Array, pos
             for h in range(plan.hypotheses):
                 p[h] *= math.exp(logs[h] - top) if logs[h] < top else 1.0
                 total += p[h]
-            gain = left = 0.0  # the means of 1 / Sₕ, and of 1 − cᵀP c / Sₕ
             for h in range(plan.hypotheses):
                 p[h] = p[h] / total if total > 0 else 1.0 * (h == plan.hypotheses - 1)
-                wide = plan.scales[h] * R
-                gain += p[h] / (spread + wide)
-                left += p[h] * (wide / (spread + wide) if wide < math.inf else 1.0)
+            gain, left = bank.mean_gain(plan, p, spread, R)
             negligible = plan.scales[plan.hypotheses - 1] == math.inf and gain * R < _NEGLIGIBLE * left
             noise[k, i] = math.inf if negligible or not gain > 0 else left / gain
 
@@ -78,7 +76,7 @@ def _judge(plans: Records[Plan], trial: Trial, together: Array, logs: Array, pos
 @bare_routine
 def log_density(plan: Plan, prior: Array, innovation: float, spread: float, noise: float) -> float:
     """Of an innovation under all hypotheses, but for a constant."""
-    total = 1e-300
+    total = SMALLEST
     for h in range(plan.hypotheses):
         height, exponent = bank.density(plan, h, innovation, spread, noise)
         total += prior[h] * height * math.sqrt(noise) * math.exp(exponent)

@@ -6,7 +6,8 @@ from typing import NamedTuple
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
-from filters.gaussian.records import COUNTED, GRIDDED
+from filters.gaussian.bank import PRIOR_SAMPLES
+from filters.gaussian.layout import COUNTED, GRIDDED
 from filters.gaussian.smoother import faults, jumps, noise
 from filters.gaussian.smoother.chain import Piece
 from filters.gaussian.smoother.sweeps import Smoothed
@@ -16,7 +17,6 @@ _ROUNDS = 24
 _CLOSING = 3  # the last rounds, in which no jump comes or goes
 _RIVALS = 2  # steps to each side within which only the best new explanation of a surprise is taken
 _REACH = 200  # steps by which a jump can move in one round, beyond `recover_after`
-_PRIOR_SAMPLES = 10.0  # how many samples the first probabilities are worth
 _SETTLED = 0.01  # standard deviations by which no estimate moves any more
 _SPIKE_FIRST = 1.01  # at the end of a recording a spike and a step look alike, and the spike is taken
 _FEWEST = 2  # samples of a channel, from which no noise can be learned
@@ -161,7 +161,7 @@ class Fitter:
     def _prior_from(self, counts: Array) -> Array:
         """For each channel, given how often each hypothesis held."""
         first: Array = self._plan.prior[: self._plan.hypotheses]
-        counts = counts * (self._plan.prior_from in (COUNTED, GRIDDED)) + _PRIOR_SAMPLES * first
+        counts = counts * (self._plan.prior_from in (COUNTED, GRIDDED)) + PRIOR_SAMPLES * first
         return np.asarray(counts / counts.sum(axis=1, keepdims=True))
 
     def _learn(self, found: Smoothed, leverage: Array) -> None:
@@ -179,9 +179,8 @@ class Fitter:
         """A step of Gauss and Newton: the tangents are taken along the smoothed path."""
         known, old = np.isfinite(found.mean + found.variance), self.chain
         self._path = np.vstack([self._path[:1], np.where(known, found.mean, self._path[1:])])
-        self.chain = self._piece.write(self._path, self._std)._replace(
-            noise=old.noise, shares=old.shares, jumps=old.jumps
-        )
+        tangents = self._piece.write(self._path, self._std)
+        self.chain = tangents._replace(noise=old.noise, shares=old.shares, jumps=old.jumps)
 
 
 def _best_nearby(scores: Array) -> Array:

@@ -9,7 +9,7 @@ import math
 import numpy as np
 
 from filters.gaussian import ud
-from filters.gaussian.records import Plan
+from filters.gaussian.layout import Plan
 from filters.gaussian.smoother.faults import Trial, log_density
 from filters.gaussian.smoother.sweeps import Chain, Smoothed
 from filters.numerics.jit import bare_kernel, bare_routine
@@ -30,9 +30,8 @@ def evidence(chain: Chain, found: Smoothed) -> tuple[Array, Array]:
     score = np.nan_to_num(slope**2 / curvature / rest)
     variance = np.clip(np.nan_to_num((score - 1) * rest / curvature), 0, ud.LARGEST)
     square = (chain.jumps * slope) ** 2 + chain.jumps * _FREE  # of the jump as it is estimated
-    return np.where(rest > _FREE, score, np.inf), np.where(
-        rest > _FREE, variance, np.nan_to_num(square).clip(0, ud.LARGEST)
-    )
+    told = rest > _FREE
+    return np.where(told, score, np.inf), np.where(told, variance, np.nan_to_num(square).clip(0, ud.LARGEST))
 
 
 def threshold(chain: Chain) -> float:
@@ -54,10 +53,8 @@ def _relocate(plans: Records[Plan], chain: Chain, sizes: Array, places: Indices,
         place = best = places[index]
         latest, most = places[index + 1] - 1 if index + 1 < len(places) else len(sizes) - 1, 0.0
         for way in (-1, 1):
-            gain = 0.0
-            for target in range(
-                place + way, max(place - reach, earliest) - 1 if way < 0 else min(place + reach, latest) + 1, way
-            ):
+            gain, farthest = 0.0, min(max(place + way * reach, earliest), latest)
+            for target in range(place + way, farthest + way, way):
                 k = target if way < 0 else target - 1  # the row that changes sides
                 for i in range(chain.y.shape[1]):
                     e, spread, noise = trial.innovation[k, i], trial.spread[k, i], trial.noise[k, i]

@@ -1,5 +1,6 @@
 """The smoother of `kalman` and `fault-tolerant`, on every model."""
 
+from dataclasses import replace
 from statistics import NormalDist
 
 import numpy as np
@@ -9,10 +10,11 @@ from filters.gaussian.blocks import Subsystem, split
 from filters.gaussian.extended.method import needs_extension
 from filters.gaussian.extended.start import subsystem_of
 from filters.gaussian.plan import Faults
-from filters.gaussian.smoother import faults as judging
-from filters.gaussian.smoother.chain import Piece, Writer, with_trends
+from filters.gaussian.smoother.chain import Piece, Writer
+from filters.gaussian.smoother.faults import trial_of, verdicts
 from filters.gaussian.smoother.fit import Fit, Fitter
 from filters.gaussian.smoother.sweeps import Chain, Smoothed
+from filters.gaussian.ud import UNBOUNDED
 from filters.method import Smoother
 from filters.model.problem import Problem
 from filters.numerics.resolution import undithered
@@ -21,7 +23,6 @@ from filters.rows import ANOMALY, CAUSES, ESTIMATE, OK, PREDICTED, SPIKE, STATUS
 _LONGEST, _SHORTEST = 8192, 32  # rows of a piece
 _NUMBERS = 1 << 21  # that a piece's tables should stay within
 _HIDDEN = 0.04  # the share of a learned noise that may be quick motion, which no sample can tell from it
-_UNBOUNDED = 1e280  # a variance that may have been clamped
 
 
 class GaussianSmoother(Smoother):
@@ -29,7 +30,7 @@ class GaussianSmoother(Smoother):
         extended = needs_extension(problem, faults)
         parts = [subsystem_of(problem)] if extended else split(problem, together=faults.as_published)
         if robust and problem.kind == "level" and parts[0].w_cov is None and not extended:
-            parts = [with_trends(part) for part in parts]
+            parts = [_with_trends(part) for part in parts]
         self._problem = problem
         self._blocks = [_Block(problem, part, b, len(parts), faults, robust) for b, part in enumerate(parts)]
         writer = self._blocks[0].writer
@@ -99,12 +100,11 @@ class _Block:
         chain = piece.write(fit.path, fit.std)
         learned, chain = np.isnan(chain.noise), _fitted(chain, fit)
         found = piece.sweep(chain, False, self._message)
-        if not (
-            learned.any() and piece.starts and np.isnan(fit.healthy[~np.isnan(chain.y)]).all()
-        ):  # too short to learn
+        too_short = learned.any() and piece.starts and np.isnan(fit.healthy[~np.isnan(chain.y)]).all()  # to learn
+        if not too_short:
             self._report(found, fit, learned & (fit.noise < np.inf), out)
-        trial = judging.trial_of(chain, found, fit.healthy, fit.prior)
-        healthy, together = judging.verdicts(writer.plans, trial, writer.together)[0][..., 0], writer.together > 0
+        trial = trial_of(chain, found, fit.healthy, fit.prior)
+        healthy, together = verdicts(writer.plans, trial, writer.together)[0][..., 0], writer.together > 0
         chance = healthy[:, ~together].prod(axis=1) * healthy[:, together].min(axis=1, initial=1)
         return chance, (~np.isnan(chain.y)).sum(axis=1)
 
@@ -122,12 +122,19 @@ class _Block:
                 variance[:, i] += _HIDDEN * np.interp(np.arange(len(mean)), own, fit.healthy[own, i])
             if fit.steps[i] and (taken := ~np.isnan(found.residual[:, i] + fit.healthy[:, i])).any():
                 variance[:, i] += undithered(fit.steps[i], np.median(fit.healthy[taken, i]))
-        std, periods = np.sqrt(np.where(variance < _UNBOUNDED, variance, np.inf)), writer.periods[: writer.shown]
+        std, periods = np.sqrt(np.where(variance < UNBOUNDED, variance, np.inf)), writer.periods[: writer.shown]
         reach = quantile * std + bias * (1 + np.abs(mean[:, : plan.lags]).sum(axis=1, keepdims=True))
         mean = np.where(periods > 0, mean % periods % periods, mean) if periods.any() else mean
         known = np.isfinite(mean) & (reach < np.inf)
         for part, values in zip(self._parts, (mean, mean - reach, mean + reach, std), strict=True):
             np.copyto(out[:, part], values, where=known)
+
+
+def _with_trends(levels: Subsystem) -> Subsystem:
+    """Gives each a hidden slope, which is not known at first and has a disturbance of its own."""
+    n, block = len(levels.A), levels.with_slopes()
+    x_cov = block.x_cov + np.diag(np.repeat([0, np.inf], n))
+    return replace(block, G=np.eye(2 * n), w_mean=np.pad(block.w_mean, (0, n)), x_cov=x_cov)
 
 
 def _fitted(chain: Chain, fit: Fit) -> Chain:

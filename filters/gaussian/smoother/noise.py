@@ -10,7 +10,8 @@ import math
 import numpy as np
 from numpy.typing import NDArray
 
-from filters.gaussian import step, ud
+from filters.gaussian import ud
+from filters.gaussian.noise import MEMORY, least_variance
 from filters.gaussian.smoother.chain import corrections
 from filters.gaussian.smoother.sweeps import Chain, Smoothed
 from filters.numerics.jit import bare_kernel
@@ -18,8 +19,7 @@ from filters.rows import Array, Indices
 
 Mask = NDArray[np.bool_]
 
-_SAMPLES = 200.0  # to each side, for a sensor's variance
-_FREEDOM = 3.0  # to each side, for a disturbance's
+_FREEDOM = 3.0  # degrees to each side, for a disturbance's variance
 _FIRST_WINDOW = 30.0  # samples to each side, for the first guesses
 _WILD = 25.0  # a first guess counts no square as more than this many times the usual largest
 _FASTEST = math.log(30)  # change of a variance in one round
@@ -42,9 +42,8 @@ def first_shares(chain: Chain, path: Array, sources: Indices, shown: int, believ
     shares = np.zeros((len(moved), sources.max() + 1))
     for j in range(shares.shape[1]):
         added = (chain.F[:, n:-1][:, sources == j] ** 2).sum(axis=1).mean(axis=0)
-        shares[:, j] = np.fmin.reduce(moved / np.where(added > 0, added, np.nan), axis=1) * (
-            _TREND if added[shown:].any() else 1
-        )
+        least = np.fmin.reduce(moved / np.where(added > 0, added, np.nan), axis=1)
+        shares[:, j] = least * (_TREND if added[shown:].any() else 1)
     return _clamped(np.nan_to_num(shares))
 
 
@@ -61,8 +60,8 @@ def steps_of(readings: Array, believed: Mask, stated: Array) -> Array:
 
 def floor(readings: Array, believed: Mask, steps: Array) -> Array:
     """Of a learned variance: twice that of rounding, so that a flicker by one step is no fault, or a float's."""
-    size = np.where(believed, np.abs(readings), 0.0).max(axis=0)
-    return _clamped(np.maximum(steps**2 / 6, (step.PRECISION * size) ** 2))
+    sizes = np.where(believed, np.abs(readings), 0.0).max(axis=0)
+    return np.array(list(map(least_variance, steps**2 / 6, sizes)))
 
 
 def next_noise(found: Smoothed, noise: Array, trust: Array, leverage: Array) -> Array:
@@ -70,8 +69,8 @@ def next_noise(found: Smoothed, noise: Array, trust: Array, leverage: Array) -> 
     trust = np.where(np.isfinite(found.residual + found.spread), trust, 0.0)
     squares = np.where(trust > 0, np.minimum(found.residual**2, _WILD * noise), 0.0)
     rest = np.where(trust > 0, np.clip(1 - leverage, 0, 1), 0.0)
-    fading = np.exp(-(trust > 0).astype(float) / _SAMPLES)
-    learned = around(trust * squares, fading) / around(trust * rest, fading)
+    fading = np.exp(-(trust > 0).astype(float) / MEMORY)
+    learned = _around(trust * squares, fading) / _around(trust * rest, fading)
     return np.where(np.isfinite(learned), np.maximum(learned, noise * math.exp(-_FASTEST)), noise)
 
 
@@ -81,9 +80,9 @@ def next_shares(chain: Chain, found: Smoothed, sources: Indices, shares: Array) 
     freedom = np.nan_to_num(chain.shares * found.curvature[:, : len(sources)]) @ of_source
     squares = np.minimum(np.nan_to_num(chain.shares * found.slope[:, : len(sources)] ** 2), 1e100) @ of_source
     fading = np.exp(-freedom / _FREEDOM)
-    total = around(freedom, fading)
-    logs = around(freedom * np.log(shares), fading) / total
-    logs += np.clip(np.log(around(squares, fading) / total), -_FASTEST, _FASTEST)
+    total = _around(freedom, fading)
+    logs = _around(freedom * np.log(shares), fading) / total
+    logs += np.clip(np.log(_around(squares, fading) / total), -_FASTEST, _FASTEST)
     return np.where(np.isfinite(logs), _clamped(np.exp(logs)), shares)
 
 
@@ -99,18 +98,18 @@ def _usual(squares: Array, counted: Mask) -> Array:
         if column.any():
             np.minimum(column, _WILD * np.quantile(column[column > 0], 0.9, method="lower"), out=column)
     fading = np.exp(-counted.astype(float) / _FIRST_WINDOW)
-    return around(squares, fading) / around(counted.astype(float), fading)
+    return _around(squares, fading) / _around(counted.astype(float), fading)
 
 
-def around(values: Array, fading: Array) -> Array:
+def _around(values: Array, fading: Array) -> Array:
     """Σⱼ values[j] · Π fading between j and k, for each k."""
     sums = np.empty(values.shape)
-    _around(np.ascontiguousarray(values), np.ascontiguousarray(fading), sums)
+    _fade_and_sum(np.ascontiguousarray(values), np.ascontiguousarray(fading), sums)
     return sums
 
 
 @bare_kernel
-def _around(values: Array, fading: Array, sums: Array) -> None:
+def _fade_and_sum(values: Array, fading: Array, sums: Array) -> None:
     for i in range(values.shape[1]):
         before = after = 0.0
         for k in range(len(values)):

@@ -9,7 +9,7 @@ import math
 from typing import NamedTuple
 
 from filters.gaussian import kalman, ud
-from filters.gaussian.records import Plan
+from filters.gaussian.layout import Plan
 from filters.gaussian.ud import MEAN
 from filters.numerics.jit import bare_kernel, bare_routine
 from filters.numerics.records import Records

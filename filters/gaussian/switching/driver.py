@@ -1,6 +1,6 @@
 """The recursion of the switching model: inspect the readings, mix and predict, branch, settle, report.
 
-The arrays are as in `drivers`. `models` and `F` have an entry for each kind of motion of each block.
+The arrays are as in `gaussian.driver`. `models` and `F` have an entry for each kind of motion of each block.
 """
 
 from filters.gaussian import kalman, lags, report, step, ud
@@ -37,6 +37,7 @@ def run(
     shares: Array,
     fits: Array,
     branches: Array,
+    spare_c: Array,
     correlation: Array,
     work: Array,
     spare: Array,
@@ -55,13 +56,13 @@ def run(
     out: Array,
 ) -> None:
     plan, count = plans[0], len(blocks)
-    kinds, spare_c = len(F) // count, H[plan.m]
+    kinds = len(F) // count
     for k in range(len(rows)):
         row, reply = rows[k], out[k]
         measured, reset, warming, stuck, healthy = False, False, False, False, 1.0
         for b in range(count):
             block, mine, own, held, table = blocks[b], channels[b], histories[b], accounts[b], beliefs[b]
-            first = k if len(row) > plan.a_column else b * kinds
+            first = k if step.brings_matrices(plan, row) else b * kinds
             fresh = _inspect(plan, block, mine, own, held, table, row, b, count)
             if block.started:
                 elapsed = disturbance.pass_time(plan, block, row[DT], fresh)
@@ -90,10 +91,9 @@ def run(
                 shown = table[FOLLOWER if plan.follows else block.leader, plan.motions]
                 start.show_prior(plan, block, shown, priors[b], spare[0], spare_c, work, b, count, reply)
             for i in range(plan.m):
-                stuck |= mine[i].present > 0 and mine[i].kind == resolution.STUCK
-                warming |= (
-                    mine[i].present > 0 and plan.learns_disturbance > 0 and max(mine[i].seen + 1, block.age) <= WARM
-                )
+                if mine[i].present:
+                    stuck |= mine[i].kind == resolution.STUCK
+                    warming |= plan.learns_disturbance > 0 and max(mine[i].seen + 1, block.age) <= WARM
             measured |= present
             healthy *= report.healthy(plan, mine)
         report.verdict(reply, measured, reset, warming, stuck, healthy)

@@ -3,7 +3,7 @@
 import math
 
 from filters.gaussian import bank
-from filters.gaussian.records import COUNTED
+from filters.gaussian.layout import COUNTED
 from filters.gaussian.switching.layout import BURST, EVENTS, HEALTHY, JUMP, SPIKE, Account, SwitchingPlan
 from filters.gaussian.ud import SMALLEST, clamped
 from filters.numerics import student

@@ -59,10 +59,8 @@ def take(
                 kalman.update(beliefs[h, j], c, channel.y, noise.variance(channel, accounts[h][i], j), work)
         channel.anchored |= channel.learning
         return
-    if (
-        channel.learning and not (channel.scaled or channel.scalable) and channel.seen < WARM
-    ):  # it cannot be weighed yet
-        channel.seen += 1
+    if channel.learning and not (channel.scaled or channel.scalable) and channel.seen < WARM:
+        channel.seen += 1  # it cannot be weighed yet
         return
     elapsed = block.waited / block.interval if block.intervals else 1.0
     for h in range(HISTORIES):
@@ -79,7 +77,7 @@ def take(
     # Where channels vote, a branch must last until all of them have.
     block.log_likelihood += math.log(_prune(histories, branches, _UNLIKELY**3 if plan.votes else _UNLIKELY))
     _branch(plan, channel, i, max(block.waited, block.interval), histories, accounts, beliefs, c, fits, branches, work)
-    lead(plan, block, histories)
+    _lead(plan, block, histories)
     channel.seen, channel.judged = channel.seen + 1, 1
     account = accounts[block.leader][i]
     if channel.change > 0 and not (account.event == JUMP and account.streak == 1):
@@ -208,7 +206,7 @@ def copy(
 
 
 @bare_routine
-def lead(plan: SwitchingPlan, block: SwitchingBlock, histories: Records[History]) -> None:
+def _lead(plan: SwitchingPlan, block: SwitchingBlock, histories: Records[History]) -> None:
     """Finds the likeliest history that may be reported, and makes the weights add up to 1."""
     best = total = 0.0
     for h in range(HISTORIES):
@@ -232,7 +230,7 @@ def settle(
         if history.pending:
             history.agreed += history.faults < max(histories[block.leader].faults, 1)
             history.pending = history.agreed < plan.probation
-    lead(plan, block, histories)
+    _lead(plan, block, histories)
     for h in range(HISTORIES):
         for other in range(HISTORIES):
             first, second = histories[h], histories[other]
@@ -242,7 +240,7 @@ def settle(
             if other != h and first.weight and second.weight and yields and _agree(plan, h, other, accounts, beliefs):
                 first.weight, second.weight = first.weight + second.weight, 0.0
                 first.agreed = max(first.agreed, second.agreed)
-    lead(plan, block, histories)
+    _lead(plan, block, histories)
 
 
 @bare_routine

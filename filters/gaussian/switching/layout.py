@@ -3,7 +3,7 @@
 A block's beliefs are a table of histories by motions. After a history's motions comes their collapse.
 """
 
-from filters.gaussian.records import Block, Plan, Reading
+from filters.gaussian.layout import Block, Plan, Reading
 from filters.numerics.records import Record, Records, vector
 from filters.rows import Array
 

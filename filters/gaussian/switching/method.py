@@ -5,16 +5,16 @@ from typing import Any
 
 import numpy as np
 
-from filters.gaussian.blocks import Subsystem, covariance_of, effects, split
-from filters.gaussian.method import GaussianMethod, first_channels, start_belief
+from filters.gaussian.blocks import Subsystem, effects, split
+from filters.gaussian.method import GaussianMethod
 from filters.gaussian.plan import Faults, model_tables
+from filters.gaussian.start import first_belief, first_channels
 from filters.gaussian.switching import driver, migration, tuning
 from filters.gaussian.switching.layout import (
     EVENTS,
     FOLLOWER,
     HISTORIES,
     LEAST_NOISE,
-    STEADY,
     TRENDING,
     Account,
     History,
@@ -22,6 +22,7 @@ from filters.gaussian.switching.layout import (
     SwitchingChannel,
     SwitchingPlan,
 )
+from filters.gaussian.ud import covariance_of
 from filters.model.problem import Problem
 from filters.numerics import records
 from filters.rows import Array
@@ -35,17 +36,17 @@ class SwitchingMethod(GaussianMethod):
     """
 
     name = "switching"
-    driver = driver.run
+    recursion = driver.run
     _plan: SwitchingPlan
 
     def __init__(self, problem: Problem, faults: Faults, follows: bool = False, within_bounds: bool = False) -> None:
         constants, given = tuning.TUNING, split(problem, together=faults.as_published)
         self._plans, plan = records.single(SwitchingPlan)
         trends = tuning.has_trends(given[0], constants)
-        blocks = [tuning.with_slopes(block, TRENDING) for block in given] if trends else given
+        blocks = [block.with_slopes() for block in given] if trends else given
         super().__init__(problem, blocks, plan, faults)
         if trends:
-            self._models = np.concatenate([self._level_and_trend(block) for block in given])
+            self._models = np.concatenate([self._level_and_trend(block) for block in blocks])
         self._effects = np.array([effects(block) for block in given])
         plan.shown, plan.joint, plan.follows = len(given[0].A), 0, follows
         plan.learns_disturbance, plan.tail = given[0].w_cov is None, (1 - problem.setup.confidence) / 2
@@ -56,19 +57,19 @@ class SwitchingMethod(GaussianMethod):
         self.state = self._first_state()
         fits, branches = np.zeros((HISTORIES, plan.motions, 3)), np.zeros((HISTORIES, EVENTS))
         scratch = self._scratch(self.state["priors"][0], len(self._models))
-        self._arguments = (self._effects, np.ones(plan.q), fits, branches, *scratch, *self.state.values())
+        own = self._effects, np.ones(plan.q), fits, branches, np.zeros_like(scratch.H[0])
+        self._arguments = (*own, blocks[0].v_correlation(), *scratch, *self.state.values())
 
     def migrate(self, saved: SavedMethod) -> None:
         migration.from_format_1(saved, self._plan, self.state)
 
     def _level_and_trend(self, block: Subsystem) -> Array:
-        """The model's table for each kind of motion."""
-        plan, n = self._plan, len(block.A)
-        both = [tuning.with_slopes(block, kind) for kind in (STEADY, TRENDING)]
-        tables = np.concatenate([model_tables(plan, b, b.A[None], b.B[None], b.G[None], b.C[None]) for b in both])
+        """The model's table for each kind of motion: steady, and trending."""
+        plan = self._plan
+        tables = model_tables(plan, [replace(block, A=np.zeros_like(block.A)), block])
         # A trending level is disturbed through its slope.
         noises = tables[TRENDING, plan.noise_row : plan.c_row]
-        noises[:] = np.roll(noises, n, axis=1)
+        noises[:] = np.roll(noises, plan.n // 2, axis=1)
         return tables
 
     def _first_state(self) -> dict[str, Any]:
@@ -81,10 +82,10 @@ class SwitchingMethod(GaussianMethod):
         histories["weight"][:, ::FOLLOWER], accounts["noise"], channels["best"] = 1.0, LEAST_NOISE, np.inf
         accounts["stretch"] = 1.0
         channels["scalable"] = plan.m == 1 and (first.w_cov is None or plan.noises == 0)
-        starts = priors = np.array([start_belief(self._problem, block) for block in self._blocks])
+        starts = priors = np.array([first_belief(self._problem, block) for block in self._blocks])
         if blocks["weighing"][0]:
             unknown = np.diag(np.where(np.arange(plan.n) < plan.shown, np.inf, 0.0))
-            starts = np.array([start_belief(self._problem, replace(block, x_cov=unknown)) for block in self._blocks])
+            starts = np.array([first_belief(self._problem, replace(block, x_cov=unknown)) for block in self._blocks])
         return {
             "blocks": blocks,
             "channels": channels,

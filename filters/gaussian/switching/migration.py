@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from filters.gaussian import format1
+from filters.gaussian import format_1
 from filters.gaussian.switching.layout import FOLLOWER, STEADY, SwitchingPlan
 from filters.gaussian.ud import U
 from filters.rows import Array
@@ -18,12 +18,12 @@ _ROUNDED = 0.1  # the share of repeats from which its smallest change counts as 
 
 def from_format_1(saved: SavedMethod, plan: SwitchingPlan, state: dict[str, NDArray[Any]]) -> None:
     blocks, channels, accounts, n = state["blocks"], state["channels"], state["accounts"], plan.shown
-    old = format1.read(saved, n, plan.m, len(blocks))
+    old = format_1.read(saved, n, plan.m, len(blocks))
     members = len(_LADDER) if plan.renewing > 1 else 1
     responses = n if state["priors"].shape[1] > U + 2 * plan.n else 0
     channels["scalable"][blocks["weighing"] > old.blocks["weighing"]] = 0  # the prior has joined
-    format1.carry_fields(old.blocks, blocks)
-    format1.carry_fields(old.channels, channels)
+    format_1.carry_fields(old.blocks, blocks)
+    format_1.carry_fields(old.channels, channels)
     state["stand_ins"][:] = old.stand_ins[: plan.lags]
     channels["readings"] = np.where(np.isnan(old.channels["last"]), 0, channels["seen"] + 1)
     channels["least"] = channels["greatest"] = channels["last"] = np.nan_to_num(channels["last"])

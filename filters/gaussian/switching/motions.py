@@ -136,9 +136,8 @@ def update(
         total += fits[j, EVIDENCE]
     # The first residual only sets each motion's scale.
     weighs = 0 < total < math.inf and (account.dof[history.likeliest] >= 1 or not channel.learning)
-    learns = (channel.variance != channel.variance or plan.learns_disturbance > channel.learning) and noise.teaches(
-        channel, account.noise[history.likeliest]
-    )
+    unknown = channel.variance != channel.variance or plan.learns_disturbance > channel.learning
+    learns = unknown and noise.teaches(channel, account.noise[history.likeliest])
     if learns and plan.learns_disturbance and channel.learning and plan.m == 1:
         j = history.likeliest
         noise.whiten(plan, account, j, fits[j, INNOVATION], fits[j, SPREAD], noise.variance(channel, account, j))

@@ -3,7 +3,7 @@
 import math
 
 from filters.gaussian import ud
-from filters.gaussian.step import PRECISION
+from filters.gaussian.noise import least_variance
 from filters.gaussian.switching.layout import (
     HEALTHY,
     LEAST_NOISE,
@@ -30,8 +30,8 @@ def floor(channel: SwitchingChannel) -> float:
     """Rounding is noise too. Where the accuracy is stated, the disturbance's unit is at least that."""
     if not channel.learning:
         return max(channel.best, LEAST_NOISE)
-    digits = PRECISION * min(abs(channel.last), max(abs(channel.least), abs(channel.greatest)))
-    return clamped(max(resolution.rounding_variance(channel), digits * digits, LEAST_NOISE))
+    size = min(abs(channel.last), max(abs(channel.least), abs(channel.greatest)))
+    return max(least_variance(resolution.rounding_variance(channel), size), LEAST_NOISE)
 
 
 @bare_routine

@@ -3,13 +3,14 @@
 `python -m benchmarks.switching` shows what halving or doubling each one does.
 """
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 
 from filters.gaussian.blocks import Subsystem
+from filters.gaussian.layout import MARKOV
+from filters.gaussian.noise import MEMORY
 from filters.gaussian.plan import Faults
-from filters.gaussian.records import MARKOV
 from filters.gaussian.switching.layout import BURST, JUMP, SPIKE, STEADY, TRENDING, SwitchingPlan
 from filters.rows import Array
 
@@ -19,7 +20,7 @@ class Tuning:
     switch_rate: float = 0.03  # for each usual interval: a motion lasts long enough to be told from its neighbours
     novelty: float = 0.03  # the share of switches that go to any motion: enough to catch an onset, and no spike
     renewal: float = 0.1  # how much rarer a change of the noise is than that, since luck also makes quiet runs
-    noise_memory: float = 200.0  # residuals; it gives the noise's std to 5 %
+    noise_memory: float = MEMORY
     rate_memory: float = 500.0  # readings; it holds a few of an event that comes once in a hundred
     spike_rate: float = 0.014  # at first, whatever came before
     jump_rate: float = 1e-4  # at first. Far below the spikes', since following a spike costs more than waiting
@@ -55,20 +56,6 @@ _PROBATION = 6  # readings that show a change of the noise, where the filter nev
 def has_trends(block: Subsystem, tuning: Tuning) -> bool:
     """Whether the states are levels whose motion is learned."""
     return tuning.trends and block.w_cov is None and not block.A.any()
-
-
-def with_slopes(block: Subsystem, kind: int) -> Subsystem:
-    """Each level gains a slope, which starts at 0."""
-    n = len(block.A)
-    return replace(
-        block,
-        A=np.eye(2 * n, k=n) * (kind == TRENDING),
-        B=np.pad(block.B, ((0, n), (0, 0))),
-        G=np.pad(block.G, ((0, n), (0, 0))),
-        C=np.pad(block.C, ((0, 0), (0, n))),
-        x_mean=np.pad(block.x_mean, (0, n)),
-        x_cov=np.pad(block.x_cov, (0, n)),
-    )
 
 
 def plan_motions(plan: SwitchingPlan, block: Subsystem, power: int, within_bounds: bool, tuning: Tuning) -> None:

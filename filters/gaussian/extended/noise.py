@@ -8,7 +8,8 @@ its order of magnitude, which the first innovations give, or a run of them that 
 import math
 
 from filters.gaussian import kalman, step, ud
-from filters.gaussian.extended.records import ExtendedChannel, ExtendedPlan, Source
+from filters.gaussian.extended.layout import ExtendedChannel, ExtendedPlan, Source
+from filters.gaussian.noise import MEMORY, least_variance
 from filters.gaussian.ud import MEAN, clamped
 from filters.numerics.jit import bare_routine
 from filters.numerics.records import Records
@@ -16,7 +17,7 @@ from filters.numerics.resolution import rounding_variance
 from filters.rows import Array
 
 WARM = 4  # a channel's first samples, which only size the noise
-_MEMORY = 200.0  # samples, once there are three times as many: an early guess fades as their count cubed
+_FADING = 3  # the memory is a third of the samples so far, so an early guess fades as their count cubed
 _LARGE, _SMALL = 9.0, 0.01  # squared innovations, in variances, that are far from the expected size
 _YOUNG = 30  # samples
 _RUN = 10  # of those, for a new guess; after a step, the bank must get the first chance to explain them
@@ -133,7 +134,7 @@ def _score(
         # With ℓ = −(log S + e²/S) / 2:  ∂ℓ = (e²/S − 1) ∂S/2S − e ∂e/S,  and its information is (∂S/S)²/2 + ∂e²/S.
         slope = (innovation**2 / variance - 1) * share / 2 - innovation * shift / variance
         source.samples += 1
-        source.information *= 1 - 1 / min(source.samples / 3 + 1, _MEMORY)
+        source.information *= 1 - 1 / min(source.samples / _FADING + 1, MEMORY)
         source.information += share * share / 2 + shift * shift / variance
         move = slope / (source.information + 1)  # the 1 keeps a variance that hardly shows from wandering
         source.variance = clamped(source.variance * math.exp(min(max(move, -1.0), 1.0)))
@@ -205,4 +206,4 @@ def _guess(
 def _floor(channel: ExtendedChannel) -> float:
     """Twice the variance of rounding, so that a flicker by one step is no fault."""
     size = abs(channel.reading + channel.mean) if channel.anomaly < 0.5 else 0.0
-    return clamped(max(2 * rounding_variance(channel), (step.PRECISION * size) ** 2))
+    return least_variance(2 * rounding_variance(channel), size)

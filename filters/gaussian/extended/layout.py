@@ -1,8 +1,8 @@
-"""The named numbers and the tables of the extended filter. All but the plans and the tables are stored."""
+"""The named numbers and the tables of the extended filter. All but the plans and `Equations` are stored."""
 
 from typing import NamedTuple
 
-from filters.gaussian.records import BankBlock, Channel, Plan
+from filters.gaussian.layout import BankBlock, Channel, Plan
 from filters.numerics.records import Record
 from filters.numerics.tape import Tape
 from filters.rows import Array

@@ -1,7 +1,9 @@
-"""The named numbers that the Gaussian kernels work on. All but the plans are part of the stored format.
+"""The named numbers that the Gaussian kernels work on. All but the plan and the scratch are stored.
 
 A model falls into *blocks* that share nothing, such as the axes of a position. Each is filtered by itself.
 """
+
+from typing import NamedTuple
 
 from filters.numerics.records import Record, vector
 from filters.numerics.resolution import Repeats
@@ -10,6 +12,7 @@ from filters.rows import Array
 HYPOTHESES = 5  # about the size of a sample's error, at most
 GRID = 50  # values of the healthy probability that the published bank weighs
 
+BELIEF, CANDIDATE = range(2)  # the beliefs of a block; Kalman's filter has only the first
 GIVEN, MARKOV, GRIDDED, COUNTED = range(4)  # where the prior probabilities of the hypotheses come from
 
 
@@ -88,3 +91,14 @@ class Channel(Reading):
     prior: Array = vector(HYPOTHESES)
     posterior: Array = vector(HYPOTHESES)
     counts: Array = vector(HYPOTHESES)  # the sum of recent posteriors
+
+
+class Scratch(NamedTuple):
+    """The arrays that a driver works in, in the order of its parameters."""
+
+    work: Array  # of `ud`
+    spare: Array  # two beliefs
+    # Of `step`, with an F and a `made_for` for each transition.
+    H: Array
+    F: Array
+    made_for: Array
