@@ -48,7 +48,7 @@ def note(r: Repeats, y: float) -> None:
     r.change = abs(y - r.last) if r.readings else math.nan
     r.readings, r.last = r.readings + 1, y
     if r.readings == 1:
-        r.least, r.greatest, r.decimal, r.since_repeat = y, y, _last_decimal(y), _CHANGES
+        r.least, r.greatest, r.decimal, r.since_repeat = y, y, last_decimal(y, 1.0), _CHANGES
     elif r.change == 0:
         r.repeated, r.since_repeat = r.repeated + 1, 0
     else:
@@ -73,8 +73,8 @@ def note_verdict(r: Repeats, surprising: bool, believed: bool) -> None:
 
 
 @bare_routine
-def _last_decimal(y: float) -> float:
-    place = 1.0
+def last_decimal(y: float, place: float) -> float:
+    """The last decimal place that y uses, from this one down."""
     while place > _PRECISION * abs(y) > 0:
         units = abs(y) / place
         if abs(units - math.floor(units + 0.5)) <= _PRECISION * units:
@@ -119,8 +119,16 @@ def undithered_variance(r: Repeats, noise: float) -> float:
 def undithered(step: float, noise: float) -> float:
     if not step * step > noise:
         return 0.0
-    # Noise of variance σ² damps the first harmonic of the rounding error by exp(−2π² σ² / step²).
-    return step * step / _HALF_STEP * math.exp(-2 * math.pi**2 * max(noise / (step * step) - 1 / 4, 0.0))
+    return step * step / _HALF_STEP * undamped(noise / (step * step))
+
+
+@bare_routine
+def undamped(scatter: float) -> float:
+    """The share of the rounding error that is left, for readings whose variance is `scatter` times the step's square.
+
+    Rounding alone explains up to 1/4. Noise of variance σ² damps the error's first harmonic by exp(−2π² σ² / step²).
+    """
+    return math.exp(-2 * math.pi**2 * max(scatter - 1 / 4, 0.0))
 
 
 @bare_routine
