@@ -17,11 +17,12 @@ SPACES, WHOLE = " ", ""  # beside the separators that are one character
 _STAMP = re.compile(
     r"(\d[-\d/. T]{0,11}\d:\d\d:\d\d(?:[.,]\d+)?)(?: ->|:) "  # 12:00:00.123 -> 21.5
     r"|(?:\[ *([^\[\]]{4,40})\]|\(([^(),]{1,20}:[^(),]{2,20})\))(?::| ->)?[ \t]? *(?=[^\s,;|])"  # [12:00:00] 21.5
-    r"|([A-Z][a-z]{2} [ \d]?\d \d\d:\d\d:\d\d(?:\.\d+)?) +(?!\d{4}\b\s+\S)"  # Jan 31 12:00:00 21.5
+    r"|([A-Z][a-z]{2} [ \d]?\d \d\d:\d\d:\d\d(?:\.\d+)?) +"  # Jan 31 12:00:00 21.5
+    r"(?!(?:[A-Z]{2,4} )?(?:19|20)\d\d[\s,;|]+\S)"  # but not Jan 31 12:00:00 2024,21.5
 )
-_ARDUINO = re.compile(r"\d\d:\d\d:\d\d\.\d{3} -> ")  # one field, whatever the separator
+_ARDUINO = re.compile(r"(\d\d:\d\d:\d\d\.\d{3}) -> ")
 _TYPED = re.compile(r"\b(?:np\.(?:float|u?int)\d+|Decimal|array)\(([^()]*)\)")
-_PRINTED_ROW = re.compile(r"\((?![\d.]+\))([^()]*)\)|\[([^\[\]]*)\],?|b'([^'\\]*)(?:\\r)?(?:\\n)?'")
+_PRINTED_ROW = re.compile(r"\((?![-+\d.eE]+\))([^()]*)\)|\[([^\[\]]*)\],?|b'([^'\\]*)(?:\\r)?(?:\\n)?'")
 _BETWEEN_SPACES = re.compile(r'"([^"]*)"|([^ \t]+)')
 _PADDED_SIGN = re.compile(
     r"(?<![^\sA-Z])([-+]) +(?=[\d.,]+ ?(?:[km]?g|lb|oz|ct|N|t)\s*$)"
@@ -48,29 +49,33 @@ def stamp_of(text: str) -> tuple[str, str] | None:
     return (stamp, text[match.end() :]) if match and kind(stamp) in ("time", "number") else None
 
 
-def fields_before(text: str, line: str, separator: str) -> int:
-    """How many fields of a stamped text end before the device's own line begins."""
-    prefix = text.removesuffix(line)
-    if _ARDUINO.fullmatch(prefix):
-        return 1
-    if separator in (SPACES, WHOLE):
-        return 1 if prefix[-1] == "\t" and len(line.split()) == 1 else len(f"{prefix}.".split()) - 1
-    return prefix.count(separator)
-
-
 def split(text: str, separator: str) -> list[str]:
+    """A terminal's stamp is a cell of its own, or two, and the brackets of a printed row are left out."""
     if stamped := stamp_of(text):
         parts = stamped[0].split()
         apart = separator == SPACES and len(parts) == 2 and all(kind(part) == "time" for part in parts)
-        return [*(parts if apart else stamped[:1]), *_split(stamped[1], separator)]
-    return _split(text, separator)
+        return [*(parts if apart else stamped[:1]), *_fields(_unwrapped(stamped[1]), separator)]
+    return _fields(_unwrapped(text), separator)
 
 
-def _split(text: str, separator: str) -> list[str]:
+def written_fields(text: str, separator: str) -> list[str]:
+    """What a column's number counts, and has in every release: only Arduino's stamp and a tuple are taken apart."""
+    if stamp := _ARDUINO.match(text):
+        return [stamp[1], *written_fields(text[stamp.end() :], separator)]
+    is_tuple = text[:1] == "(" and text[-1] == ")" and text.count("(") == 1
+    return _fields(text[1:-1].rstrip(",") if is_tuple else text, separator)
+
+
+def _unwrapped(text: str) -> str:
+    """The inside of a printed tuple, list or bytes."""
+    if text.startswith(("(", "[", "b'")) and (row := _PRINTED_ROW.fullmatch(without_types(text).rstrip())):
+        return "".join(row.groups("")).replace("'", '"').rstrip(",")
+    return text
+
+
+def _fields(text: str, separator: str) -> list[str]:
     if " # " in text and '"' not in text and text[0].isdigit():
         text = text.partition(" # ")[0]
-    if text.startswith(("(", "[", "b'")) and (row := _PRINTED_ROW.fullmatch(without_types(text).rstrip())):
-        text = "".join(row.groups("")).replace("'", '"').rstrip(",")  # a printed tuple, list or bytes
     if separator == WHOLE:
         return [text.strip().strip('"').strip()]
     if separator == SPACES:

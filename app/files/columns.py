@@ -8,7 +8,7 @@ from functools import cached_property
 
 from app.files.cells import Kind, Row, kind, usual_kind
 from app.files.errors import ReadError, listed, quoted
-from app.files.names import STAMP, Column, is_counter_name, is_entity_name, is_time_name, key, words
+from app.files.names import Column, is_counter_name, is_entity_name, is_time_name, key, words
 from app.files.times import is_time, split_time
 from app.files.values import decimal_marks, is_enclosed, parse_number, split_unit
 
@@ -43,7 +43,7 @@ def find(columns: list[Column], name: str, flag: str) -> Column:
             choices = ", ".join(f"{flag} {column.handle} for {quoted(column.name)}" for column in matches[:6])
             raise ReadError(f"{flag} {quoted(name)} fits {len(matches)} columns; give {choices}")
     names = {column.name.casefold(): column.name for column in columns if column.name}
-    if names.keys() <= {STAMP} and columns:
+    if columns and all(column.is_stamp or not column.name for column in columns):
         last = columns[-1].handle
         raise ReadError(f"{flag} {quoted(name)}: the file has no header; give a number from 1 to {last}")
     nearest = difflib.get_close_matches(plain.casefold(), names, n=1, cutoff=0.5)
@@ -159,8 +159,9 @@ class Survey:
         # A sensor may say nothing for its first thousand rows.
         empty = [column for column in free if self.kinds[column] == "missing" and column.name]
         choices = choices or (empty if len(empty) == 1 else numeric if len(self.columns) == 1 or not taken else [])
-        if len(choices) == (channels or 1):
-            return choices
+        for fitting in (choices, [column for column in choices if not column.glued]):
+            if len(fitting) == (channels or 1):
+                return fitting
         keys = [column.key for column in choices]
         usual = [
             column
@@ -186,7 +187,7 @@ class Survey:
     def _is_bookkeeping(self, column: Column) -> bool:
         """A row number, an identifier, a second clock, or a remark in brackets."""
         values = self.numbers(column)
-        if column.name == STAMP or is_enclosed(self.cells(column)):
+        if column.is_stamp or is_enclosed(self.cells(column)):
             return True
         if not all(value.is_integer() for value in values):
             return self._counts_time(column) and column.key not in ("t", "ms")

@@ -2,11 +2,12 @@
 
 import itertools
 import re
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
-from app.files.cells import SPACES, WHOLE, Row, comment, fields_before, kind, split, stamp_of
+from app.files.cells import SPACES, WHOLE, Row, comment, kind, split, stamp_of
 from app.files.errors import ReadError
-from app.files.names import STAMP, Column, is_time_name, key
+from app.files.names import Column, is_time_name, key
+from app.files.numbering import stamp_width, with_numbers
 from app.files.shape import VALUES, Shape
 from app.files.source import Line
 from app.files.values import is_unit
@@ -34,7 +35,7 @@ def find_header(head: list[Line], shape: Shape, asked: list[str]) -> Header:
     early = (row.line for row in above[at + 1 :] if _is_data(row, shape))
     start = next(early, start)
     if not scores:
-        return Header(_numbered([Column(k, "") for k in range(len(shape.kinds))], shape), [], start)
+        return Header(with_numbers([Column(k, "") for k in range(len(shape.kinds))], shape), [], start)
     rows = [above[at], *(row for row in above[at + 1 :] if row.line < start and not re.match(r"# |//", row.text))]
     _check_width(rows[0], shape)
     names = _padded(rows[0].cells, shape)
@@ -44,28 +45,7 @@ def find_header(head: list[Line], shape: Shape, asked: list[str]) -> Header:
         Column(k, "time" if kind(name) == "time" else name, units[k] if k < len(units) else "", groups[k])
         for k, name in enumerate(names)
     ]
-    return Header(_numbered(columns, shape), rows, start)
-
-
-def _stamp_width(shape: Shape) -> int:
-    """How many cells of a row a terminal's stamp takes."""
-    row = shape.rows[0]
-    stamped = stamp_of(row.text)
-    return len(row.cells) - len(split(stamped[1], shape.separator)) if stamped else 0
-
-
-def _numbered(columns: list[Column], shape: Shape) -> list[Column]:
-    """Numbers count the fields of a line as it is written, of which a terminal's stamp may be none, or several."""
-    text, width = shape.rows[0].text, _stamp_width(shape)
-    if not (stamped := stamp_of(text)):
-        return columns
-    before = fields_before(text, stamped[1], shape.separator)
-    starts = [min(k, before) + 1 for k in range(width)] + [before + 1 + k for k in range(len(columns) - width + 1)]
-    columns = [replace(it, fields=range(starts[it.index], starts[it.index + 1])) for it in columns]
-    stamp = columns[width - 1]
-    if not stamp.name and (not stamp.numbers or kind(stamped[0]) == "number"):  # so that it is no measurement
-        columns[width - 1] = replace(stamp, name=STAMP)
-    return columns
+    return Header(with_numbers(columns, shape), rows, start)
 
 
 def _first_data(head: list[Line], shape: Shape, wanted: set[str]) -> int:
@@ -96,7 +76,7 @@ def glued_names(cells: list[str], shape: Shape) -> list[str] | None:
     torn, (first, *others) = cells[:-width], cells[-width:]
     names = [first.lstrip("-+.:0123456789"), *others]
     is_torn = all(cell[:1].isdigit() or kind(cell) == "number" for cell in torn)
-    begins_as_data = is_torn if torn else names[0] != first and is_time_name(names[0])
+    begins_as_data = is_torn if torn else names[0] != first and is_time_name(names[0]) and " " not in first[:3]
     if not any(map(is_time_name, names)) and shape.fits(cells):  # a whole row, with remarks
         return None
     return names if begins_as_data and all(kind(name) == "word" for name in names) else None
@@ -121,8 +101,8 @@ def _cells(text: str, shape: Shape, wanted: set[str]) -> list[str]:
     if names := glued_names(cells, shape):
         return names
     if shape.separator != SPACES:
-        if len(cells) == width - 1 > 1 and _stamp_width(shape):  # the device's header, which the terminal did not stamp
-            return ["", *cells]
+        if len(cells) == width - 1 > 1 and stamp_width(shape.rows[0], shape.separator):
+            return ["", *cells]  # the device's header, which the terminal did not stamp
         # Above commas, spaced words are a title, unless a name that was asked for is among them.
         expected = shape.separator == "\t" or not wanted.isdisjoint(map(key, cells[0].split()))
         if any(cells[1:]) or kind(cells[0]) != "word" or not expected:
@@ -185,7 +165,8 @@ def _numbered_header(row: Row, shape: Shape) -> bool:
     """Whether a line with numbers can be names: 'time,1,2' can, a remark or a damaged row of data cannot."""
     if stamped := stamp_of(row.text):
         return all(kind(cell) == "word" for cell in split(stamped[1], shape.separator))
-    return is_time_name(row.cells[0]) or kind(row.cells[0]) == "word" == kind(row.cells[-1]) != shape.kinds[-1]
+    led = kind(row.cells[0]) == "word" or row.cells[0].startswith("(")
+    return is_time_name(row.cells[0]) or (led and kind(row.cells[-1]) == "word" != shape.kinds[-1])
 
 
 def _are_units(cells: list[str]) -> bool:

@@ -13,7 +13,7 @@ _BINARY = {
     rb"\xd0\xcf\x11\xe0": "an Excel workbook of the old kind (.xls), or one with a password",
     rb".{257}ustar": "a tar archive",
     rb"PAR1": "a Parquet file",
-    rb"ARROW1|FEA1": "an Arrow or Feather file",
+    rb"(?:ARROW1|FEA1)\0": "an Arrow or Feather file",
     rb"Obj\x01": "an Avro file",
     rb"\x89HDF": "an HDF5 file",
     rb"CDF[\x01\x02\x05]": "a NetCDF file",
@@ -23,7 +23,7 @@ _BINARY = {
     rb"\{\\rtf": "an RTF document",
     rb"SQLite format": "a database",
     rb"TDSm": "a TDMS file",
-    rb"MDF {5}|UnFinMF ": "an MDF file",
+    rb"MDF {5}\d|UnFinMF ": "an MDF file",
     rb"MATLAB [57]\.": "a MAT file",
     rb"\x93NUMPY": "a NumPy file",
     rb"\x80[\x04\x05]\x95": "a Python pickle",
@@ -34,6 +34,8 @@ _BINARY = {
 }
 # A log's '<info> boot' and a frame such as '<21.5,40>' close no tag.
 _MARKUP = re.compile(r"\s*<(?:\?xml|!--|!doctype|gpx\b|(\w+)[\s>](?=.*</\1>)|\w+\s+xmlns)", re.IGNORECASE | re.DOTALL)
+# Lines that read as rows whatever markup is around them: 21.5,40 or <row temp="21.5"/> or <temp> 21.5 </temp>.
+_ROW = re.compile(r'^[ \t]*(?:[-+]?\d|<\w+(?: [^<>\n]{0,200}="[-+]?[\d.]+"|> +[-+]?\d))', re.MULTILINE)
 _ROOTS = {
     "kml": "a KML file",
     "trainingcenterdatabase": "a TCX file",
@@ -64,6 +66,6 @@ def is_gpx(name: str, start: str) -> bool:
         return False
     tag = re.search(r"<(?:\w+:)?(\w+)", re.sub(r"(?s)<!--.*?(?:-->|$)", "", start))
     root = tag[1].lower() if tag else ""
-    if root != "gpx":
+    if root != "gpx" and (root in _ROOTS or len(_ROW.findall(start)) < 3):
         raise not_read(name, _ROOTS.get(root, "an XML document"))
-    return True
+    return root == "gpx"

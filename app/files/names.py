@@ -37,7 +37,8 @@ class Column:
     name: str  # empty where the table has no header
     unit: str = ""
     group: str = ""  # from a row above the names
-    fields: range | None = None  # its numbers among a line's fields, where these are not simply index + 1
+    fields: tuple[int, ...] | None = None  # its numbers among a line's fields, where these are not simply index + 1
+    glued: bool = False  # it shares its field with a stamp or a bracket
 
     @property
     def numbers(self) -> list[str]:
@@ -51,6 +52,10 @@ class Column:
     @property
     def label(self) -> str:
         return self.name or self.handle
+
+    @property
+    def is_stamp(self) -> bool:
+        return self.name == STAMP and self.fields is not None
 
     @property
     def key(self) -> str:

@@ -45,7 +45,11 @@ class Sentences:
         first = next((match for match in matches if match[1] in _POSITIONS), matches[0])
         fields = _fields(first, checked=False) or {}
         # A number means that field of the first position sentence, as it would in a table.
-        self.numbered = {str(k): _column(first[1], name, fields) for k, name in enumerate(fields, 2)}
+        self.numbered = {
+            str(k): _column(first[1], name, fields)
+            for k, (name, value) in enumerate(fields.items(), 2)
+            if (name in _SHARED or type(value) in (int, float)) and "," not in first.string[: first.start()]
+        }
 
     def lines(self, lines: Iterable[Line]) -> Iterator[Line]:
         last: datetime | None = None

@@ -74,6 +74,7 @@ class Plan:
             measured = [column for column in measured if column.name != "y"] or measured
         self.measured = measured or survey.measured([*taken, *self.time], needs.channels)
         self._require_numbers(self.measured)
+        self._note_numbering([*taken, *self.time, *self.measured], chosen=not measured)
         self.references = extras["reference"]
         self.y = self._fields(self.measured)
         self.extras = {key: self._fields(columns) for key, columns in extras.items() if columns}
@@ -95,6 +96,13 @@ class Plan:
 
     def _named(self, names: Sequence[str], flag: str) -> list[Column]:
         return [find(self._layout.columns, name, flag) for name in names]
+
+    def _note_numbering(self, used: list[Column], chosen: bool) -> None:
+        numeric = [column for column, found in self._survey.kinds.items() if found == "number" and not column.is_stamp]
+        if chosen and (others := [column.label for column in numeric if column.glued and column not in used]):
+            self.notes.append(f"there are numbers in {listed(others)} too; --column chooses")
+        if numeric and numeric[0].numbers == ["2", "1"]:
+            self.notes.append("a bracket that stands apart counts as a field, so the first number is column 2")
 
     def _extras(self, needs: Needs) -> dict[str, list[Column]]:
         options, columns = self._options, [] if self.whole_samples else self._layout.columns

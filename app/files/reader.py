@@ -154,8 +154,10 @@ class Reader:
 
     def _find_layout(self) -> Table | Records:
         if not self._options.separator and is_nmea(self._head):
-            self._sentences = Sentences(self._head, self.source.live)
-            self._options = self._options.renamed(self._sentences.numbered)
+            sentences = Sentences(self._head, self.source.live)
+            options = self._options.renamed(sentences.numbered)
+            if not any(map(str.isdigit, options.names)):  # else they are asked for as the fields of a table
+                self._sentences, self._options = sentences, options
         head = from_heading(list(self._translated(self._head)))
         records, others = find_records(head, self._options.names, bool(self._needs.sensors))
         shape = None if self._sentences else find_shape(others, self._options)

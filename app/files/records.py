@@ -1,6 +1,5 @@
 """Lines that name their own values, in JSON or as name:value pairs, as rows of data."""
 
-import itertools
 import json
 import re
 from collections import Counter
@@ -47,11 +46,12 @@ class Records:
         self.are_samples &= any("y" in record for record in records)
         seen = Counter(name for record in records for name in _flat(record))
         # A name seen once among many lines is from a greeting, or from a line that lost its start.
-        wanted, all_count = set(map(key, asked)), parse is not _pairs or max(seen.values()) < 2
+        wanted, all_count = set(map(key, asked)), parse in (_json, _teleplot) or max(seen.values()) < 2
         names = [name for name, count in seen.items() if all_count or count > 1 or key(name) in wanted]
-        unnumbered, numbers = _unnumbered(records) if parse is _pairs else set(), itertools.count(1)
+        # A printed list is one field to --column N, so beside one the columns go by their names alone.
+        glued = _glued(records) if parse is _pairs_and_lists else set()
         self.columns = [
-            Column(k, name, fields=range(0) if name in unnumbered else range(number := next(numbers), number + 1))
+            Column(k, name, fields=() if glued else None, glued=name in glued)
             for k, name in enumerate(names[:_MOST_KEYS])
         ]
 
@@ -67,23 +67,27 @@ class Records:
                 tally.add(reason, number, text)
 
 
-def _unnumbered(records: list[dict[str, Any]]) -> set[str]:
-    """Among other named values a list is one field, so its later items go by their names alone."""
-    mixed = (record for record in records if len(record.keys() - {"time"}) > 1)
-    lists = ((name, value) for record in mixed for name, value in record.items() if isinstance(value, list))
-    return {f"{name}.{k}" for name, items in lists for k in range(1, len(items))}
+def _glued(records: list[dict[str, Any]]) -> set[str]:
+    """The items of lists beside other numbers, and else those that touch a bracket."""
+    glued = set()
+    for record in records:
+        alone = not any(isinstance(value, str) and kind(value) == "number" for value in record.values())
+        for name, items in record.items():
+            if isinstance(items, list):
+                glued |= {f"{name}.{k}" for k in ((0, len(items) - 1) if alone else range(len(items)))}
+    return glued
 
 
 def find_records(head: list[Line], asked: list[str], sensors: bool) -> tuple[Records | None, list[Line]]:
     """The records among the lines, if there are any, and the other lines."""
     best: tuple[Records | None, list[Line]] = None, head
-    for parse in (_json, _teleplot, _pairs):
+    for parse in (_json, _teleplot, _pairs if any(map(str.isdigit, asked)) else _pairs_and_lists):
         parsed = [(line, parse(line[1])) for line in head]
         records = [record for _, found in parsed for record in found]
         if parse is _json and _are_rows([line[1] for line, found in parsed if found], asked):
             continue
         shapes = Counter(tuple(record) for record in records)
-        support = sum(count if parse is not _pairs or count > 1 else 0.2 for count in shapes.values())
+        support = sum(count if parse in (_json, _teleplot) or count > 1 else 0.2 for count in shapes.values())
         if support > (best[0].support if best[0] else 0):
             best = Records(records, parse, support, asked, sensors), [line for line, found in parsed if not found]
     return best[0], [line for line in best[1] if not _OBJECT.match(line[1])]  # damaged JSON is no row of a table
@@ -131,6 +135,8 @@ def _json(text: str, bare: bool = False) -> list[dict[str, Any]]:
     text = text.strip().removesuffix(",")
     if text.endswith("}") and text[0] != "{":
         lead = _LEADING_TIME.match(text)
+        if lead and not (kind(lead[1]) == "time" or re.fullmatch(r"\d+|\d{10}\.\d+", lead[1])):
+            lead = None  # a row of a table, whose last cell is JSON
         stamp, rest = stamp_of(text) or ((lead[1], text[lead.end() :]) if lead else ("", ""))
         if rest.startswith("{"):  # a terminal's time stamp gives way to the device's own
             return [it if any(map(is_time_name, it)) else it | {"time": stamp} for it in _json(rest)]
@@ -172,13 +178,19 @@ def _teleplot(text: str) -> list[dict[str, Any]]:
     return records
 
 
+def _pairs_and_lists(text: str) -> list[dict[str, Any]]:
+    """A value may be a printed list or tuple, as in acc=(0.1, 0.2, 9.8)."""
+    lists = {name: items.split(",") for name, items in _NAMED_LIST.findall(text)}
+    records = _pairs(_NAMED_LIST.sub(lambda found: f"{found[1]}={found[2].split(',')[0]}", text))
+    return [{name: lists.get(name.rpartition(" ")[2], value) for name, value in it.items()} for it in records]
+
+
 def _pairs(text: str) -> list[dict[str, Any]]:
     if (":" not in text and "=" not in text) or "0x" in text or len(text) > 10_000 or comment(text) is not None:
         return []
     if _OBJECT.match(text):
         return []
-    lists = {name: items.split(",") for name, items in _NAMED_LIST.findall(text)}
-    text = _NAMED_LIST.sub(lambda found: f"{found[1]}={found[2].split(',')[0]}", text.strip())
+    text = text.strip()
     record: dict[str, Any] = {}
     last = {}  # any other stamp is no field of the line, so it comes after those that are
     if (stamp := _LEADING_TIME.match(text)) and (kind(stamp[1]) == "time" or text.startswith("[")):
@@ -196,7 +208,7 @@ def _pairs(text: str) -> list[dict[str, Any]]:
             pieces[0] = lead.lstrip() + pieces[0]
         named += [(name, value.strip().strip('"')) for name, value in zip(pieces[::2], pieces[1::2], strict=True)]
     measured = any(value and kind(value) in ("number", "missing") for _, value in named)
-    record |= {name: lists.get(name.rpartition(" ")[2], value) for name, value in named}
+    record |= named
     return [record | last | record] if measured else []
 
 

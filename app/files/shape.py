@@ -83,14 +83,15 @@ def _shape(lines: list[Line], separator: str) -> Shape | None:
 
 
 def _has(text: str, separator: str) -> bool:
-    """What parts a terminal's stamp from the line does not count."""
-    return separator in (text if separator == SPACES else (stamp_of(text) or [text])[-1])
+    """What parts a terminal's stamp from the line does not count, unless it is a tab before one number."""
+    line = (stamp_of(text) or [text])[-1]
+    return separator in (text if separator == SPACES or (separator == "\t" and kind(line) == "number") else line)
 
 
 def _plausible(shape: Shape) -> bool:
     """False where the cells still hold another separator."""
     if shape.separator == WHOLE:
-        return "number" in shape.kinds
+        return shape.kinds[-1] == "number"
     cells = shape.rows[len(shape.rows) // 2].cells
     glued = r"[-+.\d]+[,;]|[-+.\d]+(?: +[-+.\d]+)+" if shape.separator == "," else r".*\d[,;]"
     return len(cells) > 1 and not any(kind(cell) != "time" and re.fullmatch(glued, cell) for cell in cells)

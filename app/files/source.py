@@ -34,7 +34,7 @@ _MARKS = [
     (codecs.BOM_UTF16_BE, "utf-16"),
     (codecs.BOM_UTF8, "utf-8"),
 ]
-# Text seldom packs to less than a twentieth, and a short file may do as it likes.
+# What an upload may unpack to. Text seldom packs to less than a twentieth, and a short file may do as it likes.
 _MOST_GROWTH, _ANY_MAY_UNPACK_TO = 200, 64 << 20
 
 
@@ -48,7 +48,7 @@ codecs.register_error("corridor-windows", _as_windows)
 
 
 class Upload(NamedTuple):
-    """A file that is in memory, with the name that messages call it by."""
+    """A file that someone else has sent, with the name that messages call it by."""
 
     name: str
     data: bytes
@@ -60,6 +60,7 @@ class Source:
     def __init__(self, origin: str | Upload, encoding: str | None = None) -> None:
         self.name = origin.name if isinstance(origin, Upload) else "standard input" if origin == "-" else origin
         self._encoding = encoding
+        self.is_upload = isinstance(origin, Upload)
         self.misdecoded = False  # it was taken for UTF-8, and some of it is not
         self.file: IO[bytes]
         try:
@@ -125,7 +126,7 @@ class Source:
                 self.file.seek(self._start)
                 if self._first.startswith(GZIP):
                     stream = gzip.GzipFile(fileobj=self.file, mode="rb")
-                    room = _ANY_MAY_UNPACK_TO + _MOST_GROWTH * self.size
+                    room = _ANY_MAY_UNPACK_TO + _MOST_GROWTH * self.size if self.is_upload else room
             while self._first and (chunk := stream.read(_CHUNK)):
                 if (room := room - len(chunk)) < 0:
                     raise ReadError(f"{self.name} unpacks to over {_MOST_GROWTH} times its size; unpack it first")

@@ -33,6 +33,7 @@ _UNITS = {
     "d": (r"d|days?", Decimal(DAY)),
 }
 _SPREADSHEET_1970 = 25569
+_LEAP = 20  # usual intervals
 
 
 def from_base(base: TimeBase) -> Timeline:
@@ -124,10 +125,9 @@ def _likely_unit(column: Column, survey: Survey) -> str:
     if 29221 < middle < 73051:  # as a spreadsheet's count of days, the years 1980 to 2099
         if re.search("dat[eu]", column.key):
             return "excel"
-        # Many decimals that all come to whole seconds of a day are no chance.
-        if sum(round(value, 5) != value for value in values) >= 3 and all(
-            abs(math.remainder(value * DAY, 1)) < 0.05 for value in values
-        ):
+        # Many decimals that all come to whole seconds of a day are no chance, unless they are 128ths, as at 64 Hz.
+        long = [value for value in values if round(value, 5) != value and value * 128 % 1]
+        if len(long) >= 3 and all(abs(math.remainder(value * DAY, 1)) < 0.05 for value in values):
             return "excel"
         if column.key != "t" and (step < 1 or (step == 1 and column.key != "time")):
             raise ReadError(
@@ -197,7 +197,7 @@ class _Written:
         self._order = order
         self._local = Local(zone)
         self._dated = False
-        self._recent = [0, 0]  # the last two clocks, in seconds since the first midnight
+        self._recent: list[int] = []  # the last three clocks, in seconds since the first midnight
 
     def __call__(self, cells: list[str]) -> float:
         stamp = split_time(self._text(cells))
@@ -207,11 +207,13 @@ class _Written:
             return stamp.plus(day - (self._local.offset(day + (stamp.seconds or 0)) if offset is None else offset))
         if stamp.seconds is None or self._dated:
             raise ValueError("no date")
-        # Judged from the row that it follows more closely, so that one wrong clock does not start a new day.
-        clock, (older, newer) = stamp.seconds, self._recent
-        last = older if older and (clock - older) % DAY < (clock - newer) % DAY / 2 else newer
+        clock, last = stamp.seconds, self._recent[-1] if self._recent else 0
+        if len(self._recent) == 3:  # one wrong clock, which leapt and is not followed, must not start a new day
+            oldest, older, _ = self._recent
+            leapt = abs(last - older) > _LEAP * max(1, older - oldest)
+            last = older if leapt and (clock - older) % DAY < (clock - last) % DAY / 2 else last
         midnight = 0 if clock >= DAY else last - last % DAY + DAY * (last % DAY - clock > DAY / 2)
-        self._recent = [newer, midnight + clock]
+        self._recent = [*self._recent[-2:], midnight + clock]
         return stamp.plus(midnight - (stamp.offset or 0))
 
 

@@ -34,7 +34,8 @@ _UNIT = re.compile(
     r"|ppb|rpm|lux|lx|dbm?|mph|kph|knots|ft|in|lbs?|mmhg|counts?|sec(?:onds?)?|min|h|hr|units?))[23²³]?"
     r"(?:/\w{1,3}\^?[23²³]?)?"
 )
-_ACCOUNTED = re.compile(r"\((\d[\d.,' ]*)\)|(\d[\d.,' ]*)-")  # as spreadsheets may write negative numbers
+# As spreadsheets may write negative numbers. One that has a sign of its own keeps it.
+_ACCOUNTED = re.compile(r"\(([-+]?)(\.?\d[\d.,' ]*(?:[eE][-+]?\d+)?)\)|(\d[\d.,' ]*)-")
 _SUFFIX = re.compile(r"(.*?\d)\s*([^\d\s.,].{0,11})")
 
 
@@ -77,7 +78,7 @@ def decimal_marks(text: str) -> str:
 def split_unit(text: str) -> tuple[str, str]:
     text = _normal(text)
     if negative := _ACCOUNTED.fullmatch(text):
-        text = "-" + (negative[1] or negative[2])
+        text = (negative[1] or "-") + (negative[2] or negative[3])
     match = _SUFFIX.fullmatch(text)
     return (match[1], match[2]) if match and is_unit(match[2]) else (text, "")
 

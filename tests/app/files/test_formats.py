@@ -12,6 +12,8 @@ import openpyxl
 import pytest
 
 from app.files.errors import ReadError
+from app.files.reader import Reader
+from app.files.source import Upload
 from app.files.tally import Reason
 from tests.app.files.files import CASES, read, read_path, ts, utc, workbook, ys
 
@@ -91,10 +93,12 @@ def test_a_small_workbook_cannot_unpack_to_much(tmp_path, pattern, replacement, 
         read(tmp_path, edited(workbook(log=ROWS), pattern, replacement))
 
 
-def test_a_small_gzip_file_cannot_unpack_to_much(tmp_path, monkeypatch):
+def test_only_an_upload_is_limited_in_what_it_unpacks_to(tmp_path, monkeypatch):
     monkeypatch.setattr("app.files.source._ANY_MAY_UNPACK_TO", 1 << 20)
+    packed = gzip.compress(b"1\n2\n" + bytes(1 << 22))
+    assert ys(read(tmp_path, packed)[0]) == [1, 2]
     with pytest.raises(ReadError, match="unpacks to over"):
-        read(tmp_path, gzip.compress(b"1\n2\n" + bytes(1 << 22)))
+        Reader(Upload("upload", packed))
 
 
 @pytest.mark.parametrize(

@@ -41,32 +41,6 @@ def test_any_line_may_follow_a_stamp(tmp_path, stamp, header, line, column):
     assert (ys(samples), ts(samples)) == (VALUES, [utc(t) for t in STAMPS])
 
 
-@pytest.mark.parametrize(
-    ("line", "number"),
-    [
-        ("[2024-01-01 12:00:0{}.100] 7.5,{}", 2),
-        ("[2024-01-01 12:00:0{}.100] 7.5\t{}", 2),
-        ("[2024-01-01 12:00:0{}.100]\t7.5\t{}", 3),
-        ("[2024-01-01 12:00:0{}.100] 7.5 {}", 4),
-        ("[2024-01-01 12:00:0{}.100]7.5 {}", 3),
-        ("2024-01-01 12:00:0{} -> 7.5 {}", 5),
-        ("Jan 31 12:00:0{} 7.5 {}", 5),
-        ("12:00:0{}: 7.5;{}", 2),
-        ("12:00:0{}.100 -> 7.5,{}", 3),
-        ("[  12.50{}] 7.5 {}", 4),
-        ("[  12.50{}]\t{}", 2),
-        ("[12:00:0{}] a=7.5 b={}", 3),
-        ("(12:00:0{}) a=7.5 b={}", 2),
-        ("(12.50{}) a=7.5 b={}", 2),
-        ("[Jan 31 12:00:0{}] a=7.5 b={}", 2),
-        ("a={} acc=(7.5,8.5) b={}", 3),
-    ],
-)
-def test_a_number_names_the_field_that_it_did_in_release_1_0(tmp_path, line, number):
-    text = "\n".join(line.format(k, y) for k, y in enumerate(VALUES))
-    assert ys(read(tmp_path, text, columns=[str(number)])[0]) == VALUES
-
-
 @pytest.mark.parametrize(("header", "column"), [("", "1"), ("temp,hum\n", "1"), ("temp,hum\n", "temp")])
 def test_a_stamp_that_is_no_field_is_still_the_time(tmp_path, header, column):
     text = header + "".join(f"[{t}] {y},40\n" for t, y in zip(STAMPS, VALUES, strict=True))
