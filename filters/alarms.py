@@ -12,8 +12,9 @@ from filters.config import Config
 from filters.errors import ConfigError
 from filters.fields import CERTAIN, CLEAR, POSSIBLE, Fields
 from filters.guaranteed.method import Guaranteed
-from filters.guaranteed.options import GuaranteedOptions, disturbance_bounds
+from filters.guaranteed.options import GuaranteedOptions
 from filters.guaranteed.reach.tube import Extents, Tube
+from filters.guaranteed.tables import disturbance_bounds
 from filters.method import Method
 from filters.model.intake import Intake
 from filters.model.problem import Problem

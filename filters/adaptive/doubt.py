@@ -15,8 +15,9 @@ from statistics import NormalDist
 
 import numpy as np
 
-from filters.adaptive.kernels import undithered, whole_turns
-from filters.guaranteed.steps import bounds_at
+from filters.adaptive.method import turns_in
+from filters.adaptive.moments import rounding_bias
+from filters.guaranteed.report import bounds_at
 from filters.model.problem import Problem
 from filters.numerics.jit import bare_kernel, bare_routine
 from filters.rows import ANOMALY, ESTIMATE, RESET, STATUS, Array, T, Y
@@ -64,7 +65,7 @@ def _observe(seen: Array, known: Array, y: float, t: float, residual: float, rat
     """The measured value has moved at `rate` ± `speed`."""
     if seen[_COUNT]:
         change, dt = y - seen[_LAST], t - seen[_TIME]
-        change -= whole_turns(change, known[_PERIOD])
+        change -= turns_in(change, known[_PERIOD])
         seen[_REPEATS] += change == 0
         seen[_STEP] = min(seen[_STEP], abs(change)) if change else seen[_STEP]
         excess, share = abs(change - rate * dt) - speed * dt, 1 / min(seen[_COUNT], _MEMORY)
@@ -89,7 +90,7 @@ def _hidden_error(seen: Array, known: Array, quantile: float) -> float:
     chance = quantile * math.sqrt(seen[_RESIDUALS] / min(seen[_COUNT], 2 * _MEMORY))  # of a running mean
     lean = max(seen[_LEAN] - known[_MOST_MEAN], known[_LEAST_MEAN] - seen[_LEAN])
     aside = lean + chance if lean > chance else 0.0
-    return max(undithered(step, seen[_RESIDUALS]), followed, aside)
+    return max(rounding_bias(step, seen[_RESIDUALS]), followed, aside)
 
 
 @bare_kernel
@@ -114,7 +115,7 @@ def _widen(
                 if j >= 0:
                     low, high = plain[k, lower + j], plain[k, upper + j]
                     rate, speed = low / 2 + high / 2, (high - low) / 4  # a rate is seldom near its bounds
-                residual -= whole_turns(residual, known[i, _PERIOD])
+                residual -= turns_in(residual, known[i, _PERIOD])
                 _observe(seen[i], known[i], y, rows[k, T], residual, rate, speed)
             error = _hidden_error(seen[i], known[i], quantile)
             for j in range(n if error else 0):

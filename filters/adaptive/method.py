@@ -1,17 +1,21 @@
-"""What all adaptive methods share: the plain guaranteed filter runs first, and nothing is ever fed back into it."""
+"""What all adaptive methods share: the plain guaranteed filter runs first, and nothing is ever fed back into it.
 
+Throughout, `plain` holds that filter's rows out, and `own` a method's.
+"""
+
+import math
 from abc import abstractmethod
 from typing import Any, ClassVar
 
 import numpy as np
 
-from filters.adaptive import kernels
-from filters.guaranteed.steps import bounds_at
+from filters.adaptive.moments import ROUNDING
+from filters.guaranteed.report import parts_of
 from filters.method import Method
-from filters.model.noise import Noise
 from filters.model.problem import Problem
-from filters.model.schema import Uncertainty
-from filters.rows import ESTIMATE, Array
+from filters.numerics.angles import whole_turns, wrapped
+from filters.numerics.jit import bare_kernel, bare_routine
+from filters.rows import ESTIMATE, GUARANTEED, HEURISTIC, WORTH, Array
 
 
 class Adaptive(Method):
@@ -28,7 +32,7 @@ class Adaptive(Method):
     def run(self, rows: Array, out: Array) -> None:
         plain = np.empty((len(rows), ESTIMATE + 3 * self._problem.n))
         self._plain.run(rows, plain)
-        kernels.combine(plain, self._narrow(rows, plain), self.worth, self._problem.system.periods, out)
+        _combine(plain, self._narrow(rows, plain), self.worth, self._problem.system.periods, out)
 
     def details(self) -> dict[str, Any]:
         return self._plain.details()
@@ -38,28 +42,43 @@ class Adaptive(Method):
         """This method's own estimates and bounds, laid out as rows out. NaN where it has none."""
 
 
-def possible_means(noise: Noise, given: Uncertainty) -> Array:
-    """Two rows: the middle of the limits, and zero where that lies between them. Both are the mean, if it is given.
-
-    Limits of −1 and 3 fit an unbiased error with a long tail as well as an even one around 1.
-    """
-    if given.mean is not None or given.lower is None or not len(noise.mean):
-        return np.array([noise.mean, noise.mean])
-    middle = noise.lower / 2 + noise.upper / 2
-    return np.array([middle, np.where((noise.lower < 0) & (noise.upper > 0), 0.0, middle)])
-
-
-def error_means(problem: Problem) -> Array:
-    """`possible_means` of the sensor, or of the named ones side by side."""
-    if not (problem.measurement and problem.setup.sensors):
-        return possible_means(problem.sensor, problem.setup.sensor)
-    each = zip(problem.measurement.sensors, problem.setup.sensors.values(), strict=True)
-    return np.hstack([possible_means(problem.sensor, given)[:, sensor.channels] for sensor, given in each])
-
-
 def widen(own: Array, by: Array) -> None:
     """Move the bounds of rows out apart, by so much for each state."""
-    n = by.shape[-1]
-    lower, upper = bounds_at(n)
-    own[:, lower : lower + n] -= by
-    own[:, upper : upper + n] += by
+    _, lower, upper = parts_of(own, by.shape[-1])
+    lower -= by
+    upper += by
+
+
+@bare_kernel
+def _combine(plain: Array, own: Array, worth: int, periods: Array, out: Array) -> None:
+    """Cut the plain bounds with a method's own. They stand uncut during a conflict, and where the two do not meet."""
+    n = (plain.shape[1] - ESTIMATE) // 3
+    for k in range(len(plain)):
+        sound = plain[k, WORTH] == GUARANTEED
+        for j in range(ESTIMATE):
+            out[k, j] = plain[k, j]
+        out[k, WORTH] = worth if sound else HEURISTIC
+        for j in range(ESTIMATE, ESTIMATE + n):
+            estimate, low, high, period = plain[k, j], plain[k, j + n], plain[k, j + 2 * n], periods[j - ESTIMATE]
+            turns = turns_in(estimate - own[k, j], period)
+            point, lower, upper = own[k, j] + turns, own[k, j + n] + turns, own[k, j + 2 * n] + turns
+            if sound and lower < high and low < upper and lower <= upper and upper - lower < math.inf:
+                lower, upper = max(lower, low), min(upper, high)
+                estimate = min(max(point, lower), upper) if point == point else lower / 2 + upper / 2
+            else:
+                lower, upper = low, high
+            if period and (estimate < 0 or estimate >= period):
+                within = wrapped(estimate, period)
+                turns = turns_in(within - estimate, period)
+                error = ROUNDING * (abs(turns) + max(abs(low), abs(high)))
+                estimate, low, high = within, min(low + turns - error, within), max(high + turns + error, within)
+                lower, upper = min(lower + turns, within), max(upper + turns, within)
+            out[k, j], out[k, j + n], out[k, j + 2 * n] = estimate, lower, upper
+            out[k, j + 3 * n], out[k, j + 4 * n] = (low, high) if sound else (math.nan, math.nan)
+
+
+@bare_routine
+def turns_in(difference: float, period: float) -> float:
+    """`whole_turns`, but exactly 0 for a state without a period, for a short way, and for one that is not known."""
+    turns = whole_turns(difference, period) if period else 0.0
+    return turns if period / 2 < abs(turns) < math.inf else 0.0

@@ -4,8 +4,10 @@ from typing import Any, Literal, Self
 
 from pydantic import Field, model_validator
 
-from filters.adaptive.constant import ConfidenceSequence, Halving
-from filters.adaptive.moving import KalmanCut, Residual
+from filters.adaptive.confidence_sequence import ConfidenceSequence
+from filters.adaptive.halving import Halving
+from filters.adaptive.kalman_cut import KalmanCut
+from filters.adaptive.residual import Residual
 from filters.errors import ConfigError
 from filters.guaranteed.options import GuaranteedOptions, MaxSets, Outliers, RecoverAfter
 from filters.method import Method, Options

@@ -2,14 +2,14 @@
 
 A last digit can tip the choice of which strips to keep, and so move a later bound by a tenth of its width. `@` is
 for tables of truth values and small counts alone. These are the rare cases, in plain NumPy, since building a filter
-compiles nothing; `lp.fitting` has the frequent ones.
+compiles nothing; `lp.svd` has the frequent ones.
 """
 
 import math
 
 import numpy as np
 
-from filters.rows import Array
+from filters.rows import Array, Indices
 
 _SQUARINGS = 12  # the 4,096th root of a power's norm is within a few per cent of the radius, however ill the scaling
 
@@ -62,3 +62,11 @@ def geometric_series(matrix: Array, vector: Array) -> Array:
     for _ in range(_SQUARINGS):
         vector, matrix = vector + applied(matrix, vector), product(matrix, matrix)
     return vector
+
+
+def drivers(A: Array, states: list[int]) -> Indices:
+    """These states, and then all that act on them, however indirectly."""
+    found = list(states)
+    for i in found:
+        found += [j for j in np.flatnonzero(A[i]).tolist() if j not in found]
+    return np.array(found, np.int64)

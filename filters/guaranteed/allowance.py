@@ -8,9 +8,8 @@ from numpy.typing import NDArray
 
 from filters.rows import Array
 
-Suspects = tuple[
-    tuple[float, ...], ...
-]  # groups of sample numbers, in order; they are disjoint, and each holds a fault
+# Groups of sample numbers, in order. They are disjoint, and each holds a fault.
+Suspects = tuple[tuple[float, ...], ...]
 
 _MOST_LEAVES = 32
 

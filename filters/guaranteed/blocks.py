@@ -5,6 +5,7 @@ import numpy as np
 from filters.guaranteed.algebra import applied
 from filters.guaranteed.allowance import Allowance
 from filters.guaranteed.first_box import FirstBox
+from filters.guaranteed.intervals import OUTWARD, shifted
 from filters.guaranteed.lp.horizon import Horizon
 from filters.guaranteed.lp.outliers import TolerantHorizon
 from filters.guaranteed.reach.flows import Flow
@@ -23,11 +24,11 @@ from filters.guaranteed.record import (
     record_shape,
     sections,
 )
+from filters.guaranteed.report import publish
 from filters.guaranteed.sets import Box, Memory, Polygon, StateSet, plain
-from filters.guaranteed.steps import publish, write_steps
 from filters.guaranteed.sway import Swayed, of_regressors, of_time
 from filters.guaranteed.tables import Tables
-from filters.numerics.rounding import HUGE, INF, PAD
+from filters.numerics.rounding import HUGE, PAD
 from filters.rows import Array, Indices
 
 MOST_COUPLED = 32  # states in one block
@@ -49,6 +50,7 @@ class Block:
         self._margins = tables.half_step[channels] + tables.bias[channels] * (biased & ~held)
         n, m = len(self.states), len(channels)
         self.shifts = tables.shifts[self.states]
+        self.widening = np.array([-self.shifts, self.shifts])  # from a box of the set to one of the true states
         self._flow, sway = None, None
         if system.continuous:
             A, G, C = np.zeros((n, n)), np.zeros((n, problem.q)), np.zeros((m, n))
@@ -74,17 +76,19 @@ class Block:
 
     def restart(self, box: Array) -> None:
         """From its part of a box of all states and biases."""
-        self.set.restart(_shifted(box[:, self.states], self.shifts))
+        self.set.restart(shifted(box[:, self.states], self.widening))
         self.first_box.kept = b""
 
     def hull(self) -> Array:
-        return _shifted(self.set.box, self.shifts)
+        return shifted(self.set.box, self.widening)
 
     def extents(self, states: Indices, directions: Array) -> Array | None:
         whole = np.zeros((len(directions), len(self.states)))
         whole[:, np.searchsorted(self.states, states)] = directions
         found = self.set.extents(whole)
-        return found if found is None else _shifted(found, applied(np.abs(whole), self.shifts) * PAD)
+        if found is None or not self.shifts.any():
+            return found
+        return shifted(found, applied(np.abs(whole), self.widening[:, None]) * PAD)
 
     def vertices(self) -> Array | None:
         """The corners, anticlockwise, if two of the model's own states are kept as a polygon."""
@@ -101,18 +105,15 @@ class Block:
         n, first, last, end = sections(step)
         A, C = step[MODEL : MODEL + n, :n], step[first:last, :n]
         known = np.abs(before).max(axis=0) < HUGE
-        low, high = np.where(known, before + np.array([self.shifts, -self.shifts]), 0.0)
-        centre = (A * (low + high) / 2).sum(axis=1) + step[MODEL : MODEL + n, DRIVE]
-        radius = (np.abs(A) * (high - low) / 2).sum(axis=1) + np.abs(step[last:end, :n]).sum(axis=0)
+        low, high = np.where(known, before - self.widening, 0.0)
+        centre = applied(A, (low + high) / 2) + step[MODEL : MODEL + n, DRIVE]
+        radius = applied(np.abs(A), (high - low) / 2) + np.abs(step[last:end, :n]).sum(axis=0)
         radius += step[MODEL : MODEL + n, REMAINDER]
         lost = ((A != 0) @ ~known) | ~(radius < HUGE)
         seen = C != 0 if self.looseness is None else (C != 0) | (self.looseness[:, :n] > 0)
-        middle, reach = (
-            (C * np.where(lost, 0.0, centre)).sum(axis=1),
-            (np.abs(C) * np.where(lost, 0.0, radius)).sum(axis=1),
-        )
+        middle, reach = applied(C, np.where(lost, 0.0, centre)), applied(np.abs(C), np.where(lost, 0.0, radius))
         leeway = np.array([middle - reach - step[first:last, HIGH], middle + reach - step[first:last, LOW]])
-        return np.where(C.any(axis=1), np.where(seen @ lost, [[-INF], [INF]], leeway), np.nan)
+        return np.where(C.any(axis=1), np.where(seen @ lost, OUTWARD, leeway), np.nan)
 
     def run(self, rows: Array, opening: bool, first: bool, out: Array) -> int:
         """`opening` says that the set has taken no step yet, and `first` that no other block has had these rows."""
@@ -126,12 +127,7 @@ class Block:
 
     def write(self, rows: Array, opening: bool, steps: Array) -> None:
         """A record for each row."""
-        tables = self._tables
-        still = len(rows) if tables.still else int(opening)
-        write_steps(
-            rows, tables.usual, tables.layout, self.states, self.channels, self.inputs, tables.noise, self._margins,
-            tables.exact, still, steps,
-        )  # fmt: skip
+        self._tables.write(rows, opening, self.states, self.channels, self.inputs, self._margins, steps)
         if self._flow:
             self._flow.integrate(rows, steps)
 
@@ -159,10 +155,6 @@ class Block:
             return False
         step[LOWER : UPPER + 1], step[MARKS, FAULTY] = again[-1, LOWER : UPPER + 1], again[-1, MARKS, FAULTY]
         return True
-
-
-def _shifted(box: Array, shifts: Array) -> Array:
-    return np.where(shifts > 0, np.nextafter(box + np.array([-shifts, shifts]), [[-INF], [INF]]), box)
 
 
 def _set_for(n: int, m: int, generators: int, allowance: Allowance | None, period: float | None) -> StateSet:

@@ -8,7 +8,7 @@ import numpy as np
 
 from filters.errors import ConfigError
 from filters.gaussian.options import KalmanOptions
-from filters.guaranteed.steps import bounds_at
+from filters.guaranteed.report import nearest_turn, parts_of
 from filters.guaranteed.tables import lags_of
 from filters.method import Method
 from filters.model.noise import Noise
@@ -81,9 +81,9 @@ class ExtendedCompanion:
 
     def run(self, rows: Array, plain: Array) -> Array:
         n, done = self._problem.n, 0
-        (lower, upper), out, rows = bounds_at(n), np.full((len(rows), ESTIMATE + 4 * n), np.nan), rows.copy()
+        out, rows = np.full((len(rows), ESTIMATE + 4 * n), np.nan), rows.copy()
         rows[plain[:, ANOMALY] != 0, Y : Y + self._problem.m] = np.nan
-        low, high = plain[:, lower:upper], plain[:, upper : upper + n]
+        (centre, low, high), (own, lower, upper) = parts_of(plain, n), parts_of(out, n)
         while done < len(rows):
             if self.kalman.waits:
                 if (np.maximum(-low[done], high[done]) < HUGE).all():
@@ -92,9 +92,8 @@ class ExtendedCompanion:
                 continue
             before, part = self.kalman.checkpoint(), slice(done, done + _STRETCH)
             self.kalman.run(rows[part], out[part])
-            own = out[part, ESTIMATE:lower]
-            shift = nearest_turn(own, plain[part, ESTIMATE:lower], self._problem.system.periods) - own
-            apart = (out[part, lower:upper] + shift > high[part]) | (out[part, upper : upper + n] + shift < low[part])
+            shift = nearest_turn(own[part], centre[part], self._problem.system.periods) - own[part]
+            apart = (lower[part] + shift > high[part]) | (upper[part] + shift < low[part])
             lost = apart.any(axis=1) | (plain[part, STATUS] == RESET)
             good = int(lost.argmax()) if lost.any() else len(lost)
             if good < len(lost):  # as if it had never gone on, so that batches make no difference
@@ -120,8 +119,3 @@ def companion_for(
     problem: Problem, after_reset: Problem, learn_disturbance: bool = False
 ) -> Companion | ExtendedCompanion:
     return ExtendedCompanion(problem) if problem.nonlinear else Companion(problem, after_reset, learn_disturbance)
-
-
-def nearest_turn(points: Array, others: Array, periods: Array) -> Array:
-    """The points, each moved by whole periods to lie nearest to the other. A period of 0 is none."""
-    return np.asarray(points - np.rint(np.nan_to_num(points - others) / np.where(periods, periods, np.inf)) * periods)

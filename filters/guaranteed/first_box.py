@@ -13,6 +13,7 @@ from numpy.typing import NDArray
 
 from filters.guaranteed.algebra import applied, inverse, orthonormal
 from filters.guaranteed.allowance import Allowance, Suspects
+from filters.guaranteed.intervals import OUTWARD
 from filters.guaranteed.reach.balls import Ball, between, within
 from filters.guaranteed.record import (
     CHANNELS,
@@ -98,7 +99,7 @@ class FirstBox:
     def _over_faults(self, equations: Equations, numbers: Array) -> Array:
         """The hull of the solutions over every allowed choice of faulty samples."""
         samples, width = numbers[equations.owners], equations.matrix.middle.shape[1]
-        hull = np.repeat([[INF], [-INF]], width, axis=1)
+        hull = np.repeat(-OUTWARD, width, axis=1)
         cases: list[Suspects] = [()]
         for _ in range(_MOST_CASES):
             suspects = cases.pop()
@@ -108,7 +109,7 @@ class FirstBox:
             cases += self._allowance.branches(suspects, samples[used].tolist()) if self._allowance else []
             if not cases or not np.isfinite(hull).any():
                 return hull
-        return np.repeat([[-INF], [INF]], width, axis=1)
+        return np.repeat(OUTWARD, width, axis=1)
 
     def _thinned(self, kept: Array) -> Array:
         """Give up the measurements that add nothing to the rank, and fold their steps into the following ones."""
@@ -245,7 +246,7 @@ def _independent(matrix: Array) -> list[int]:
 def _enclose(equations: Equations, rows: Indices) -> tuple[Array, Indices]:
     """A box for the unknowns, infinite for those that these rows leave open; and the rows that prove it."""
     touches = equations.matrix.radius > 0
-    box = np.repeat([[-INF], [INF]], touches.shape[1], axis=1)
+    box = np.repeat(OUTWARD, touches.shape[1], axis=1)
     while len(rows):
         matrix, sizes = _scaled(equations, rows)
         columns, chosen = touches[rows].any(axis=0), _independent(matrix)
@@ -261,7 +262,7 @@ def _enclose(equations: Equations, rows: Indices) -> tuple[Array, Indices]:
 
 def _contract(matrix: Ball, values: Ball, sizes: Array, refine: bool) -> Array:
     """For any L, x = L values + (I - L matrix) x. If that map contracts, it bounds x."""
-    nothing, zero = np.repeat([[-INF], [INF]], len(sizes), axis=1), np.zeros_like(matrix.middle)
+    nothing, zero = np.repeat(OUTWARD, len(sizes), axis=1), np.zeros_like(matrix.middle)
     lengths = np.abs(matrix.middle / sizes).max(axis=1)
     L = Ball(inverse(matrix.middle / sizes / lengths[:, None]) / lengths / sizes[:, None], zero)
     middle, radius = (column[:, 0] for column in L.times(values))

@@ -21,6 +21,18 @@ from filters.numerics.jit import bare_kernel, bare_routine
 from filters.numerics.rounding import FLOOR, HUGE, INF, PAD, UNIT, down, greatest, typed, up
 from filters.rows import Array
 
+OUTWARD = np.array([[-INF], [INF]])  # the box of no bounds, and the way that each row of a box is rounded
+
+
+def shifted(boxes: Array, shifts: Array) -> Array:
+    """The lows moved by the first row of `shifts` and the highs by the second, rounded outward."""
+    return np.where(shifts != 0, np.nextafter(boxes + shifts, OUTWARD), boxes)
+
+
+@bare_routine
+def widened(low: float, high: float, margin: float) -> tuple[float, float]:
+    return (down(low - margin), up(high + margin)) if margin else (low, high)
+
 
 @bare_routine
 def advance_box(step: Array, box: Array) -> None:
@@ -87,13 +99,6 @@ def is_bounded(low: float, high: float) -> bool:
 
 
 @bare_routine
-def middle(low: float, high: float) -> tuple[float, float]:
-    """A centre, and a radius around it that covers the interval."""
-    centre = 0.5 * low + 0.5 * high
-    return centre, up(max(high - centre, centre - low)) + FLOOR
-
-
-@bare_routine
 def recentre(step: Array, i: int, frame: Array, new_centre: float) -> tuple[float, float]:
     """Shift and remainder of state i, when it is counted from `new_centre` and the old states from their centres.
 
@@ -134,7 +139,10 @@ def _unwrap(step: Array, period: float) -> None:
     """Move the strip of a heading by whole turns onto the hull. If two turns fit, keep the narrower of the two."""
     row = MODEL + 2
     low, high = step[row, LOW], step[row, HIGH]
-    if low == -INF or not is_bounded(step[LOWER, 0], step[UPPER, 0]):
+    if low == -INF:
+        return
+    if not is_bounded(step[LOWER, 0], step[UPPER, 0]):  # a limit on one side alone leaves every heading open
+        step[LOWER, 0], step[UPPER, 0] = -INF, INF
         return
     nearest = np.rint((step[LOWER, 0] + step[UPPER, 0] - low - high) / (2 * period))
     fits = 0

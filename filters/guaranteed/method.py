@@ -7,17 +7,16 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from filters.guaranteed import version_1
+from filters.guaranteed import format_1
 from filters.guaranteed.allowance import Allowance
 from filters.guaranteed.enclosure import Enclosure
+from filters.guaranteed.linear import LinearEnclosure
+from filters.guaranteed.report import direct_channels, label, parts_of, wrap
 from filters.guaranteed.sets import plain
-from filters.guaranteed.steps import bounds_at, label
-from filters.guaranteed.tables import lags_of
-from filters.guaranteed.tracker import Tracker
+from filters.guaranteed.tables import box_of, lags_of, without_prior
 from filters.guaranteed.trial import Trial
 from filters.method import Checkpoint, Method
-from filters.model.problem import Problem, resolve
-from filters.model.schema import Prior
+from filters.model.problem import Problem
 from filters.rows import ANOMALY, ESTIMATE, HEURISTIC, RESET, STATUS, WORTH, Array, Indices, Y
 from filters.snapshot import SavedMethod, misfit
 
@@ -37,11 +36,10 @@ class Guaranteed(Method):
     ) -> None:
         self._problem, self._allowance, self._recovers = problem, allowance, recover_after is not None
         self._new_set, self._periodic = new_set, problem.system.periods.any()
-        blank = without_prior(problem).prior
-        self._prior, self._no_prior = (np.array([it.lower, it.upper]) for it in (problem.prior, blank))
+        self._prior, self._no_prior = box_of(problem.prior), box_of(without_prior(problem).prior)
         self._set = new_set()
         self._set.restart(self._prior)
-        self._trial, self._direct = Trial(problem, recover_after or 0), _direct_channels(problem)
+        self._trial, self._direct = Trial(problem, recover_after or 0), direct_channels(problem)
         self._readings = np.full(problem.n, np.nan)
         self.state = {"progress": np.zeros((), _PROGRESS), "trial": self._trial.state, "readings": self._readings}
         self._progress = plain(self.state["progress"])
@@ -50,26 +48,26 @@ class Guaranteed(Method):
     def _fresh(self) -> Enclosure:
         return self._new_set()
 
-    def _trackers(self) -> dict[str, Enclosure]:
+    def _sets(self) -> dict[str, Enclosure]:
         on_trial = self._progress.item(_OPEN) and self._recovers
         return {"set": self._set, "fresh": self._fresh} if on_trial else {"set": self._set}
 
     def stored(self) -> dict[str, NDArray[Any]]:
-        return self.state | {key: it for name, one in self._trackers().items() for key, it in one.state(name).items()}
+        return self.state | {key: it for name, one in self._sets().items() for key, it in one.state(name).items()}
 
     def checkpoint(self) -> Checkpoint:
-        return [super().checkpoint(), *(tracker.checkpoint() for tracker in self._trackers().values())]
+        return [super().checkpoint(), *(one.checkpoint() for one in self._sets().values())]
 
     def rewind(self, checkpoint: Checkpoint) -> None:
         super().rewind(checkpoint[0])
-        for tracker, saved in zip(self._trackers().values(), checkpoint[1:], strict=True):
-            tracker.rewind(saved)
+        for one, saved in zip(self._sets().values(), checkpoint[1:], strict=True):
+            one.rewind(saved)
 
     def restore(self, saved: SavedMethod) -> None:
         if (saved.name, saved.version) == (self.name, self.version):
             self._progress[_OPEN] = saved.read("progress.open")
-            for name, tracker in self._trackers().items():
-                tracker.prepare(name, saved)
+            for name, one in self._sets().items():
+                one.prepare(name, saved)
         super().restore(saved)
 
     def migrate(self, saved: SavedMethod) -> None:
@@ -80,13 +78,13 @@ class Guaranteed(Method):
         self._readings[:], lags, allowance = readings, lags_of(self._problem), self._allowance
         if lags and (allowance or progress[_CONFLICTS]):
             # Version 1 trusted the equations that a faulty sample enters as a regressor, so this set proves nothing.
-            self._set.restart(version_1.read_hull(saved.read("set", "<f8"), allowance, self._problem.n))
+            self._set.restart(format_1.read_hull(saved.read("set", "<f8"), allowance, self._problem.n))
             self._set.suspect = -lags
             self._start_trial()
             return
-        for name, tracker in self._trackers().items():
-            assert isinstance(tracker, Tracker)  # version 1 had linear models only
-            version_1.read_set(saved.read(name, "<f8"), allowance, tracker)
+        for name, one in self._sets().items():
+            assert isinstance(one, LinearEnclosure)  # version 1 had linear models only
+            format_1.read_set(saved.read(name, "<f8"), allowance, one)
 
     def after_clock_jump(self, earlier: Method | None) -> None:
         self._set.start_over(self._no_prior, earlier._set if isinstance(earlier, Guaranteed) else self._set)
@@ -118,7 +116,7 @@ class Guaranteed(Method):
         if self._periodic:
             row = np.concatenate([np.zeros(ESTIMATE), 0.5 * box[0] + 0.5 * box[1], box[0], box[1]])[None]
             wrap(row, self._problem.system.periods)
-            box = row[0, bounds_at(n)[0] :].reshape(2, n)
+            box = np.vstack(parts_of(row, n)[1:])
         corners = self._set.vertices()
         if corners is None:
             corners = box if n == 1 else np.column_stack([box[[0, 1, 1, 0], 0], box[[0, 0, 1, 1], 1]])
@@ -177,8 +175,8 @@ class Guaranteed(Method):
         self._label(row, out)
 
     def _label_adrift(self, out: Array) -> None:
-        (lower, upper), own = bounds_at(self._problem.n), self._problem.n - self._problem.constants
-        bounded = (np.isfinite(out[:, lower : lower + own]) & np.isfinite(out[:, upper : upper + own])).any(axis=1)
+        (_, lower, upper), own = parts_of(out, self._problem.n), self._problem.n - self._problem.constants
+        bounded = (np.isfinite(lower) & np.isfinite(upper))[:, :own].any(axis=1)
         started = np.logical_or.accumulate(bounded)
         out[~started, WORTH], self._progress[_ADRIFT] = HEURISTIC, not started.any()
 
@@ -186,32 +184,3 @@ class Guaranteed(Method):
         label(rows, self._problem.m, self._direct, self._readings, self._progress.item(_CONFLICTS), out)
         if self._set.guessed:
             out[:, WORTH] = HEURISTIC
-
-
-def without_prior(problem: Problem) -> Problem:
-    """What outlives a conflict. The bounds of a constant disturbance belong to the model, so they do."""
-    return resolve(problem.setup.model_copy(update={"prior": Prior()}))
-
-
-def wrap(out: Array, periods: Array) -> None:
-    """Move the estimates of headings into [0, period), and their bounds with them. A period of 0 is none."""
-    for i, period in enumerate(periods.tolist()):
-        estimate, lower, upper = (out[:, at + i] for at in (ESTIMATE, *bounds_at(len(periods))))
-        if not period or ((estimate >= 0) & (estimate < period)).all():
-            continue
-        with np.errstate(all="ignore"):
-            turns = np.nan_to_num(np.floor(estimate / period) * period, posinf=0.0, neginf=0.0)
-            error = np.where(turns == 0, 0.0, 2.0**-50 * (np.abs(turns) + np.maximum(np.abs(lower), np.abs(upper))))
-            estimate[:] = np.clip(estimate - turns, 0.0, np.nextafter(period, 0))
-            lower[:] = np.fmin(lower - turns - error, estimate)
-            upper[:] = np.fmax(upper - turns + error, estimate)
-
-
-def _direct_channels(problem: Problem) -> Array:
-    """The table `direct` of `label`."""
-    direct = np.full((problem.n, 3), -1.0)
-    for channel, row in enumerate(problem.system.C):
-        if np.count_nonzero(row) == 1:
-            offset = 0.5 * problem.sensor.lower[channel] + 0.5 * problem.sensor.upper[channel]
-            direct[row != 0] = channel, row.sum(), offset
-    return direct

@@ -6,12 +6,14 @@ from typing import Any
 
 import numpy as np
 
-from filters.guaranteed.companion import companion_for, nearest_turn
-from filters.guaranteed.method import Guaranteed, without_prior, wrap
+from filters.guaranteed.companion import companion_for
+from filters.guaranteed.method import Guaranteed
+from filters.guaranteed.report import nearest_turn, parts_of, wrap
+from filters.guaranteed.tables import without_prior
 from filters.method import Method
 from filters.model.noise import Noise
 from filters.model.problem import Problem
-from filters.rows import ESTIMATE, Array
+from filters.rows import Array
 
 _WIDEST = 1e100  # of a prior that tells Kalman's filter anything
 
@@ -29,8 +31,8 @@ class KalmanPoint(Method):
     def run(self, rows: Array, out: Array) -> None:
         self._bounds.run(rows, out)
         n, periods = self._problem.n, self._problem.system.periods
-        centre, lower, upper = (out[:, ESTIMATE + i * n : ESTIMATE + (i + 1) * n] for i in range(3))
-        point = self._companion.run(self._with_stds(rows), out)[:, ESTIMATE : ESTIMATE + n]
+        centre, lower, upper = parts_of(out, n)
+        point = parts_of(self._companion.run(self._with_stds(rows), out), n)[0]
         if periodic := periods.any():
             point = nearest_turn(point, centre, periods)
         centre[:] = np.where(np.isfinite(point), np.minimum(np.maximum(point, lower), upper), centre)

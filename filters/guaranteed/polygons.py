@@ -6,8 +6,9 @@ square. Any normal will do and any edge may be dropped, so only the offsets have
 
 import math
 
-from filters.guaranteed.intervals import advance_box, centred_strip, is_bounded, middle, narrow_box, recentre
+from filters.guaranteed.intervals import advance_box, centred_strip, is_bounded, narrow_box, recentre
 from filters.guaranteed.record import CONFLICT, LOWER, MODEL, TAKEN, UPPER, sections
+from filters.numerics.affine import middle
 from filters.numerics.jit import bare_kernel, bare_routine
 from filters.numerics.rounding import UNDERFLOW, UNIT, down, up
 from filters.rows import Array
@@ -264,7 +265,7 @@ def run_polygons(
 
 
 @bare_kernel
-def measure(frame: Array, edges: Array, count: int, directions: Array, extents: Array) -> None:
+def find_extents(frame: Array, edges: Array, count: int, directions: Array, extents: Array) -> None:
     """Limits on d·x = d·centre + (d ∘ radius)·z for each row d: the lows over the highs."""
     for k in range(len(directions)):
         x, y = directions[k, 0] * frame[1, 0], directions[k, 1] * frame[1, 1]

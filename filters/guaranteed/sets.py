@@ -82,7 +82,10 @@ class Polygon(StateSet):
 
     def extents(self, directions: Array) -> Array | None:
         count, found = int(self._count[0]), np.empty((2, len(directions)))
-        polygons.measure(self._frame, self._edges, count, directions if count else directions[:0], found)
+        directions = (
+            directions if count else directions[:0]
+        )  # the kernel is called all the same, so that it is compiled
+        polygons.find_extents(self._frame, self._edges, count, directions, found)
         return found if count else None
 
     def vertices(self) -> Array | None:

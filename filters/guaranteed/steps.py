@@ -1,44 +1,24 @@
-"""Turns the rows of a filter into the records of one block, and their hulls back into rows out."""
+"""Turns the rows of a filter into the records of one block."""
 
-import numpy as np
-
+from filters.guaranteed.intervals import widened
 from filters.guaranteed.record import (
     CHANNELS,
     DRIVE,
-    FAULTY,
     GENERATORS,
     HEAD,
     HIGH,
     LOW,
-    LOWER,
-    MARKS,
     MODEL,
     MOVES,
     REMAINDER,
-    UPPER,
 )
 from filters.numerics.jit import bare_kernel, bare_routine
 from filters.numerics.rounding import INF, PAD, UNDERFLOW, UNIT, down, typed, up
-from filters.rows import (
-    ANOMALY,
-    CONFLICTS,
-    ESTIMATE,
-    GUARANTEED,
-    OK,
-    PREDICTED,
-    SPIKE,
-    STATUS,
-    WARMUP,
-    WORTH,
-    Array,
-    Indices,
-    Y,
-)
+from filters.rows import Array, Indices, Y
 
 # The entries of `layout`: the whole model's sizes, where each part of a row starts, and whether A is a derivative.
 # The state numbered N + c is the bias of channel c: a constant that nothing but that channel sees.
 N, M, P, Q, AT_LOWER, AT_UPPER, AT_U, AT_C, AT_A, AT_B, AT_G, CONTINUOUS = range(12)
-_CHANNEL, _GAIN, _OFFSET = range(3)  # the columns of `direct`
 
 
 @bare_routine
@@ -54,11 +34,6 @@ def _term(a: float, b: float) -> tuple[float, float]:
     if a == 0 or b == 0:
         return 0.0, 0.0
     return a * b, (abs(a) + UNDERFLOW) * (abs(b) + UNDERFLOW) + UNDERFLOW
-
-
-@bare_routine
-def widened(low: float, high: float, margin: float) -> tuple[float, float]:
-    return (down(low - margin), up(high + margin)) if margin else (low, high)
 
 
 @bare_routine
@@ -140,51 +115,3 @@ def write_steps(
                 step[first + g, i], size = _term(gain, noise[1, inputs[g]])
                 remainder += 3 * UNIT * size
             step[MODEL + i, DRIVE], step[MODEL + i, REMAINDER] = drive, remainder * PAD
-
-
-@bare_routine
-def bounds_at(n: int) -> tuple[int, int]:
-    """The columns at which the lower and the upper bounds start in a row out."""
-    return ESTIMATE + n, ESTIMATE + 2 * n
-
-
-@bare_kernel
-def publish(steps: Array, states: Indices, shifts: Array, n: int, first: bool, out: Array) -> None:
-    """Copy a block's hulls into the rows out, wider by `shifts`. The `first` block starts their anomaly."""
-    lower, upper = bounds_at(n)
-    for k in range(len(steps)):
-        for i in range(len(states)):
-            if states[i] < n:
-                low, high = widened(steps[k, LOWER, i], steps[k, UPPER, i], shifts[i])
-                out[k, lower + states[i]], out[k, upper + states[i]] = low, high
-        out[k, ANOMALY] = max(steps[k, MARKS, FAULTY], 0.0 if first else out[k, ANOMALY])
-
-
-@bare_kernel
-def label(rows: Array, m: int, direct: Array, readings: Array, conflicts: float, out: Array) -> None:
-    """Fill in all but the bounds. A state without them is estimated by its latest direct reading.
-
-    `direct` has a row for each state: the channel that measures it alone or -1, its gain, and its error's middle.
-    """
-    n = len(readings)
-    lower, upper = bounds_at(n)
-    for k in range(len(rows)):
-        status, measured = OK, False
-        for channel in range(m):
-            measured |= rows[k, Y + channel] == rows[k, Y + channel]
-        for i in range(n):
-            low, high = out[k, lower + i], out[k, upper + i]
-            if direct[i, _CHANNEL] >= 0 and out[k, ANOMALY] == 0:
-                reading = (rows[k, Y + int(direct[i, _CHANNEL])] - direct[i, _OFFSET]) / direct[i, _GAIN]
-                readings[i] = reading if abs(reading) < INF else readings[i]
-            estimate = 0.5 * low + 0.5 * high
-            if not abs(estimate) < INF:
-                estimate, status = readings[i], WARMUP
-            out[k, ESTIMATE + i] = low if estimate < low else high if estimate > high else estimate
-            # One float further out, so that the bounds also hold as the shortest decimals that they are sent as.
-            out[k, lower + i], out[k, upper + i] = down(low), up(high)
-        if out[k, ANOMALY] != 0:  # NaN for a sample that the set could not judge
-            status = SPIKE if out[k, ANOMALY] == 1 else WARMUP
-        out[k, STATUS] = status if measured else PREDICTED
-        out[k, ANOMALY] = out[k, ANOMALY] if measured else np.nan
-        out[k, WORTH], out[k, CONFLICTS] = GUARANTEED, conflicts

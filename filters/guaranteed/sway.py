@@ -10,12 +10,11 @@ from typing import NamedTuple
 import numpy as np
 
 from filters.guaranteed.algebra import product
-from filters.guaranteed.intervals import advance_box, is_bounded
+from filters.guaranteed.intervals import advance_box, is_bounded, widened
 from filters.guaranteed.reach.balls import Ball, size_of, within
 from filters.guaranteed.reach.series import Series
 from filters.guaranteed.record import BLIND, HEAD, HIGH, LOW, LOWER, MOVES, TAKEN, UPPER, sections
 from filters.guaranteed.sets import Memory, StateSet
-from filters.guaranteed.steps import widened
 from filters.numerics.jit import bare_kernel
 from filters.numerics.rounding import INF, PAD, UNDERFLOW, greatest, up
 from filters.rows import Array

@@ -10,7 +10,7 @@ import numpy as np
 import pytest
 
 from filters import SnapshotError, create_filter, restore_filter
-from filters.adaptive.constant import Halving
+from filters.adaptive.halving import Halving
 
 CONFIG = {
     "model": {"type": "constant"},

@@ -6,7 +6,7 @@ The fit is linear in y, so an offset b moves it by b (Xᵀ W X)⁻¹ Xᵀ W 1.
 import math
 
 from filters.adaptive.least_squares.givens import solve_normal
-from filters.adaptive.least_squares.layout import Record, copy
+from filters.adaptive.least_squares.layout import Now, Settings, Windows, copy
 from filters.adaptive.least_squares.summary import part_in_estimate
 from filters.adaptive.least_squares.windows import forgetting_factor
 from filters.numerics.jit import bare_routine
@@ -14,7 +14,7 @@ from filters.rows import Array
 
 
 @bare_routine
-def add_moments(windows: Record, moments: Array, sample: Array, count: int) -> None:
+def add_moments(windows: Windows, moments: Array, sample: Array, count: int) -> None:
     """Under exponential weighting, for the sample that has made the count."""
     for i in range(len(windows)):
         keep = forgetting_factor(windows[i].length)
@@ -23,7 +23,7 @@ def add_moments(windows: Record, moments: Array, sample: Array, count: int) -> N
 
 
 @bare_routine
-def sum_moments(windows: Record, moments: Array, samples: Array, count: int) -> None:
+def sum_moments(windows: Windows, moments: Array, samples: Array, count: int) -> None:
     """From the newest sample back, so that each window builds on the next shorter one."""
     age = 0
     for i in range(len(windows)):
@@ -37,9 +37,9 @@ def sum_moments(windows: Record, moments: Array, samples: Array, count: int) -> 
 
 @bare_routine
 def reach_of_bias(
-    settings: Record,
-    now: Record,
-    windows: Record,
+    settings: Settings,
+    now: Now,
+    windows: Windows,
     triangles: Array,
     fits: Array,
     moments: Array,

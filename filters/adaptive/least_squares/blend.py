@@ -6,7 +6,7 @@ Their weights follow Bayes' rule, tempered, and a little weight always returns t
 
 import math
 
-from filters.adaptive.least_squares.layout import Record, copy
+from filters.adaptive.least_squares.layout import Now, Windows, copy
 from filters.numerics.jit import bare_routine
 from filters.rows import Array
 
@@ -19,7 +19,7 @@ _SHORT_SERIES = 40  # such as a calibration, which should get plain least square
 
 @bare_routine
 def score(
-    windows: Record, blends: Array, start: Array, weights: Array, y: float, guess: float, noise: float, afresh: bool
+    windows: Windows, blends: Array, start: Array, weights: Array, y: float, guess: float, noise: float, afresh: bool
 ) -> None:
     """Learn from each window's prediction of y. A window that could not predict it goes with the common `guess`."""
     if afresh:
@@ -42,7 +42,7 @@ def score(
 
 
 @bare_routine
-def share_out(now: Record, windows: Record, blends: Array, start: Array, weights: Array, first: int) -> None:
+def share_out(now: Now, windows: Windows, blends: Array, start: Array, weights: Array, first: int) -> None:
     _set_trust(windows)
     shorter_wins, evidence = False, _EVIDENCE if now.count > _SHORT_SERIES else _EVIDENCE**3
     for b in range(len(blends)):
@@ -61,7 +61,7 @@ def share_out(now: Record, windows: Record, blends: Array, start: Array, weights
 
 
 @bare_routine
-def _set_trust(windows: Record) -> None:
+def _set_trust(windows: Windows) -> None:
     """A window that holds a spike or a step has far larger residuals than chance allows beside a clean one."""
     plausible = math.inf
     for i in range(len(windows)):

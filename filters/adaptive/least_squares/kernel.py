@@ -5,10 +5,11 @@ import math
 from filters.adaptive.least_squares.bias import add_moments, reach_of_bias, sum_moments
 from filters.adaptive.least_squares.blend import score, share_out
 from filters.adaptive.least_squares.givens import leverage
-from filters.adaptive.least_squares.layout import AUTO, ChannelState, Constants, Record, copy
+from filters.adaptive.least_squares.layout import AUTO, ChannelState, Constants, Now, Settings, Windows, copy
 from filters.adaptive.least_squares.noise import fault_probability, note_resolution, quantile, weigh
 from filters.adaptive.least_squares.summary import summarise
 from filters.adaptive.least_squares.windows import admit, refit, sweep
+from filters.numerics.angles import wrapped
 from filters.numerics.jit import bare_kernel, bare_routine
 from filters.rows import (
     ANOMALY,
@@ -37,64 +38,43 @@ def run(constants: Constants, state: ChannelState, rows: Array, out: Array, samp
 
     The stages are called from here alone, since every level of nesting has them compiled once more.
     """
-    settings, now, windows = constants.settings[0], state.now[0], state.windows
+    settings, now, windows, work = constants.settings[0], state.now[0], state.windows, constants.work
+    blends, start, drift = constants.blends, constants.start, constants.drift
+    triangles, fits, moments, result = state.triangles, state.fits, state.moments, state.result
     for k in range(-now.stale, len(rows)):  # row -1 only brings the fits up to date
         status, anomaly, ready = PREDICTED, math.nan, 0
-        if k >= 0 and _read(settings, now, rows[k], state.result[0, 0], sample):
+        if k >= 0 and _read(settings, now, rows[k], result[0, 0], sample):
             status, anomaly = OK, 0.0
             if not _is_echo(now, sample[-2]):
-                guess, noise, anomaly = _judge(
-                    now, windows, state.triangles, state.fits, constants.drift, constants.work, sample
-                )
+                guess, noise, anomaly = _judge(now, windows, triangles, fits, drift, work, sample)
                 status, ready = _triage(settings, now, state.held, sample, guess, anomaly)
                 if settings.method == AUTO and ready:
-                    score(
-                        windows,
-                        constants.blends,
-                        constants.start,
-                        state.weights,
-                        sample[-2],
-                        guess,
-                        noise,
-                        status == RESET,
-                    )
+                    score(windows, blends, start, state.weights, sample[-2], guess, noise, status == RESET)
         for i in range(ready):
-            admit(settings, now, windows, state.samples, state.blocks, state.sums, state.held[i], constants.work)
+            admit(settings, now, windows, state.samples, state.blocks, state.sums, state.held[i], work)
             if settings.bias and settings.exponential:
-                add_moments(windows, state.moments, state.held[i], now.count)
+                add_moments(windows, moments, state.held[i], now.count)
         if ready or k < 0:
             if not settings.exponential:
-                sweep(windows, state.sums, state.samples, state.blocks, now.count, settings.block, constants.work)
-            refit(settings, now, windows, state.sums, state.triangles, state.fits, constants.prior, constants.work)
+                sweep(windows, state.sums, state.samples, state.blocks, now.count, settings.block, work)
+            refit(settings, now, windows, state.sums, triangles, fits, constants.prior, work)
             if settings.method == AUTO:
-                share_out(now, windows, constants.blends, constants.start, state.weights, settings.first)
-            summarise(settings, now, windows, state.fits, constants.drift, state.result)
+                share_out(now, windows, blends, start, state.weights, settings.first)
+            summarise(settings, now, windows, fits, drift, result)
             if settings.bias:
                 if not settings.exponential:
-                    sum_moments(windows, state.moments, state.samples, now.count)
-                reach_of_bias(
-                    settings, now, windows, state.triangles, state.fits, state.moments, state.bias_reach, constants.work
-                )
-            _trace(now, state.result, state.path)
+                    sum_moments(windows, moments, state.samples, now.count)
+                reach_of_bias(settings, now, windows, triangles, fits, moments, state.bias_reach, work)
+            _trace(now, result, state.path)
         if k >= 0:
-            _report(
-                settings,
-                now,
-                state.result,
-                state.bias_reach,
-                constants.drift,
-                constants.quantiles,
-                out[k],
-                status,
-                anomaly,
-            )
+            _report(settings, now, result, state.bias_reach, drift, constants.quantiles, out[k], status, anomaly)
         if now.count == now.due:
             return k + 1
     return len(rows)
 
 
 @bare_routine
-def _read(settings: Record, now: Record, row: Array, estimate: float, sample: Array) -> bool:
+def _read(settings: Settings, now: Now, row: Array, estimate: float, sample: Array) -> bool:
     """Whether the row has a measurement."""
     n, y, period = len(sample) - 2, row[Y + settings.channel], settings.period
     # A row with all of its matrices is the step of a forecast that moves nothing.
@@ -116,14 +96,14 @@ def _read(settings: Record, now: Record, row: Array, estimate: float, sample: Ar
 
 
 @bare_routine
-def _is_echo(now: Record, y: float) -> bool:
+def _is_echo(now: Now, y: float) -> bool:
     """Whether y is back to normal after a spike that is still among its regressors, and would pin a coefficient."""
-    return bool(now.echoes > 0 and abs(y - now.usual) < abs(now.spike - now.usual) / 2)
+    return now.echoes > 0 and abs(y - now.usual) < abs(now.spike - now.usual) / 2
 
 
 @bare_routine
 def _judge(
-    now: Record, windows: Record, triangles: Array, fits: Array, drift: Array, work: Array, sample: Array
+    now: Now, windows: Windows, triangles: Array, fits: Array, drift: Array, work: Array, sample: Array
 ) -> tuple[float, float, float]:
     """The prediction of y, the variance of its residual and the probability of a fault. NaN where there is none."""
     n = len(drift)
@@ -154,7 +134,7 @@ def _judge(
 
 
 @bare_routine
-def _triage(settings: Record, now: Record, held: Array, sample: Array, guess: float, anomaly: float) -> tuple[int, int]:
+def _triage(settings: Settings, now: Now, held: Array, sample: Array, guess: float, anomaly: float) -> tuple[int, int]:
     """The status, and how many samples it leaves in `held` to be admitted."""
     status, informative = SPIKE if anomaly > 0.5 else OK, False
     for j in range(len(sample) - 2):
@@ -176,7 +156,7 @@ def _triage(settings: Record, now: Record, held: Array, sample: Array, guess: fl
 
 
 @bare_routine
-def _trace(now: Record, result: Array, path: Array) -> None:
+def _trace(now: Now, result: Array, path: Array) -> None:
     now.stale = False
     along = len(path) - 1 - (now.due - now.count)
     if 0 <= along < len(path):
@@ -185,8 +165,8 @@ def _trace(now: Record, result: Array, path: Array) -> None:
 
 @bare_routine
 def _report(
-    settings: Record,
-    now: Record,
+    settings: Settings,
+    now: Now,
     result: Array,
     bias: Array,
     drift: Array,
@@ -201,7 +181,7 @@ def _report(
     for j in range(n):
         estimate, std = result[0, j], math.sqrt(result[1, j] + drift[j] * now.idle)
         if period:
-            estimate = estimate % period % period  # the first can round up to the period
+            estimate = wrapped(estimate, period)
         column, known = ESTIMATE + settings.channel + j, std < math.inf
         out[column], out[column + 3 * states] = estimate, std
         radius = reach * std + bias[j] if settings.bias else reach * std

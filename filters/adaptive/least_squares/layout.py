@@ -5,74 +5,69 @@ A sample is the row x[n], y, weight. Several windows of different lengths are fi
 
 from typing import Any, NamedTuple
 
-import numpy as np
 from numpy.typing import NDArray
 
 from filters.numerics.jit import bare_routine
+from filters.numerics.records import Record, Records
 from filters.rows import Array
-
-Record = Any  # one element of a structured array
 
 AUTO, TORTUOSITY, FIXED = range(3)
 
 TINY = 1e-250  # stands in for a variance of zero
 
-SETTINGS = np.dtype(
-    [
-        ("method", "<i8"),
-        ("exponential", "<i8"),
-        ("channel", "<i8"),
-        ("channels", "<i8"),
-        ("regressors", "<i8"),  # their column in a row, or 0 for a constant
-        ("first", "<i8"),  # the window that is used until another proves better
-        ("lags", "<i8"),  # the order of an autoregression, or 0
-        ("block", "<i8"),  # samples in a block
-        ("offset", "<f8"),
-        ("stated", "<i8"),  # the configuration gives the noise
-        ("period", "<f8"),  # 0 for none
-        ("bias", "<f8"),  # the limit of an unknown offset of y
-        ("resolution", "<f8"),  # the step of y, or NaN if it is to be learned
-    ]
-)
 
-NOW = np.dtype(
-    [
-        ("count", "<i8"),  # samples admitted since the start or the last reset
-        ("idle", "<i8"),  # steps since the last of them
-        ("held", "<i8"),  # wild samples in a row
-        ("echoes", "<i8"),  # steps for which the latest of them is still a regressor
-        ("resets", "<i8"),
-        ("blending", "<i8"),  # `auto` has left its first window
-        ("due", "<i8"),  # the count at which `tortuosity` next reviews the length
-        ("stale", "<i8"),  # the fits have to be made again
-        ("stated", "<i8"),  # the latest sample's noise was given, not learned
-        ("repeats", "<i8"),  # how often `gap` has been seen
-        ("gap", "<f8"),  # the smallest change of y
-        ("grid", "<f8"),  # the last decimal place that y has used
-        ("last", "<f8"),  # the latest y
-        ("spike", "<f8"),  # the y of the latest wild sample
-        ("usual", "<f8"),  # and what was expected in its place
-        ("unit", "<f8"),  # the given variance of a sample of weight 1, or NaN
-        ("noise", "<f8"),  # the variance in use for such a sample
-        ("freedom", "<f8"),  # of that variance; infinite for a given one
-        ("fault_rate", "<f8"),
-        ("innovation", "<f8"),
-    ]
-)
+class Settings(Record):
+    method: int
+    exponential: int
+    channel: int
+    channels: int
+    regressors: int  # their column in a row, or 0 for a constant
+    first: int  # the window that is used until another proves better
+    lags: int  # the order of an autoregression, or 0
+    block: int  # samples in a block
+    offset: float
+    stated: int  # the configuration gives the noise
+    period: float  # 0 for none
+    bias: float  # the limit of an unknown offset of y
+    resolution: float  # the step of y, or NaN if it is to be learned
 
-WINDOW = np.dtype(
-    [
-        ("length", "<i8"),
-        ("mass", "<f8"),  # the sum of the samples' weights by age
-        ("square_mass", "<f8"),  # and of their squares
-        ("freedom", "<f8"),  # of the residuals
-        ("misfit", "<f8"),  # their variance
-        ("trust", "<f8"),  # below 1 where another window fits far better
-        ("share", "<f8"),  # in the estimate
-        ("guess", "<f8"),  # its prediction of the latest y
-        ("leverage", "<f8"),  # that prediction's variance over the noise's
-    ]
-)
+
+class Now(Record):
+    count: int  # samples admitted since the start or the last reset
+    idle: int  # steps since the last of them
+    held: int  # wild samples in a row
+    echoes: int  # steps for which the latest of them is still a regressor
+    resets: int
+    blending: int  # `auto` has left its first window
+    due: int  # the count at which `tortuosity` next reviews the length
+    stale: int  # the fits have to be made again
+    stated: int  # the latest sample's noise was given, not learned
+    repeats: int  # how often `gap` has been seen
+    gap: float  # the smallest change of y
+    grid: float  # the last decimal place that y has used
+    last: float  # the latest y
+    spike: float  # the y of the latest wild sample
+    usual: float  # and what was expected in its place
+    unit: float  # the given variance of a sample of weight 1, or NaN
+    noise: float  # the variance in use for such a sample
+    freedom: float  # of that variance; infinite for a given one
+    fault_rate: float
+    innovation: float
+
+
+class Window(Record):
+    length: int
+    mass: float  # the sum of the samples' weights by age
+    square_mass: float  # and of their squares
+    freedom: float  # of the residuals
+    misfit: float  # their variance
+    trust: float  # below 1 where another window fits far better
+    share: float  # in the estimate
+    guess: float  # its prediction of the latest y
+    leverage: float  # that prediction's variance over the noise's
+
+
+Windows = Records[Window]
 
 
 class Constants(NamedTuple):

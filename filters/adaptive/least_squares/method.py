@@ -9,17 +9,18 @@ from filters.adaptive.least_squares import kernel
 from filters.adaptive.least_squares.layout import (
     AUTO,
     FIXED,
-    NOW,
-    SETTINGS,
     TINY,
     TORTUOSITY,
-    WINDOW,
     ChannelState,
     Constants,
+    Now,
+    Settings,
+    Window,
 )
 from filters.adaptive.least_squares.tortuosity import crookedness
 from filters.method import Method, as_detail
 from filters.model.problem import Problem
+from filters.numerics import records
 from filters.rows import Array
 
 _METHODS = {"auto": AUTO, "tortuosity": TORTUOSITY, "fixed": FIXED}
@@ -59,8 +60,8 @@ class AdaptiveWindow(Method):
         block = max(2 * n + 2, math.isqrt(lengths.longest * n // len(sizes)))
         path = review.path_window if review else 0
         self.state = {
-            "now": np.zeros((m, 1), NOW),
-            "rungs": np.zeros((m, len(sizes)), WINDOW),
+            "now": records.zeros(Now, m, 1),
+            "rungs": records.zeros(Window, m, len(sizes)),
             "samples": np.zeros((m, 1 if exponential and not review else lengths.longest + path, n + 2)),
             "held": np.zeros((m, _PATIENCE, n + 2)),
             "blocks": np.zeros((m, 0 if exponential else lengths.longest // block + 2, n + 1, n + 1)),
@@ -73,7 +74,7 @@ class AdaptiveWindow(Method):
         }
         first = len(sizes) - 1 - sizes[::-1].index(lengths.first)
         self._start(problem, sizes, first, lengths.first + path if review else -1)
-        settings = np.zeros((m, 1), SETTINGS)
+        settings = records.zeros(Settings, m, 1)
         settings["method"], settings["exponential"] = _METHODS[method], exponential
         settings["first"], settings["block"] = first, block
         self._constants = _constants(problem, settings, sizes)
@@ -134,9 +135,8 @@ class AdaptiveWindow(Method):
             return np.diag(variances)
         triangle = state.triangles[state.windows["share"].argmax(), :-1, :-1]
         with np.errstate(all="ignore"):
-            root = np.linalg.inv(np.nan_to_num(np.triu(triangle, 1)) + np.eye(len(triangle))) / np.sqrt(
-                np.diag(triangle)
-            )
+            U = np.nan_to_num(np.triu(triangle, 1)) + np.eye(len(triangle))
+            root = np.linalg.inv(U) / np.sqrt(np.diag(triangle))  # (Uᵀ D U)⁻¹ = root rootᵀ
             root *= (np.sqrt(variances) / np.linalg.norm(root, axis=1))[:, None]
             cov: Array = root @ root.T
         return cov if np.isfinite(cov).all() else np.diag(variances)

@@ -1,9 +1,14 @@
-"""What is known of the sensor's error, and how a sample is judged by it."""
+"""What is known of the sensor's error, and how a sample is judged by it.
+
+A window of a few samples leaves one or two degrees of freedom, where the series of `numerics.student` do not hold. So
+Student's density is the exact one here, and his quantile comes from a table.
+"""
 
 import math
 
-from filters.adaptive.least_squares.layout import TINY, Record
+from filters.adaptive.least_squares.layout import TINY, Now, Window
 from filters.numerics.jit import bare_routine
+from filters.numerics.resolution import last_decimal, undamped
 from filters.rows import Array
 
 _ROUNDING = 1e-15
@@ -12,7 +17,7 @@ _FAULT_MEMORY = 200.0
 
 
 @bare_routine
-def weigh(now: Record, stated: bool, std: float, step: float) -> float:
+def weigh(now: Now, stated: int, std: float, step: float) -> float:
     """The weight of a sample with this std of its own, which is NaN if it has none."""
     now.stated = stated or std == std
     if std != std:
@@ -20,20 +25,15 @@ def weigh(now: Record, stated: bool, std: float, step: float) -> float:
     variance = max(std * std + (step * step / 12 if step > 0 else 0.0), TINY)
     if now.unit != now.unit:
         now.unit = now.noise if now.freedom >= 1 and now.noise < math.inf else variance
-    return float(min(max(now.unit / variance, TINY), 1e100))
+    return min(max(now.unit / variance, TINY), 1e100)
 
 
 @bare_routine
-def note_resolution(now: Record, y: float, given: float) -> None:
+def note_resolution(now: Now, y: float, given: float) -> None:
     if given == given:
         now.grid, now.last = given, y
         return
-    while now.grid > _ROUNDING * abs(y) > TINY:
-        steps = abs(y) / now.grid
-        if abs(steps - math.floor(steps + 0.5)) <= 100 * _ROUNDING * steps:
-            break
-        now.grid /= 10
-    change = abs(y - now.last)
+    now.grid, change = last_decimal(y, now.grid), abs(y - now.last)
     if 0 < change < 0.99 * now.gap:
         now.gap, now.repeats = change, 1
     elif 0 < change < 1.01 * now.gap:
@@ -42,37 +42,37 @@ def note_resolution(now: Record, y: float, given: float) -> None:
 
 
 @bare_routine
-def resolution(now: Record) -> float:
+def _rounding_variance(now: Now) -> float:
     """The variance of rounding to the sensor's step: a smallest change that recurs, or else the last decimal."""
     step = max(now.grid, now.gap if now.repeats >= 3 else 0.0)
-    return float(max(step * step / 12, TINY))
+    return max(step * step / 12, TINY)
 
 
 @bare_routine
-def least_noise(now: Record) -> float:
+def least_noise(now: Now) -> float:
     rounding = _ROUNDING * now.last if now.last == now.last else 0.0
-    return float(max(now.unit if now.stated else resolution(now), rounding * rounding))
+    return max(now.unit if now.stated else _rounding_variance(now), rounding * rounding)
 
 
 @bare_routine
-def refutes(now: Record, window: Record) -> bool:
+def refutes(now: Now, window: Window) -> bool:
     """Whether the residuals, and not a given std, say how large the noise is."""
     if not now.stated:
         return True
-    return bool(window.freedom >= 1 and window.misfit > least_noise(now) * (2 + 12 / window.freedom))
+    return window.freedom >= 1 and window.misfit > least_noise(now) * (2 + 12 / window.freedom)
 
 
 @bare_routine
-def undithered_variance(now: Record, given_step: float) -> float:
+def undithered_variance(now: Now, given_step: float) -> float:
     """The variance of the rounding error that averaging leaves, because too little noise dithers the sensor."""
     if now.stated and not given_step > 0:
         return 0.0
-    rounding = resolution(now)
-    return rounding * math.exp(-2 * math.pi**2 * max(now.noise / (12 * rounding) - 0.25, 0.0))
+    rounding = _rounding_variance(now)
+    return rounding * undamped(now.noise / (12 * rounding))
 
 
 @bare_routine
-def fault_probability(now: Record, variance: float) -> float:
+def fault_probability(now: Now, variance: float) -> float:
     """Of the latest sample, whose innovation has this variance if it is healthy. Also learns the fault rate."""
     freedom = math.inf if now.stated else now.freedom
     if freedom < 1 or not 0 < variance < math.inf:
@@ -85,7 +85,7 @@ def fault_probability(now: Record, variance: float) -> float:
         healthy = -(squared + math.log(2 * math.pi)) / 2
     faulty = -math.log(math.pi * _FAULT_SCALE * (1 + squared / _FAULT_SCALE**2))
     rate = min(max(now.fault_rate, 0.001), 0.5)
-    probability = float(rate / (rate + (1 - rate) * math.exp(healthy - faulty)))
+    probability = rate / (rate + (1 - rate) * math.exp(healthy - faulty))
     now.fault_rate += (probability - now.fault_rate) / _FAULT_MEMORY
     return probability
 

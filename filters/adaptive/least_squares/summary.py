@@ -2,7 +2,7 @@
 
 import math
 
-from filters.adaptive.least_squares.layout import AUTO, FIXED, Record
+from filters.adaptive.least_squares.layout import AUTO, FIXED, Now, Settings, Window, Windows
 from filters.adaptive.least_squares.noise import refutes, undithered_variance
 from filters.numerics.jit import bare_routine
 from filters.rows import Array
@@ -15,7 +15,7 @@ _LAG_MEMORY = 4.0  # in windows
 
 
 @bare_routine
-def summarise(settings: Record, now: Record, windows: Record, fits: Array, drift: Array, result: Array) -> None:
+def summarise(settings: Settings, now: Now, windows: Windows, fits: Array, drift: Array, result: Array) -> None:
     _pool_noise(now, windows)
     for j in range(result.shape[1]):
         _pool_coefficient(settings, now, windows, fits, result, j, drift[j])
@@ -26,7 +26,7 @@ def summarise(settings: Record, now: Record, windows: Record, fits: Array, drift
 
 
 @bare_routine
-def _pool_noise(now: Record, windows: Record) -> None:
+def _pool_noise(now: Now, windows: Windows) -> None:
     noise = freedom = learned = 0.0
     for i in range(len(windows)):
         window = windows[i]
@@ -38,19 +38,19 @@ def _pool_noise(now: Record, windows: Record) -> None:
 
 
 @bare_routine
-def _effective_samples(now: Record, window: Record) -> float:
+def _effective_samples(now: Now, window: Window) -> float:
     return window.mass**2 / window.square_mass if now.count else 1.0
 
 
 @bare_routine
-def part_in_estimate(now: Record, window: Record, spread: float) -> float:
+def part_in_estimate(now: Now, window: Window, spread: float) -> float:
     """The divisor is alike for all windows, except for one whose regressors say little of this coefficient."""
     return float(window.share / max(spread * _effective_samples(now, window), 1e-300))
 
 
 @bare_routine
 def _pool_coefficient(
-    settings: Record, now: Record, windows: Record, fits: Array, result: Array, j: int, drift: float
+    settings: Settings, now: Now, windows: Windows, fits: Array, result: Array, j: int, drift: float
 ) -> None:
     """The mean and variance of the mixture. A coefficient that no window knows keeps its last estimate."""
     total = mean = variance = 0.0
@@ -75,13 +75,13 @@ def _pool_coefficient(
 
 
 @bare_routine
-def _mean_lag(samples: float, exponential: bool) -> float:
+def _mean_lag(samples: float, exponential: int) -> float:
     """How many steps of a random walk lie between its average over these samples and its end, in variance."""
     return (samples - 1) * ((samples - 1) / 4 if exponential else (2 * samples - 1) / 6) / samples
 
 
 @bare_routine
-def _lag(settings: Record, now: Record, windows: Record, fits: Array, result: Array, j: int) -> float:
+def _lag(settings: Settings, now: Now, windows: Windows, fits: Array, result: Array, j: int) -> float:
     """The squared lag, seen against a window half as long: under a trend or a random walk that lags half as much."""
     chance = (fits[0, 1, j] - fits[1, 1, j]) * windows[1].misfit / (3 if settings.exponential else 1)
     if not 0 < chance < math.inf:

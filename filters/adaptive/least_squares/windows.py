@@ -3,7 +3,7 @@
 import math
 
 from filters.adaptive.least_squares.givens import add_sample, assign, forget, merge, solve
-from filters.adaptive.least_squares.layout import Record, copy
+from filters.adaptive.least_squares.layout import Now, Settings, Window, Windows, copy
 from filters.adaptive.least_squares.noise import least_noise
 from filters.numerics.jit import bare_routine
 from filters.rows import Array
@@ -17,9 +17,9 @@ def forgetting_factor(length: int) -> float:
 
 @bare_routine
 def admit(
-    settings: Record,
-    now: Record,
-    windows: Record,
+    settings: Settings,
+    now: Now,
+    windows: Windows,
     samples: Array,
     blocks: Array,
     sums: Array,
@@ -46,9 +46,9 @@ def admit(
 
 @bare_routine
 def refit(
-    settings: Record,
-    now: Record,
-    windows: Record,
+    settings: Settings,
+    now: Now,
+    windows: Windows,
     sums: Array,
     triangles: Array,
     fits: Array,
@@ -73,7 +73,7 @@ def refit(
 
 
 @bare_routine
-def sweep(windows: Record, sums: Array, samples: Array, blocks: Array, count: int, size: int, work: Array) -> None:
+def sweep(windows: Windows, sums: Array, samples: Array, blocks: Array, count: int, size: int, work: Array) -> None:
     """From the newest sample back, so that each window builds on the next shorter one. Whole blocks go in at once."""
     forget(sums[0], 0.0)
     end = count
@@ -97,7 +97,7 @@ def sweep(windows: Record, sums: Array, samples: Array, blocks: Array, count: in
 
 
 @bare_routine
-def _measure_residuals(now: Record, window: Record, triangle: Array, narrowing: float) -> None:
+def _measure_residuals(now: Now, window: Window, triangle: Array, narrowing: float) -> None:
     n, rank = len(triangle) - 1, 0
     for j in range(n):
         rank += triangle[j, j] > 0

@@ -8,10 +8,10 @@ from filters.guaranteed.lp import queries as q
 from filters.guaranteed.lp import zonotope as z
 from filters.guaranteed.lp.basis import ACTIVE, LENGTH
 from filters.guaranteed.lp.certificate import shrink_hull
-from filters.guaranteed.lp.fitting import dots, singular_rows
 from filters.guaranteed.lp.programme import MOST_GROWTH, SHRUNK, TRIES, Programme
 from filters.guaranteed.lp.queries import Batch
 from filters.guaranteed.lp.reduction import IDLE, History, move_anchor, review
+from filters.guaranteed.lp.svd import dots, singular_rows
 from filters.guaranteed.record import CONFLICT, TAKEN
 from filters.guaranteed.sets import Memory, StateSet, plain
 from filters.numerics.rounding import INF
@@ -64,10 +64,9 @@ class Horizon(Programme, StateSet):
         self._strips, self._counts = plain(memory["strips"]).reshape(z.NORMAL + self._n, -1), plain(memory["counts"])
         self._ends, self._generators, self._warm_start = memory["ends"], memory["generators"], memory["warm_start"]
         bases = plain(memory["bases"]).view(np.int32).reshape(2 * self._n, 2, -1)
-        n, queries = self._n, np.zeros((2 * self._n, q.FIELDS))  # each state's greatest value, then its least
-        queries[:, q.SOURCE], queries[:, q.SIGN] = len(self._table) - n + np.arange(2 * n) % n, np.repeat([1, -1], n)
-        queries[:, q.PATIENCE] = _PATIENCE if n <= _SMALL else INF
-        queries[0, q.PATIENCE] = INF  # one stays exact, so that no empty set is overlooked
+        queries = q.both_ways(np.arange(len(self._table) - self._n, len(self._table)))  # of the states
+        if self._n <= _SMALL:
+            queries[1:, q.PATIENCE] = _PATIENCE  # one stays exact, so that no empty set is overlooked
         self._hull = self._batch(queries, self._strips[None, : z.HIGH + 1], bases)
 
     def restart(self, box: Array) -> None:
@@ -88,18 +87,8 @@ class Horizon(Programme, StateSet):
             dots(*singular_rows(np.eye(1))[::2])
         current = stamp == self._table_stamp
         counts[z.STAMP], self._table_stamp = zlib.crc32(step.data, int(stamp)), -1.0
-        outcome = z.extend(
-            step,
-            self.box,
-            self._trusts_samples,
-            self._stages,
-            self._ends,
-            self._generators,
-            self._strips,
-            counts,
-            self._spans,
-            queries,
-        )
+        zonotope = self._stages, self._ends, self._generators, self._strips, counts
+        outcome = z.extend(step, self.box, self._trusts_samples, *zonotope, self._spans, queries)
         if outcome == CONFLICT:
             return CONFLICT
         self._now, self._count = int(counts.item(z.NOW)), int(counts.item(z.STRIPS))
@@ -120,17 +109,8 @@ class Horizon(Programme, StateSet):
 
     def _finish(self, hull: Batch) -> None:
         n, counts, width = self._n, self._counts, self._width
-        growth, crowd = review(
-            self._strips,
-            counts,
-            width,
-            hull.queries,
-            hull.bases,
-            hull.points,
-            self._warm_start,
-            self._table,
-            self._spans,
-        )
+        solved = hull.queries, hull.bases, hull.points
+        growth, crowd = review(self._strips, counts, width, *solved, self._warm_start, self._table, self._spans)
         slow = 4 * n if self._m > 1 else 1.25 * n  # pivots for a bound; a single channel brings fewer
         crowded = crowd > _CROWDED * n and n <= _SMALL and hull.queries[:, q.PIVOTS].mean() > slow
         since = counts.item(z.SINCE_REDUCTION)

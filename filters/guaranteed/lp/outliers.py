@@ -109,13 +109,12 @@ class TolerantHorizon(Horizon):
             limits[0][:, near] = strips[z.RAW_LOW : z.RAW_HIGH + 1, near]
         spoiled = np.flatnonzero(self._allowance.spoiled(strips[z.SAMPLE, : self._count], suspects[-1]))
         limits[0, 0, spoiled], limits[0, 1, spoiled] = -INF, INF
-        queries = np.zeros((2 * len(own), q.FIELDS))
-        queries[:, q.SOURCE], queries[:, q.SIGN] = np.repeat(own, 2), [1.0, -1.0] * len(own)
-        queries[:, q.SCALE], queries[:, q.PATIENCE] = np.repeat(strips[z.UNIT_SIZE, own], 2), INF
+        queries = q.both_ways(own)
+        queries[:, q.SCALE] = np.tile(strips[z.UNIT_SIZE, own], 2)
         batch = self._batch(queries, limits, np.zeros((len(queries), *self._hull.bases.shape[1:]), np.int32))
         self._solve(batch)
         radii = self._stages[strips[z.TIME, own].astype(int), z.RADIUS]
         reach = (np.abs(strips[z.NORMAL :, own].T) * radii).sum(axis=1) * PAD + FLOOR
-        highs, lows = np.minimum(self._worst(batch, suspects).reshape(-1, 2).T, reach)
+        highs, lows = np.minimum(self._worst(batch, suspects).reshape(2, -1), reach)
         strips[z.LOW, own] = np.minimum(strips[z.LOW, own], -lows)
         strips[z.HIGH, own] = np.maximum(strips[z.HIGH, own], highs)

@@ -39,17 +39,8 @@ class Programme:
         return Batch(queries, limits, bases, np.zeros((len(queries), len(self._table))), points)
 
     def _tabulate(self, start: int, stop: int) -> None:
-        self._width = z.tabulate(
-            self._stages,
-            self._ends,
-            self._generators,
-            self._strips,
-            self._count,
-            start,
-            stop,
-            self._table,
-            self._columns,
-        )
+        zonotope = self._stages, self._ends, self._generators, self._strips
+        self._width = z.tabulate(*zonotope, self._count, start, stop, self._table, self._columns)
 
     def _solve(self, batch: Batch) -> bool:
         """Give each query its bound: -inf where the strips are proved to leave nothing. Says whether any is EMPTY."""

@@ -17,8 +17,8 @@ from filters.guaranteed.algebra import applied
 from filters.guaranteed.lp import queries as q
 from filters.guaranteed.lp import zonotope as z
 from filters.guaranteed.lp.basis import ACTIVE, FREE, LENGTH, Basis
-from filters.guaranteed.lp.fitting import dots, singular_rows
 from filters.guaranteed.lp.queries import Batch
+from filters.guaranteed.lp.svd import dots, singular_rows
 from filters.numerics.jit import bare_kernel
 from filters.numerics.rounding import FLOOR, HUGE, INF, PAD
 from filters.rows import Array, Indices
@@ -139,9 +139,7 @@ def _nearest(forms: Array, turns: Array, extents: Array, axes: Array, least: flo
 
 def _set_limits(history: History, new: Array, weights: Array, cut: int) -> None:
     count, old = weights.shape
-    queries, multipliers = np.zeros((2 * count, q.FIELDS)), np.zeros((2 * count, old + count))
-    queries[:count, q.SOURCE] = queries[count:, q.SOURCE] = np.arange(old, old + count)
-    queries[:count, q.SIGN], queries[count:, q.SIGN] = 1.0, -1.0
+    queries, multipliers = q.both_ways(np.arange(old, old + count)), np.zeros((2 * count, old + count))
     multipliers[:count, :old], multipliers[count:, :old] = weights, -weights
     strips = np.ascontiguousarray(np.concatenate([history.strips[:, :old], new], axis=1))
     history.certify(strips, old + count, cut, queries, strips[None, : z.HIGH + 1], multipliers)

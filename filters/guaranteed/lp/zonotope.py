@@ -9,10 +9,11 @@ A state without bounds takes no part: its line of the model and its box are zero
 
 import numpy as np
 
-from filters.guaranteed.intervals import advance_box, centred_strip, is_bounded, middle, narrow_box, recentre
+from filters.guaranteed.intervals import advance_box, centred_strip, is_bounded, narrow_box, recentre
 from filters.guaranteed.lp.queries import SCALE
 from filters.guaranteed.record import BLIND, CONFLICT, FAULTY, LOWER, MARKS, MODEL, SKIPPED, TAKEN, UPPER, sections
 from filters.guaranteed.sets import Layout
+from filters.numerics.affine import middle
 from filters.numerics.jit import bare_kernel, bare_routine
 from filters.numerics.rounding import FLOOR, HUGE, INF, PAD, UNIT
 from filters.numerics.vectors import WIDTH, counting, if_less, load, repeated, store
@@ -54,7 +55,7 @@ def _add_stage(step: Array, stages: Array, ends: Indices, generators: Array, t: 
     end = start + (last - first if t else 0)
     for i in range(n):
         bounded = is_bounded(step[LOWER, i], step[UPPER, i])
-        centre, radius = middle(step[LOWER, i], step[UPPER, i]) if bounded else (0.0, 0.0)
+        centre, radius = middle(step[LOWER, i], step[UPPER, i])
         shift, remainder = recentre(step, i, before, centre)
         linked = bounded and t > 0 and remainder < HUGE
         for j in range(n):

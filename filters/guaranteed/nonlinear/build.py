@@ -8,29 +8,28 @@ import numpy as np
 from filters.errors import ConfigError
 from filters.guaranteed.allowance import Allowance
 from filters.guaranteed.blocks import MOST_COUPLED
+from filters.guaranteed.nonlinear.model import Model, compose
 from filters.guaranteed.nonlinear.priors import unbounded
-from filters.guaranteed.nonlinear.program import Program, compose
 from filters.guaranteed.nonlinear.turns import breaks_period
-from filters.guaranteed.nonlinear.union import ROWS, Union
+from filters.guaranteed.nonlinear.union import ROWS, NonlinearEnclosure
 from filters.guaranteed.sway import Sway, of_time
-from filters.guaranteed.tables import Tables
+from filters.guaranteed.tables import Tables, box_of
 from filters.model.problem import Problem
-from filters.rows import Array
 
 _MOST_NUMBERS = 2**19  # of one set, which is 4 MB. The time of a step grows with them
 
 
-def unions(problem: Problem, disturbance: Array, allowance: Allowance | None, max_sets: int) -> Callable[[], Union]:
+def nonlinear_sets(problem: Problem, allowance: Allowance | None, max_sets: int) -> Callable[[], NonlinearEnclosure]:
     """Raises ConfigError."""
     _require_room(problem, max_sets, 1 + (allowance.faults if allowance else 0))
-    tables = Tables(problem, disturbance)
-    program = compose(problem, _sway(tables))
-    _require_periodic(problem, program)
-    if lost := unbounded(problem, program, np.array([problem.prior.lower, problem.prior.upper])):
+    tables = Tables(problem)
+    model = compose(problem, _sway(tables))
+    _require_periodic(problem, model)
+    if lost := unbounded(problem, model, box_of(problem.prior)):
         names = ", ".join(ascii(problem.system.names[i]) for i in lost)
         cure = "say within what limits the state starts with prior.lower and prior.upper, which may be wide"
         raise ConfigError("prior", f"is needed for {names}, which these expressions cannot bound by themselves; {cure}")
-    return partial(Union, tables, program, disturbance, allowance, max_sets)
+    return partial(NonlinearEnclosure, tables, model, allowance, max_sets)
 
 
 def _require_room(problem: Problem, max_sets: int, levels: int) -> None:
@@ -56,11 +55,11 @@ def _sway(tables: Tables) -> Sway | None:
     return of_time(system.A, system.G, np.eye(len(system.A)), tables.noise, error)
 
 
-def _require_periodic(problem: Problem, program: Program) -> None:
+def _require_periodic(problem: Problem, model: Model) -> None:
     """A set counts a heading's turns as it likes, so they must make no difference."""
-    names, nodes, periods = problem.system.names, program.nodes.tolist(), program.periods.tolist()
+    names, nodes, periods = problem.system.names, model.nodes.tolist(), model.periods.tolist()
     for i in np.flatnonzero(problem.system.periods).tolist():
-        broken = breaks_period(nodes, i, periods[i], program.spans[:, 1].tolist(), periods)
+        broken = breaks_period(nodes, i, periods[i], model.spans[:, 1].tolist(), periods)
         if broken is not None and problem.measurement:
             channel = broken - len(periods) + problem.m
             sensor = next((it.name for it in problem.measurement.sensors if channel in it.channels), None)

@@ -8,8 +8,8 @@ A state with a period lies in a piece if it does after some whole turns, the sam
 
 import numpy as np
 
+from filters.guaranteed.nonlinear.model import Model
 from filters.guaranteed.nonlinear.polytopes import copy, join, release, span, store, tighten, turn, turned
-from filters.guaranteed.nonlinear.program import Program
 from filters.guaranteed.nonlinear.steps import Sample, Scratch, disturbance, evaluate, is_measured, strip
 from filters.guaranteed.nonlinear.support import used
 from filters.numerics.affine import CENTRE, ERROR, HIGH, LOW, SLOPES, SPREAD, middle
@@ -47,18 +47,18 @@ def _whole_turn(centre: float, period: float) -> tuple[float, float]:
 
 
 @bare_routine
-def unwind(piece: Array, i: int, program: Program, sample: Sample, scratch: Scratch) -> None:
+def unwind(piece: Array, i: int, model: Model, sample: Sample, scratch: Scratch) -> None:
     """Keeps periodic state i near zero, and within a turn.
 
     Where it spans a turn, any turn will do. That is put around the level within, or else where the sample reads it.
     """
-    period, known = program.periods[i], len(piece) - 1
+    period, known = model.periods[i], len(piece) - 1
     while known >= 0 and used(piece[known]) and piece[known, 1, i] - piece[known, 0, i] >= period:
         known -= 1
     if known >= 0 and used(piece[known]):
         centre = middle(piece[known, 0, i], piece[known, 1, i])[0]
     else:
-        centre = _aim(piece[known + 1], i, program, sample, scratch)
+        centre = _aim(piece[known + 1], i, model, sample, scratch)
     for level in range(len(piece)):
         if level > known:
             low, high = _whole_turn(centre, period)
@@ -68,13 +68,13 @@ def unwind(piece: Array, i: int, program: Program, sample: Sample, scratch: Scra
 
 
 @bare_routine
-def _aim(box: Array, i: int, program: Program, sample: Sample, scratch: Scratch) -> float:
+def _aim(box: Array, i: int, model: Model, sample: Sample, scratch: Scratch) -> float:
     """A value of state i that suits a channel which turns with it. It overwrites that state's interval."""
-    n, period = len(scratch.solver.edges), program.periods[i]
+    n, period = len(scratch.solver.edges), model.periods[i]
     box[0, i], box[1, i] = -_SHARE * period, _SHARE * period
     for channel in range(sample.strips.shape[1]):
-        own, form = program.periods[n + channel], scratch.forms[program.spans[n + channel, 1]]
-        if own and is_measured(sample, channel) and evaluate(program, channel, box, sample, scratch, True):
+        own, form = model.periods[n + channel], scratch.forms[model.spans[n + channel, 1]]
+        if own and is_measured(sample, channel) and evaluate(model, channel, box, sample, scratch, True):
             gain = form[SLOPES + i] / _SHARE  # over a turn
             turns = (middle(sample.strips[0, channel], sample.strips[1, channel])[0] - form[CENTRE]) / own
             if abs(gain) > 0.5 * own and abs(turns) < INF:
@@ -83,13 +83,13 @@ def _aim(box: Array, i: int, program: Program, sample: Sample, scratch: Scratch)
 
 
 @bare_routine
-def _misfit(box: Array, moves: bool, program: Program, sample: Sample, scratch: Scratch) -> float:
+def _misfit(box: Array, moves: bool, model: Model, sample: Sample, scratch: Scratch) -> float:
     """The errors of the lines over a box, each as a share of the noise that it adds to."""
     n, total = len(scratch.solver.edges), 0.0
     for channel in range(-1 if moves else 0, sample.strips.shape[1]):
-        if (channel < 0 or is_measured(sample, channel)) and evaluate(program, channel, box, sample, scratch, True):
+        if (channel < 0 or is_measured(sample, channel)) and evaluate(model, channel, box, sample, scratch, True):
             for i in range(0 if channel < 0 else n + channel, n + max(channel + 1, 0)):
-                form = scratch.forms[program.spans[i, 1]]
+                form = scratch.forms[model.spans[i, 1]]
                 error = form[ERROR]
                 if channel < 0:
                     noise = disturbance(sample, i)
@@ -97,15 +97,15 @@ def _misfit(box: Array, moves: bool, program: Program, sample: Sample, scratch: 
                         noise += abs(form[j])
                 else:
                     noise = 0.5 * (sample.strips[1, channel] - sample.strips[0, channel])
-                    low, high = strip(sample, channel, form, program.periods[i])
-                    if program.periods[i] and high - low > program.periods[i]:  # several turns fit
+                    low, high = strip(sample, channel, form, model.periods[i])
+                    if model.periods[i] and high - low > model.periods[i]:  # several turns fit
                         error += 0.5 * (form[HIGH] - form[LOW])
                 total += error / (noise + _SHARE * (form[SPREAD] + error) + FLOOR) if error < INF else 1 / _SHARE
     return total
 
 
 @bare_routine
-def halve(pieces: Array, moves: bool, program: Program, sample: Sample, scratch: Scratch, spare: Array) -> None:
+def halve(pieces: Array, moves: bool, model: Model, sample: Sample, scratch: Scratch, spare: Array) -> None:
     """Halves the pieces with the worst misfit while there is room, each across the state that lessens it most."""
     n, box, misfits = len(scratch.solver.edges), spare, scratch.scores
     for p in range(len(pieces)):
@@ -116,7 +116,7 @@ def halve(pieces: Array, moves: bool, program: Program, sample: Sample, scratch:
             free = free if used(pieces[p, -1]) else p
         for p in range(len(pieces) if free >= 0 else 0):
             if misfits[p] < 0:
-                misfits[p] = _misfit(pieces[p, -1], moves, program, sample, scratch)
+                misfits[p] = _misfit(pieces[p, -1], moves, model, sample, scratch)
             worst = p if misfits[p] > misfits[worst] else worst
         if free < 0 or misfits[worst] < _WORTH_HALVING:
             return
@@ -127,7 +127,7 @@ def halve(pieces: Array, moves: bool, program: Program, sample: Sample, scratch:
             for side in range(2):
                 span(whole, whole, box)
                 box[side, i] = centre
-                total += _misfit(box, moves, program, sample, scratch) if total < least else 0.0
+                total += _misfit(box, moves, model, sample, scratch) if total < least else 0.0
             if total < least:
                 across, least = i, total
         misfits[worst] = 0.0

@@ -5,7 +5,7 @@ It follows the steps with a yes or no for each interval, and expects numbers tha
 
 import numpy as np
 
-from filters.guaranteed.nonlinear.program import Program
+from filters.guaranteed.nonlinear.model import Model
 from filters.model.problem import Problem
 from filters.numerics import tape
 from filters.numerics.rounding import HUGE
@@ -15,14 +15,14 @@ _ALWAYS_BOUNDED = (tape.SIN, tape.COS, tape.ASIN, tape.ACOS, tape.ATAN, tape.ATA
 _LOSE_THEIR_OPERAND = (tape.SIN, tape.COS, tape.TAN, tape.ATAN2, tape.MIN, tape.MAX)
 
 
-def unbounded(problem: Problem, program: Program, box: Array) -> list[int]:
+def unbounded(problem: Problem, model: Model, box: Array) -> list[int]:
     """The states that stay without bounds after a start from this box."""
-    n, known = len(program.spans) - problem.m, np.abs(box).max(axis=0) < HUGE
+    n, known = len(model.spans) - problem.m, np.abs(box).max(axis=0) < HUGE
     if known.all() or problem.measurement is None:
         return []
-    sensors, spans = problem.measurement.sensors, program.spans.tolist()
-    nodes, results = program.nodes.tolist(), [result for _, result in spans]
-    periodic = {i for i in range(n) if program.periods[i]}
+    sensors, spans = problem.measurement.sensors, model.spans.tolist()
+    nodes, results = model.nodes.tolist(), [result for _, result in spans]
+    periodic = {i for i in range(n) if model.periods[i]}
 
     fixed: set[int] = set()  # the nodes that depend on no state
     for k, (op, a, b, *_) in enumerate(nodes):
@@ -60,7 +60,7 @@ def unbounded(problem: Problem, program: Program, box: Array) -> list[int]:
             for _ in range(2):
                 earlier, states = states, moved(states)
                 for channel in 2 * list(sensor.channels):
-                    if not program.periods[n + channel]:
+                    if not model.periods[n + channel]:
                         first, result = spans[n + channel]
                         states = backward(first, result, {result}, states)
                 told = {results[i] for i in states - periodic}

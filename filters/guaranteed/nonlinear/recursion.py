@@ -2,9 +2,9 @@
 
 import math
 
+from filters.guaranteed.nonlinear.model import Model
 from filters.guaranteed.nonlinear.pieces import halve, hull, join_copies, unwind
 from filters.guaranteed.nonlinear.polytopes import copy, cover, span, store
-from filters.guaranteed.nonlinear.program import Program
 from filters.guaranteed.nonlinear.steps import Sample, Scratch, correct, evaluate, is_measured, look_back, predict
 from filters.guaranteed.nonlinear.support import BOX, tabulate, used
 from filters.numerics.affine import HIGH, LOW, middle
@@ -17,7 +17,7 @@ MOVES, RENEWS, FAULTY, MARKS = range(4)  # of a sample. RENEWS: it is the first 
 
 @bare_kernel
 def advance(
-    pieces: Array, program: Program, samples: Sample, marks: Array, hulls: Array, scratch: Scratch, spares: Array,
+    pieces: Array, model: Model, samples: Sample, marks: Array, hulls: Array, scratch: Scratch, spares: Array,
     earlier: Array, leeway: Array,
 ) -> int:  # fmt: skip
     """Takes samples, and fills in their hulls and FAULTY. Gives how many come before a conflict.
@@ -26,14 +26,14 @@ def advance(
     """
     for k in range(len(marks)):
         sample, last = Sample(samples.box[k], samples.strips[k], samples.generators[k]), k == len(marks) - 1
-        if not _step(pieces, program, sample, marks[k], hulls[k], scratch, spares, earlier, leeway, last):
+        if not _step(pieces, model, sample, marks[k], hulls[k], scratch, spares, earlier, leeway, last):
             return k
     return len(marks)
 
 
 @bare_routine
 def _step(
-    pieces: Array, program: Program, sample: Sample, marks: Array, box: Array, scratch: Scratch, spares: Array,
+    pieces: Array, model: Model, sample: Sample, marks: Array, box: Array, scratch: Scratch, spares: Array,
     earlier: Array, leeway: Array, last: bool,
 ) -> bool:  # fmt: skip
     """False for a conflict. A set is `blind` while a state has no bounds."""
@@ -47,43 +47,43 @@ def _step(
         for i in range(n if used(pieces[p, -1]) else 0):
             blind |= moves and not middle(pieces[p, -1, 0, i], pieces[p, -1, 1, i])[1]
     for level in range(levels if blind else 0):
-        hull(pieces, level, program.periods, earlier[level])
+        hull(pieces, level, model.periods, earlier[level])
     for p in range(len(pieces)):
         for level in range(levels):
             if moves and used(pieces[p, level]):
-                predict(pieces[p, level], spares[0], program, sample, scratch)
+                predict(pieces[p, level], spares[0], model, sample, scratch)
                 store(spares[0], pieces[p, level], scratch.scores, scratch.solver)
         for i in range(n):
-            if program.periods[i] and used(pieces[p, -1]):
-                unwind(pieces[p], i, program, sample, scratch)
+            if model.periods[i] and used(pieces[p, -1]):
+                unwind(pieces[p], i, model, sample, scratch)
     if last:
-        _foretell(pieces, program, sample, scratch, leeway)
+        _foretell(pieces, model, sample, scratch, leeway)
     if moves or measured:
-        halve(pieces, moves, program, sample, scratch, spares[0])
+        halve(pieces, moves, model, sample, scratch, spares[0])
     marks[FAULTY] = measured
     for p in range(len(pieces)):
-        if measured and used(pieces[p, -1]) and _take(pieces[p], program, sample, scratch, spares):
+        if measured and used(pieces[p, -1]) and _take(pieces[p], model, sample, scratch, spares):
             marks[FAULTY] = 0.0
         for level in range(levels):
             if blind and used(pieces[p, level]):
-                look_back(pieces[p, level], earlier[level], program, sample, scratch)
+                look_back(pieces[p, level], earlier[level], model, sample, scratch)
         alive |= used(pieces[p, -1]) > 0
         if not used(pieces[p, -1]):
             pieces[p].fill(0.0)
     if not alive:
         return False
-    hull(pieces, levels - 1, program.periods, box)
+    hull(pieces, levels - 1, model.periods, box)
     if moves or measured:
-        join_copies(pieces, program.periods, scratch, spares[0])
+        join_copies(pieces, model.periods, scratch, spares[0])
     return True
 
 
 @bare_routine
-def _foretell(pieces: Array, program: Program, sample: Sample, scratch: Scratch, leeway: Array) -> None:
+def _foretell(pieces: Array, model: Model, sample: Sample, scratch: Scratch, leeway: Array) -> None:
     for channel in range(leeway.shape[1]):
-        low, high, form = INF, -INF, scratch.forms[program.spans[len(scratch.solver.edges) + channel, 1]]
+        low, high, form = INF, -INF, scratch.forms[model.spans[len(scratch.solver.edges) + channel, 1]]
         for p in range(len(pieces) if is_measured(sample, channel) else 0):
-            if used(pieces[p, -1]) and evaluate(program, channel, pieces[p, -1], sample, scratch, False):
+            if used(pieces[p, -1]) and evaluate(model, channel, pieces[p, -1], sample, scratch, False):
                 low, high = min(low, form[LOW]), max(high, form[HIGH])
         blind = high - low == INF
         leeway[0, channel] = -INF if blind else low - sample.strips[1, channel] if low <= high else math.nan
@@ -91,7 +91,7 @@ def _foretell(pieces: Array, program: Program, sample: Sample, scratch: Scratch,
 
 
 @bare_routine
-def _take(piece: Array, program: Program, sample: Sample, scratch: Scratch, spares: Array) -> bool:
+def _take(piece: Array, model: Model, sample: Sample, scratch: Scratch, spares: Array) -> bool:
     """Gives a sample to a piece, and says whether it may be healthy there.
 
     With at most f faults, either it is healthy, or it is faulty and the earlier samples have at most f - 1.
@@ -102,7 +102,7 @@ def _take(piece: Array, program: Program, sample: Sample, scratch: Scratch, spar
         if not used(own):
             continue
         copy(own, healthy)
-        correct(healthy, program, sample, scratch)
+        correct(healthy, model, sample, scratch)
         fits |= used(healthy) > 0
         result = healthy
         if level and used(faulty):

@@ -1,14 +1,14 @@
-"""Turns rows into what the program's variables and channels are known to lie within."""
+"""Turns rows into what the model's variables and channels are known to lie within."""
 
 import math
 
 import numpy as np
 
-from filters.guaranteed.nonlinear.program import couplings
+from filters.guaranteed.intervals import OUTWARD
+from filters.guaranteed.nonlinear.model import couplings
 from filters.guaranteed.nonlinear.steps import Sample
 from filters.guaranteed.reach.flows import Flow
 from filters.guaranteed.record import DRIVE, HEAD, MODEL, MOVES, REMAINDER, record_shape
-from filters.guaranteed.steps import write_steps
 from filters.guaranteed.tables import Tables
 from filters.numerics.jit import bare_kernel
 from filters.numerics.rounding import down, typed, up
@@ -16,11 +16,11 @@ from filters.rows import DT, DT_ERROR, Array, Indices, Y
 
 
 class Samples:
-    def __init__(self, tables: Tables, disturbance: Array) -> None:
+    def __init__(self, tables: Tables) -> None:
         problem, at, system = tables.problem, tables.problem.columns, tables.problem.system
         self._problem, self._tables, self._equations = problem, tables, system.transition is not None
         self._states = problem.n + np.count_nonzero(tables.bias)
-        typed_limits = np.where(disturbance == 0, 0.0, np.nextafter(disturbance, [[-np.inf], [np.inf]]))
+        typed_limits = np.where(tables.disturbance == 0, 0.0, np.nextafter(tables.disturbance, OUTWARD))
         self._disturbance = typed_limits if self._equations else np.empty((2, 0))
         self.symbols = self._states + self._disturbance.shape[1]
         self._layout = np.array([at.lower, at.upper, at.given, at.sensor])
@@ -57,11 +57,7 @@ class Samples:
         """A and the drive, and their errors, from the same records as a linear set takes."""
         tables, n = self._tables, self._problem.n
         steps = np.empty((len(rows), *record_shape(n, 0, self._generators)))
-        still = len(rows) if tables.still else int(opening)
-        write_steps(
-            rows, tables.usual, tables.layout, np.arange(n), np.arange(0), tables.inputs, tables.noise, np.zeros(0),
-            tables.exact, still, steps,
-        )  # fmt: skip
+        tables.write(rows, opening, np.arange(n), np.arange(0), tables.inputs, np.zeros(0), steps)
         if self._flow:
             self._flow.integrate(rows, steps)
         generators = np.zeros((len(rows), self._generators, self._states))

@@ -5,8 +5,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from filters.guaranteed.nonlinear.model import Model
 from filters.guaranteed.nonlinear.polytopes import append, cut, span, tighten, turned
-from filters.guaranteed.nonlinear.program import Program
 from filters.guaranteed.nonlinear.support import BOX, GOAL, RADII, VOID, Solver, maximise, set_frame, tabulate, used
 from filters.numerics import tape
 from filters.numerics.affine import (
@@ -35,7 +35,7 @@ _MARGIN = 1e-12  # radians, by which a cone is opened for the errors of its sine
 
 
 class Sample(NamedTuple):
-    box: Array  # of the program's variables. The states' part is scratch
+    box: Array  # of the model's variables. The states' part is scratch
     strips: Array  # the lows over the highs of what each channel reads; infinite for a missing one
     generators: Array  # of a model with matrices: the next state also gets Σ generator · [-1, 1]
 
@@ -48,20 +48,20 @@ class Scratch(NamedTuple):
 
 
 @bare_routine
-def evaluate(program: Program, channel: int, box: Array, sample: Sample, scratch: Scratch, affine: bool) -> bool:
+def evaluate(model: Model, channel: int, box: Array, sample: Sample, scratch: Scratch, affine: bool) -> bool:
     """Encloses what a channel reads over a box of states, or with the channel -1 the next states."""
     n = len(scratch.solver.edges)
     for j in range(n):
         sample.box[0, j], sample.box[1, j] = box[0, j], box[1, j]
-    first, last = _nodes(program, channel, n)
-    return enclose(program.nodes, first, last, sample.box, scratch.forms, affine)
+    first, last = _nodes(model, channel, n)
+    return enclose(model.nodes, first, last, sample.box, scratch.forms, affine)
 
 
 @bare_routine
-def _nodes(program: Program, channel: int, n: int) -> tuple[int, int]:
+def _nodes(model: Model, channel: int, n: int) -> tuple[int, int]:
     if channel < 0:
-        return 0, program.spans[n, 0] - 1
-    return program.spans[n + channel, 0], program.spans[n + channel, 1]
+        return 0, model.spans[n, 0] - 1
+    return model.spans[n + channel, 0], model.spans[n + channel, 1]
 
 
 @bare_routine
@@ -74,13 +74,13 @@ def disturbance(sample: Sample, i: int) -> float:
 
 
 @bare_routine
-def predict(source: Array, target: Array, program: Program, sample: Sample, scratch: Scratch) -> None:
+def predict(source: Array, target: Array, model: Model, sample: Sample, scratch: Scratch) -> None:
     """Encloses the image of a polytope, with the model as  x' = c + a ξ + Σ g · [-1, 1] ± e  over its box."""
     solver, n = scratch.solver, len(scratch.solver.edges)
-    target[0, n] = BOX if evaluate(program, -1, source, sample, scratch, True) else 0
+    target[0, n] = BOX if evaluate(model, -1, source, sample, scratch, True) else 0
     tabulate(source, solver)
     for i in range(n if used(target) else 0):
-        form, extra = scratch.forms[program.spans[i, 1]], disturbance(sample, i)
+        form, extra = scratch.forms[model.spans[i, 1]], disturbance(sample, i)
         noise = form[ERROR] + extra
         for j in range(SLOPES + n, len(form)):
             noise += abs(form[j])
@@ -98,19 +98,19 @@ def predict(source: Array, target: Array, program: Program, sample: Sample, scra
         bounded = middle(target[0, i], target[1, i])[1] > 0
         scratch.fit[n, i] = 1 / (form[SPREAD] + noise) if bounded and form[SPREAD] > 1 / HUGE else 0.0
     if used(target):
-        _invert(program, scratch)
+        _invert(model, scratch)
         for column in range(solver.basis[-1]):
             if solver.table[n, column] < VOID and (column >= 2 * n or solver.vectors[RADII, column % n]):
-                _carry(column, target, program, sample, scratch)
+                _carry(column, target, model, sample, scratch)
 
 
 @bare_routine
-def _invert(program: Program, scratch: Scratch) -> None:
+def _invert(model: Model, scratch: Scratch) -> None:
     """The right half of `fit` gets (b bᵀ + ridge)⁻¹ b, where b is a with its rows scaled by fit[n]."""
     fit, n = scratch.fit, len(scratch.solver.edges)
     for i in range(n):
         for j in range(n):
-            fit[i, n + j] = fit[n, i] * scratch.forms[program.spans[i, 1], SLOPES + j]
+            fit[i, n + j] = fit[n, i] * scratch.forms[model.spans[i, 1], SLOPES + j]
     for i in range(n):
         for k in range(n):
             fit[i, k] = _RIDGE if i == k else 0.0
@@ -126,7 +126,7 @@ def _invert(program: Program, scratch: Scratch) -> None:
 
 
 @bare_routine
-def _carry(column: int, target: Array, program: Program, sample: Sample, scratch: Scratch) -> None:
+def _carry(column: int, target: Array, model: Model, sample: Sample, scratch: Scratch) -> None:
     """Takes a row t · ξ ≤ d along. Its new normal is fitted so that h a ≈ t, and whatever h is,
 
     h · x' ≤ h · c + d + Σ |h a - t| + Σ |h · g| + |h| · e.
@@ -134,7 +134,7 @@ def _carry(column: int, target: Array, program: Program, sample: Sample, scratch
     table, fit, forms, n = scratch.solver.table, scratch.fit, scratch.forms, len(scratch.solver.edges)
     normal, limit, size = fit[n + 1], table[n, column], 2 * VOID
     for i in range(n):
-        form, h = forms[program.spans[i, 1]], 0.0
+        form, h = forms[model.spans[i, 1]], 0.0
         for j in range(n):
             h += fit[i, n + j] * table[j, column]
         h = normal[i] = h * fit[n, i]
@@ -145,7 +145,7 @@ def _carry(column: int, target: Array, program: Program, sample: Sample, scratch
     for j in range(forms.shape[1] - SLOPES):
         rest = -table[j, column] if j < n else 0.0
         for i in range(n):
-            rest += normal[i] * forms[program.spans[i, 1], SLOPES + j]
+            rest += normal[i] * forms[model.spans[i, 1], SLOPES + j]
         reach += abs(rest)
     for g in range(len(sample.generators)):
         rest = 0.0
@@ -176,7 +176,7 @@ def strip(sample: Sample, channel: int, form: Array, period: float) -> Interval:
 
 
 @bare_routine
-def correct(polytope: Array, program: Program, sample: Sample, scratch: Scratch) -> None:
+def correct(polytope: Array, model: Model, sample: Sample, scratch: Scratch) -> None:
     """Cuts a polytope by a sample. Its rows stay as they are, and new ones follow them."""
     n, m = len(scratch.solver.edges), sample.strips.shape[1]
     widths = scratch.fit[n]
@@ -185,7 +185,7 @@ def correct(polytope: Array, program: Program, sample: Sample, scratch: Scratch)
         for j in range(n):
             widths[j] = polytope[1, j] - polytope[0, j]
         for turn in range(2 * m):  # intervals first, so that the lines are drawn over a small box
-            if is_measured(sample, turn % m) and not _read(polytope, turn % m, program, sample, scratch, turn >= m):
+            if is_measured(sample, turn % m) and not _read(polytope, turn % m, model, sample, scratch, turn >= m):
                 polytope[0, n] = 0.0
                 return
         for j in range(n):
@@ -199,23 +199,23 @@ def correct(polytope: Array, program: Program, sample: Sample, scratch: Scratch)
 
 
 @bare_routine
-def _read(polytope: Array, channel: int, program: Program, sample: Sample, scratch: Scratch, affine: bool) -> bool:
+def _read(polytope: Array, channel: int, model: Model, sample: Sample, scratch: Scratch, affine: bool) -> bool:
     """Contracts the box by one channel, and if `affine` adds its rows. False if nothing is left."""
     solver, forms, n = scratch.solver, scratch.forms, len(scratch.solver.edges)
-    first, last = _nodes(program, channel, n)
-    if not evaluate(program, channel, polytope, sample, scratch, affine):
+    first, last = _nodes(model, channel, n)
+    if not evaluate(model, channel, polytope, sample, scratch, affine):
         return False
-    low, high = strip(sample, channel, forms[last], program.periods[n + channel])
-    if not (restrict(forms, last, low, high) and contract(program.nodes, first, last, sample.box, forms, n)):
+    low, high = strip(sample, channel, forms[last], model.periods[n + channel])
+    if not (restrict(forms, last, low, high) and contract(model.nodes, first, last, sample.box, forms, n)):
         return False
     if affine:
         set_frame(polytope, solver)
         cut(polytope, forms[last], 1.0, high, solver)
         cut(polytope, forms[last], -1.0, -low, solver)
         for k in range(first, last + 1):
-            if program.nodes[k].op == tape.ATAN2 and forms[k, CUT] and forms[k, HIGH] - forms[k, LOW] < 3.14:
+            if model.nodes[k].op == tape.ATAN2 and forms[k, CUT] and forms[k, HIGH] - forms[k, LOW] < 3.14:
                 # An angle within less than half a turn is a cone, whose two faces need no line.
-                a, b = forms[program.nodes[k].a], forms[program.nodes[k].b]
+                a, b = forms[model.nodes[k].a], forms[model.nodes[k].b]
                 for side in range(2):
                     sign = 1.0 if side else -1.0
                     angle = forms[k, LOW + side] + sign * _MARGIN
@@ -226,20 +226,20 @@ def _read(polytope: Array, channel: int, program: Program, sample: Sample, scrat
 
 
 @bare_routine
-def look_back(polytope: Array, earlier: Array, program: Program, sample: Sample, scratch: Scratch) -> None:
+def look_back(polytope: Array, earlier: Array, model: Model, sample: Sample, scratch: Scratch) -> None:
     """Bounds states that no sample reads, such as a rate: the `earlier` box must have led into this one."""
     forms, n = scratch.forms, len(scratch.solver.edges)
-    first, last = _nodes(program, -1, n)
-    possible = evaluate(program, -1, earlier, sample, scratch, False)
+    first, last = _nodes(model, -1, n)
+    possible = evaluate(model, -1, earlier, sample, scratch, False)
     for i in range(n):
         extra = disturbance(sample, i)
-        if possible and not program.periods[i]:  # its turns are counted afresh at each step
-            possible = restrict(forms, program.spans[i, 1], down(polytope[0, i] - extra), up(polytope[1, i] + extra))
-    possible = possible and contract(program.nodes, first, last, sample.box, forms, n)
-    possible = possible and evaluate(program, -1, sample.box, sample, scratch, False)
+        if possible and not model.periods[i]:  # its turns are counted afresh at each step
+            possible = restrict(forms, model.spans[i, 1], down(polytope[0, i] - extra), up(polytope[1, i] + extra))
+    possible = possible and contract(model.nodes, first, last, sample.box, forms, n)
+    possible = possible and evaluate(model, -1, sample.box, sample, scratch, False)
     for i in range(n):
-        form, extra = forms[program.spans[i, 1]], disturbance(sample, i)
-        if possible and not program.periods[i]:
+        form, extra = forms[model.spans[i, 1]], disturbance(sample, i)
+        if possible and not model.periods[i]:
             polytope[0, i] = max(polytope[0, i], down(form[LOW] - extra))
             polytope[1, i] = min(polytope[1, i], up(form[HIGH] + extra))
             possible = polytope[0, i] <= polytope[1, i]

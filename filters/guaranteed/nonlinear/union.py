@@ -1,4 +1,4 @@
-"""One set for a nonlinear problem."""
+"""One set for a nonlinear problem: a union of polytopes."""
 
 from typing import Any
 
@@ -7,13 +7,13 @@ from numpy.typing import NDArray
 
 from filters.guaranteed.allowance import Allowance
 from filters.guaranteed.enclosure import Enclosure
+from filters.guaranteed.nonlinear.model import Model
 from filters.guaranteed.nonlinear.priors import unbounded
-from filters.guaranteed.nonlinear.program import Program
 from filters.guaranteed.nonlinear.recursion import FAULTY, MARKS, MOVES, RENEWS, advance
 from filters.guaranteed.nonlinear.samples import Samples
 from filters.guaranteed.nonlinear.steps import PASSES, Scratch
 from filters.guaranteed.nonlinear.support import BOX, new_solver
-from filters.guaranteed.steps import bounds_at
+from filters.guaranteed.report import parts_of
 from filters.guaranteed.tables import Tables
 from filters.numerics.affine import SLOPES
 from filters.numerics.rounding import HUGE
@@ -25,19 +25,17 @@ Checkpoint = tuple[int, tuple[int, ...], bool, bytes, bytes]
 ROWS = 12  # of a polytope, for each state
 
 
-class Union(Enclosure):
+class NonlinearEnclosure(Enclosure):
     most_rows = 128
 
-    def __init__(
-        self, tables: Tables, program: Program, disturbance: Array, allowance: Allowance | None, max_sets: int
-    ) -> None:
+    def __init__(self, tables: Tables, model: Model, allowance: Allowance | None, max_sets: int) -> None:
         problem, bias = tables.problem, tables.bias[tables.bias > 0]
         n, levels = problem.n + len(bias), 1 + (allowance.faults if allowance else 0)
-        self._problem, self._program, self._allowance, self._biases = problem, program, allowance, [-bias, bias]
-        self._reader = Samples(tables, disturbance)
+        self._problem, self._model, self._allowance, self._biases = problem, model, allowance, [-bias, bias]
+        self._reader = Samples(tables)
         self._pieces, self._hull = np.zeros((max_sets, levels, BOX + ROWS * n, n + 1)), np.zeros((2, problem.n))
         room = BOX + 2 * ROWS * n + 4 * PASSES * problem.m  # for a join, or for the rows of a sample
-        forms = np.zeros((len(program.nodes) + 1, SLOPES + self._reader.symbols))
+        forms = np.zeros((len(model.nodes) + 1, SLOPES + self._reader.symbols))
         scratch = Scratch(new_solver(n, room), forms, np.zeros((n + 2, 2 * n)), np.zeros(max(room, max_sets)))
         self._leeway = np.zeros((2, problem.m))
         self._work = scratch, np.zeros((2, room, n + 1)), np.zeros((levels, 2, n + 1)), self._leeway
@@ -48,7 +46,7 @@ class Union(Enclosure):
 
     def start_over(self, box: Array, earlier: Enclosure) -> None:
         """States that need a prior are sought around theirs and where the earlier set had them, thrice as widely."""
-        box, prior, lost = box.copy(), self._problem.prior, unbounded(self._problem, self._program, box)
+        box, prior, lost = box.copy(), self._problem.prior, unbounded(self._problem, self._model, box)
         for i in lost:
             ends = np.append(earlier.hull()[:, i], [prior.lower[i], prior.upper[i]])
             if len(ends := ends[np.abs(ends) < HUGE]):
@@ -93,14 +91,14 @@ class Union(Enclosure):
         samples, marks[:, MOVES] = self._reader.read(rows, not self.samples)
         if self._allowance:
             marks[-self.samples % self._allowance.window :: self._allowance.window, RENEWS] = 1.0
-        taken = advance(self._pieces, self._program, samples, marks, hulls, *self._work)
+        taken = advance(self._pieces, self._model, samples, marks, hulls, *self._work)
         if self._allowance:
             taken = self._within_allowance(self._allowance, self.samples, marks[:taken, FAULTY])
         if taken < count:
             self.rewind(before)
             return taken
-        lower, upper = bounds_at(n)
-        out[:, lower:upper], out[:, upper : upper + n] = hulls[:, 0, :n], hulls[:, 1, :n]
+        _, lower, upper = parts_of(out, n)
+        lower[:], upper[:] = hulls[:, 0, :n], hulls[:, 1, :n]
         out[:, ANOMALY], self._hull[:] = marks[:, FAULTY], hulls[-1, :, :n]
         self.samples += count
         return count

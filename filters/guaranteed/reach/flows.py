@@ -63,11 +63,8 @@ def _pieces(A: Array, H: Array, C: Array, accuracy: Array, rate: float) -> tuple
             H = product(A, H)
     if len(A) <= 2:
         return 4 * rate, 16 * max(paces), INF
-    return (
-        1.25 * rate,
-        max(order * pace for order, pace in enumerate(paces[1:], 2)),
-        max(8 / max(H.shape[1], 1) ** 1.5, 1.0),
-    )
+    wanted = max(order * pace for order, pace in enumerate(paces[1:], 2))
+    return 1.25 * rate, wanted, max(8 / max(H.shape[1], 1) ** 1.5, 1.0)
 
 
 @bare_routine

@@ -152,9 +152,8 @@ def _cheapest_pairs(gram: Array, surplus: int) -> NDArray[np.intp]:
     np.fill_diagonal(costs, np.inf)
     partners, least = costs.argmin(axis=1).tolist(), costs.min(axis=1)
     paired: list[int] = []
-    for i in np.argsort(least, kind="stable")[
-        : max(surplus // 2 + (surplus > 0), np.count_nonzero(least < _FREE_MERGE**2))
-    ].tolist():
+    wanted = max(surplus // 2 + (surplus > 0), np.count_nonzero(least < _FREE_MERGE**2))
+    for i in np.argsort(least, kind="stable")[:wanted].tolist():
         if i not in paired and partners[i] not in paired:
             paired += i, partners[i]
     return np.array(paired, np.intp).reshape(-1, 2).T

@@ -11,6 +11,7 @@ from collections.abc import Callable
 import numpy as np
 from numpy.typing import NDArray
 
+from filters.guaranteed.algebra import drivers
 from filters.guaranteed.reach.balls import Ball, between, exact, size_of, within
 from filters.model.problem import Problem
 from filters.numerics.rounding import PAD, UNDERFLOW, UNIT
@@ -33,7 +34,7 @@ class Tube:
     """For `sign` times one state, so that every limit is an upper one."""
 
     def __init__(self, problem: Problem, disturbance: Array, state: int, sign: int, horizon: float) -> None:
-        self._states = _drivers(problem.system.A, state)
+        self._states = drivers(problem.system.A, [state])
         with np.errstate(all="ignore"):
             self._A, H = _augmented(problem, self._states, disturbance)
             grid = _continuous if problem.system.continuous else _discrete
@@ -79,14 +80,6 @@ class Tube:
         beyond = low - self._noise > limit
         first, last = int(clear.argmin()), int(beyond.argmax())
         return None if clear[first] else first, last if beyond[last] else None
-
-
-def _drivers(A: Array, state: int) -> States:
-    """The state, and then all that act on it."""
-    found = [state]
-    for i in found:
-        found += [j for j in np.flatnonzero(A[i]).tolist() if j not in found]
-    return np.array(found)
 
 
 def _augmented(problem: Problem, states: States, disturbance: Array) -> tuple[Ball, Ball]:

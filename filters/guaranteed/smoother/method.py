@@ -7,12 +7,11 @@ import numpy as np
 
 from filters.guaranteed.allowance import Allowance
 from filters.guaranteed.blocks import MOST_COUPLED, Block
-from filters.guaranteed.companion import nearest_turn
-from filters.guaranteed.method import without_prior, wrap
+from filters.guaranteed.linear import LinearEnclosure
+from filters.guaranteed.report import nearest_turn, parts_of, wrap
 from filters.guaranteed.smoother.stretch import Stretch
 from filters.guaranteed.smoother.window import load_kernels, narrow
-from filters.guaranteed.tables import Tables
-from filters.guaranteed.tracker import Tracker
+from filters.guaranteed.tables import Tables, box_of, without_prior
 from filters.method import Smoother
 from filters.numerics.rounding import INF
 from filters.rows import ANOMALY, CONFLICTS, ESTIMATE, GUARANTEED, OK, STATUS, WARMUP, WORTH, Array
@@ -42,11 +41,10 @@ class GuaranteedSmoother(Smoother):
 
     def __init__(self, tables: Tables, allowance: Allowance | None, centred: bool) -> None:
         problem = self._problem = tables.problem
-        self._tables, self._tracker = tables, Tracker(tables, allowance)
+        self._tables, self._enclosure = tables, LinearEnclosure(tables, allowance)
         self._trusted, self._centred = allowance is None, centred
-        prior = without_prior(problem).prior
-        self._no_prior = np.array([prior.lower, prior.upper])
-        blocks = self._tracker.partition.blocks
+        self._no_prior = box_of(without_prior(problem).prior)
+        blocks = self._enclosure.partition.blocks
         pieces = 3 if problem.system.continuous else 1  # generators for a disturbance, over a usual interval
         generators, channels = np.max([(pieces * len(it.inputs), len(it.channels)) for it in blocks], axis=0).clip(1)
         self._margin = int(np.clip(min(_COLUMNS // generators, _STRIPS // channels), *_MARGINS))
@@ -103,7 +101,7 @@ class GuaranteedSmoother(Smoother):
     def _narrow(self, rows: Array, out: Array, ends: tuple[Array, Array], wanted: range, cut_at: int | None) -> Array:
         """Narrow the `wanted` rows out, and give the cuts at one row. `ends` are those at the first and the last."""
         found = [self._nothing[2]]
-        for block in self._tracker.blocks_for(rows):
+        for block in self._enclosure.blocks_for(rows):
             if len(block.states) > MOST_COUPLED or (len(block.states) == 1 and not wanted):
                 continue
             with np.errstate(all="ignore"):
@@ -123,21 +121,20 @@ class GuaranteedSmoother(Smoother):
 
         An error has broken its bound somewhere among those, so they narrow nothing. Infinite if all are too few.
         """
-        tracker, count = self._tracker, 0
-        out = np.empty((tracker.most_rows, ESTIMATE + 3 * self._problem.n))
+        enclosure, count = self._enclosure, 0
+        out = np.empty((enclosure.most_rows, ESTIMATE + 3 * self._problem.n))
         while True:
-            tracker.restart(self._no_prior)
+            enclosure.restart(self._no_prior)
             for first in range(len(rows) - 1 - count, len(rows), len(out)):
                 some = rows[first : first + len(out)]
-                if tracker.run(some, out[: len(some)]) < len(some):
+                if enclosure.run(some, out[: len(some)]) < len(some):
                     return count
             if count == len(rows) - 1:
                 return INF
             count = min(max(2 * count, 1), len(rows) - 1)
 
     def _labelled(self, out: Array) -> Array:
-        n = self._problem.n
-        estimate, lower, upper = (out[:, ESTIMATE + i * n : ESTIMATE + (i + 1) * n] for i in range(3))
+        estimate, lower, upper = parts_of(out, self._problem.n)
         with np.errstate(all="ignore"):
             centre = 0.5 * lower + 0.5 * upper
             bounded, periods = np.isfinite(centre), self._problem.system.periods

@@ -4,7 +4,7 @@ import numpy as np
 
 from filters.guaranteed.blocks import Block
 from filters.guaranteed.first_box import box_before
-from filters.guaranteed.intervals import run_boxes
+from filters.guaranteed.intervals import OUTWARD, run_boxes, shifted
 from filters.guaranteed.record import (
     CHANNELS,
     DRIVE,
@@ -19,13 +19,11 @@ from filters.guaranteed.record import (
     UPPER,
     sections,
 )
-from filters.guaranteed.steps import bounds_at
+from filters.guaranteed.report import bounds_at
 from filters.guaranteed.sway import Swayed
 from filters.guaranteed.tables import Tables
 from filters.numerics.rounding import HUGE, INF, PAD, UNDERFLOW, UNIT
 from filters.rows import ANOMALY, Array, Y
-
-_OUTWARD = np.array([[-INF], [INF]])
 
 
 class Stretch:
@@ -35,9 +33,9 @@ class Stretch:
         problem, self._out = tables.problem, out
         self._own, self._period = block.states < problem.n, problem.period or 0.0
         self._places = np.add.outer(bounds_at(problem.n), block.states[self._own])
-        self._shifts = np.array([-block.shifts, block.shifts])[:, self._own]
+        self._shifts = block.widening[:, self._own]
         self.boxes = np.empty((len(rows), 2, len(block.states)))
-        self.boxes[:, :, self._own] = _moved(out[:, self._places], -self._shifts)
+        self.boxes[:, :, self._own] = shifted(out[:, self._places], -self._shifts)
         self.boxes[:, :, ~self._own] = np.outer([-1, 1], tables.bias[block.states[~self._own] - problem.n])
         rows, self.steps = rows.copy(), np.empty((len(rows), *block.steps.shape[1:]))
         rows[out[:, ANOMALY] != 0, Y : Y + problem.m] = np.nan
@@ -51,7 +49,7 @@ class Stretch:
     def publish(self, rows: slice) -> None:
         """Narrow these rows out to their boxes. A heading's may lie whole turns away."""
         old = self._out[rows, self._places]
-        new = np.nextafter(_moved(self.boxes[rows][:, :, self._own], self._shifts), _OUTWARD)  # see `label`
+        new = np.nextafter(shifted(self.boxes[rows][:, :, self._own], self._shifts), OUTWARD)  # see `label`
         if self._period:
             self._out[rows, self._places] = np.where(np.diff(new, axis=1) < np.diff(old, axis=1), new, old)
         else:
@@ -70,7 +68,7 @@ class Stretch:
         back[:, generators:], back[0, HEAD, MOVES], back[1:, HEAD, MOVES] = 0.0, 0.0, steps[:, HEAD, MOVES]
         back[1:, MODEL + 1, 0] = np.where(linked, gain_error, 0.0)
         back[1:, MODEL] = np.where(linked, [gain, -drive * gain, rest * PAD + UNDERFLOW], [[0.0], [0.0], [INF]]).T
-        if run_boxes(back, _OUTWARD.copy(), self._period)[1] == TAKEN:
+        if run_boxes(back, OUTWARD.copy(), self._period)[1] == TAKEN:
             self.boxes[:] = back[::-1, LOWER : UPPER + 1, :1]
 
     def _bound_backwards(self) -> None:
@@ -83,10 +81,6 @@ class Stretch:
                 step = _with_boxes(self.steps[k + 1 : k + 2], self.boxes[k + 1 : k + 2], keep=False)[0]
                 self.boxes[k] = box_before(self.boxes[k], step)
                 known[k] = np.abs(self.boxes[k]).max(axis=0) < HUGE
-
-
-def _moved(boxes: Array, shifts: Array) -> Array:
-    return np.where(shifts != 0, np.nextafter(boxes + shifts, _OUTWARD), boxes)
 
 
 def _with_boxes(steps: Array, boxes: Array, keep: bool) -> Array:

@@ -10,8 +10,8 @@ import numpy as np
 
 from filters.guaranteed.lp import queries as q
 from filters.guaranteed.lp import zonotope as z
-from filters.guaranteed.lp.fitting import dots, singular_rows
 from filters.guaranteed.lp.programme import MOST_GROWTH, SHRUNK, TRIES, Programme
+from filters.guaranteed.lp.svd import dots, singular_rows
 from filters.guaranteed.record import CHANNELS, CONFLICT, GENERATORS, HEAD, MODEL, record_shape
 from filters.numerics.rounding import FLOOR, HUGE, INF, PAD, UNIT
 from filters.numerics.vectors import padded
@@ -98,7 +98,7 @@ class Window(Programme):
         self._generators = np.zeros((int(steps[:, HEAD, GENERATORS].sum()) + n * len(records), n))
         self._strips = np.zeros((z.NORMAL + n, strips + 2 * n))
         self._strips[z.LOW, :n], self._strips[z.HIGH, :n], self._strips[z.UNIT_SIZE, :n] = -INF, INF, 1.0
-        counts, queries, spans = np.zeros(z.STAMP + 1), np.zeros((2 * n, q.FIELDS)), np.zeros(n)
+        counts, queries, spans = np.zeros(z.STAMP + 1), q.both_ways(np.arange(n)), np.zeros(n)
         counts[z.STRIPS], self.growth = n, 0.0
         zonotope = self._stages, self._ends, self._generators, self._strips, counts
         starts = np.concatenate([boxes[:1], boxes[:1], boxes])
@@ -117,8 +117,6 @@ class Window(Programme):
             self._images[self._now] = self._table[-n:]
         radii = self._stages[:, z.RADIUS]
         self.growth = np.max(np.abs(self._images).sum(axis=2) / np.where(radii > 0, radii, INF))
-        queries[:, q.SOURCE], queries[:, q.SIGN] = np.arange(2 * n) % n, np.repeat([1, -1], n)
-        queries[:, q.PATIENCE] = INF
         bases = np.zeros((2 * n, 2, _ACTIVE + 1), np.int32)
         self._probes = self._batch(queries, self._strips[None, : z.HIGH + 1], bases)
         self._uses = np.zeros(self._count)  # the greatest share that each strip has had in a bound

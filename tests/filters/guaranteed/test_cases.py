@@ -105,6 +105,13 @@ def test_a_heading_that_may_have_turned_either_way_keeps_both():
     assert [result.lower[1, 0], result.upper[1, 0]] == pytest.approx([170, 190])
 
 
+@pytest.mark.parametrize(("prior", "y"), [((350, None), 350.5), ((350, None), 10), ((None, 0), 90)])
+def test_a_limit_on_one_side_of_a_heading_rules_none_out(prior, y):
+    """A heading of 349.7 is also one of 709.7."""
+    last = create_filter(guaranteed({"type": "constant", "period": 360}, 1, prior=prior)).update(y)
+    assert last.bounds == "guaranteed" and [*last.lower, *last.upper] == pytest.approx([y - 1, y + 1])
+
+
 def test_the_kalman_point_is_kalmans_estimate_kept_inside():
     config = guaranteed("velocity", point="kalman")
     config |= {"sensor": {"bound": 0.5, "std": 0.3}, "disturbance": {"bound": 0.01, "std": 0.01}}

@@ -12,7 +12,7 @@ import pytest
 
 from filters import create_filter
 from filters.guaranteed import algebra
-from filters.guaranteed.lp.fitting import dots, singular_rows
+from filters.guaranteed.lp.svd import dots, singular_rows
 from tests.filters.guaranteed.bounded_systems import dense, random_system
 from tests.servers import ROOT, environment
 

@@ -157,12 +157,12 @@ def test_the_bounds_widen_by_what_an_offset_does_to_each_coefficient(weighting, 
 
     def run(y, **sensor):
         running = regression(3, {"sensor": sensor, **prior}, method="fixed", window=30, weighting=weighting)
-        return running.update_many(y, x=x, std=std)
+        return running.update_many(y, x=x, std=std)[3:]  # from when there are bounds
 
     plain, shifted, biased = run(y), run(y + 0.7), run(y, bias=0.7)
-    assert (biased.estimate[3:] == plain.estimate[3:]).all() and (biased.std[3:] == plain.std[3:]).all()
-    assert (biased.upper - plain.upper)[3:] == pytest.approx(np.abs(shifted.estimate - plain.estimate)[3:], abs=1e-9)
-    assert (plain.lower - biased.lower)[3:] == pytest.approx((biased.upper - plain.upper)[3:])
+    assert (biased.estimate == plain.estimate).all() and (biased.std == plain.std).all()
+    assert biased.upper - plain.upper == pytest.approx(np.abs(shifted.estimate - plain.estimate), abs=1e-9)
+    assert plain.lower - biased.lower == pytest.approx(biased.upper - plain.upper)
 
 
 @pytest.mark.parametrize("weighting", WEIGHTINGS)

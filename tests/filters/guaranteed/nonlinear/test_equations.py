@@ -127,6 +127,7 @@ def test_a_constant_disturbance_is_estimated():
     assert 0.0995 < result.lower[-1, 1] < 0.1 < result.upper[-1, 1] < 0.1005
 
 
+WALK = {"model": {"type": "equations", "next": {"x": "x + w"}, "disturbances": ["w"]}}
 HEADING = {"type": "level", "period": 360, "names": ["a"]}
 
 
@@ -137,6 +138,7 @@ HEADING = {"type": "level", "period": 360, "names": ["a"]}
         (equations({"x": "x", "y": "y"}, "x*y", prior={"lower": [0, None], "upper": [1, None]}), "prior", "for 'y',"),
         (equations({"x": "x + dt"}, "x", time_error=0.1), "time_error", "leave it out"),
         (SQUARE | {"sensors": {"s": {"measures": "x*x"}}, **GUARANTEED}, "sensors.s.bound", "is missing"),
+        (WALK | {"sensors": {"s": {"measures": "x", "bound": 1}}, **GUARANTEED}, "disturbance.bound", "0 for none"),
         (equations({f"x{i}": "0" for i in range(33)}, "x1"), "model", "up to 32"),
         (
             equations({f"x{i}": "0" for i in range(20)}, "x1", filter={"type": "guaranteed", "max_sets": 200}),

@@ -1,27 +1,38 @@
-"""One set for a whole linear model."""
+"""One set for a whole linear model: the product of those of its blocks."""
 
+from collections.abc import Callable
+from functools import partial
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
 from filters.errors import ConfigError
+from filters.guaranteed.algebra import drivers
 from filters.guaranteed.allowance import Allowance
 from filters.guaranteed.blocks import MOST_COUPLED, Block, Partition
 from filters.guaranteed.enclosure import Enclosure
 from filters.guaranteed.tables import Tables
+from filters.model.problem import Problem
 from filters.rows import ANOMALY, ESTIMATE, Array, Indices, Y
 from filters.snapshot import SavedMethod, misfit
 
 # Whether the blocks are joined, the samples so far, the suspect and the faulty ones, the sets, and the first steps.
 Checkpoint = tuple[bool, int, int, tuple[int, ...], bytes, list[bytes]]
 
+# Of time_error times the model's pace. Beyond it, a wrong time hides more of a rate than the samples can show.
+_MOST_SWAY = 0.2
 
-class Tracker(Enclosure):
+
+class LinearEnclosure(Enclosure):
     def __init__(self, tables: Tables, allowance: Allowance | None) -> None:
         problem, (labels, channel_labels) = tables.problem, tables.split()
-        if np.bincount(labels).max() > MOST_COUPLED:
-            raise ConfigError("model", _TOO_LARGE.format(np.bincount(labels).max()))
+        if (largest := np.bincount(labels).max()) > MOST_COUPLED:
+            raise ConfigError(
+                "model",
+                f"has {largest} states that depend on each other, and guaranteed bounds are kept for up to "
+                f"{MOST_COUPLED}; split the model, or use a Gaussian filter",
+            )
         self._tables, self._allowance = tables, allowance
         parts = [(np.flatnonzero(labels == it), np.flatnonzero(channel_labels == it)) for it in np.unique(labels)]
         self._apart = self._joined = Partition([Block(tables, *part, allowance) for part in parts])
@@ -127,14 +138,11 @@ class Tracker(Enclosure):
         return taken
 
     def _advance(self, rows: Array, out: Array) -> int:
-        if len(self._coupling) and rows.shape[1] > self._coupling[0] and not self.joined:
-            ties = rows[:, self._coupling].any(axis=1)
-            if ties.any():
-                k = int(ties.argmax())
-                if k and (taken := self._advance(rows[:k], out[:k])) < k:
-                    return taken
-                self._join()
-                return k + self._advance(rows[k:], out[k:])
+        if (k := self._first_tie(rows)) < len(rows) and not self.joined:
+            if k and (taken := self._advance(rows[:k], out[:k])) < k:
+                return taken
+            self._join()
+            return k + self._advance(rows[k:], out[k:])
         earlier, taken = self.samples, len(rows)
         for i, block in enumerate(self.partition.blocks):
             taken = min(taken, block.run(rows, not earlier, not i, out))
@@ -143,8 +151,13 @@ class Tracker(Enclosure):
 
     def blocks_for(self, rows: Array) -> list[Block]:
         """Those that are independent throughout these rows."""
-        tied = len(self._coupling) and rows.shape[1] > self._coupling[0] and rows[:, self._coupling].any()
-        return (self._joined if tied else self._apart).blocks
+        return (self._joined if self._first_tie(rows) < len(rows) else self._apart).blocks
+
+    def _first_tie(self, rows: Array) -> int:
+        """How many rows come before one whose own matrices tie blocks together."""
+        if not len(self._coupling) or rows.shape[1] <= self._coupling[0]:
+            return len(rows)
+        return int(np.append(rows[:, self._coupling].any(axis=1), True).argmax())
 
     def _join(self) -> None:
         """Go on as one block, from the hull. A new set cannot move in its first step, so that one is left empty."""
@@ -153,7 +166,42 @@ class Tracker(Enclosure):
         block.run(np.full((1, len(self._tables.usual)), np.nan), True, True, np.empty((1, ESTIMATE + 3 * len(box[0]))))
 
 
-_TOO_LARGE = (
-    "has {} states that depend on each other, and guaranteed bounds are kept for up to "
-    f"{MOST_COUPLED}; split the model, or use a Gaussian filter"
-)
+def linear_sets(problem: Problem, allowance: Allowance | None) -> Callable[[], LinearEnclosure]:
+    """Raises ConfigError."""
+    if problem.setup.time_error and problem.system.continuous:
+        _require_bounded_rates(problem, problem.setup.time_error)
+    if problem.period:
+        _require_sound_headings(problem, allowance)
+    return partial(LinearEnclosure, Tables(problem), allowance)
+
+
+def _require_bounded_rates(problem: Problem, time_error: float) -> None:
+    system = problem.system
+    if system.B.any():
+        raise ConfigError(
+            "time_error",
+            "does not work with model.B, since a reading may be taken under an input that has not been sent yet; "
+            "leave B out and cover the input by the disturbance's bounds, or add the error to sensor.bound",
+        )
+    rates = np.flatnonzero(system.A[system.C.any(axis=0)].any(axis=0))  # that move a measured state
+    driving = np.sort(drivers(system.A, rates.tolist()))
+    unknown = driving[~np.isfinite(problem.prior.upper - problem.prior.lower)[driving]]
+    pace = np.abs(np.linalg.eigvals(np.abs(system.A[np.ix_(driving, driving)]))).max(initial=0)
+    if len(unknown) and time_error * pace > _MOST_SWAY:
+        names = ", ".join(np.array(system.names)[unknown])
+        raise ConfigError(
+            "time_error",
+            "is too long against the model's own pace for the samples to bound its rates, so it needs a prior on them; "
+            f"give prior.lower and prior.upper for {names}",
+        )
+
+
+def _require_sound_headings(problem: Problem, allowance: Allowance | None) -> None:
+    if problem.n > problem.m:
+        raise ConfigError(
+            "model.period",
+            "samples cannot show how many whole turns lie between them, so the rate of a heading has no guaranteed "
+            "bounds; use the 'level' model with a bound on the rate, or unwrap the samples and leave period out",
+        )
+    if allowance:
+        raise ConfigError("filter.outliers", "does not work with model.period; unwrap the samples and leave period out")

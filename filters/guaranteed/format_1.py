@@ -1,4 +1,4 @@
-"""Frozen: reads a set of release 1.0, which was one flat array, into a tracker.
+"""Frozen: reads a set of release 1.0, which was one flat array, into an enclosure.
 
 That array held the count of samples, whether the blocks were joined and the latest faulty samples. Then came each
 block's set and the steps of its first box. The capacities were those of version 2.
@@ -11,8 +11,8 @@ import numpy as np
 from filters.guaranteed import record
 from filters.guaranteed.allowance import Allowance
 from filters.guaranteed.blocks import Block
+from filters.guaranteed.linear import LinearEnclosure
 from filters.guaranteed.sets import plain
-from filters.guaranteed.tracker import Tracker
 from filters.rows import Array
 from filters.snapshot import misfit
 
@@ -31,11 +31,11 @@ class _Reader:
         return part.reshape(shape)
 
 
-def read_set(memory: Array, allowance: Allowance | None, tracker: Tracker) -> None:
+def read_set(memory: Array, allowance: Allowance | None, enclosure: LinearEnclosure) -> None:
     reader = _Reader(memory)
     samples, joined, *faulty = map(int, reader.take(2 + (allowance.faults if allowance else 0)))
-    tracker.joined, tracker.samples, tracker.faults = bool(joined), samples, tuple(filter(None, faulty))
-    for block in tracker.partition.blocks:
+    enclosure.joined, enclosure.samples, enclosure.faults = bool(joined), samples, tuple(filter(None, faulty))
+    for block in enclosure.partition.blocks:
         _read_fields(reader, block)
         _read_first_steps(reader, block)
 

@@ -19,7 +19,7 @@ from filters.numerics.tape import NODE, Nodes, Tape
 from filters.rows import Array, Indices
 
 
-class Program(NamedTuple):
+class Model(NamedTuple):
     nodes: Nodes
     spans: Indices  # for each state and each channel, its first node and its result. The states share their nodes
     periods: Array  # for each state and each channel; 0 for none
@@ -107,7 +107,7 @@ def couplings(problem: Problem) -> tuple[Indices, Indices]:
     return rows, columns
 
 
-def compose(problem: Problem, sway: Sway | None) -> Program:
+def compose(problem: Problem, sway: Sway | None) -> Model:
     """After the states come w, u and dt for equations, or else the `couplings` and the drives; then all `given`.
 
     `sway` is what a wrong time can do to each state.
@@ -143,4 +143,4 @@ def compose(problem: Problem, sway: Sway | None) -> Program:
             result = writer.total([result, variable(n + biased.index(channel))])
         spans.append((writer.first, result))
     periods = np.concatenate([system.periods, np.zeros(len(biased)), named.periods])
-    return Program(np.array(writer.nodes, NODE), np.array(spans, np.int64), periods)
+    return Model(np.array(writer.nodes, NODE), np.array(spans, np.int64), periods)

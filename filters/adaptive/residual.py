@@ -1,85 +1,27 @@
-"""The methods for any model. Each has a Kalman filter at its side."""
+"""Khadanovich and Shiryaev's second guaranteed filter, whose error limits come from Kalman's residuals."""
 
+import math
 from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
-from filters.adaptive import kernels
-from filters.adaptive.doubt import Doubt
-from filters.adaptive.method import Adaptive, error_means, possible_means, widen
+from filters.adaptive.means import error_means, possible_means
+from filters.adaptive.method import Adaptive, turns_in
+from filters.adaptive.moments import COUNT, MEAN, MOMENTS, ROUNDING, SQUARES, observe
 from filters.guaranteed.algebra import product
-from filters.guaranteed.companion import Companion, companion_for
-from filters.guaranteed.method import without_prior
-from filters.guaranteed.steps import bounds_at
+from filters.guaranteed.companion import Companion
+from filters.guaranteed.tables import without_prior
 from filters.method import Method
 from filters.model.noise import Noise
 from filters.model.problem import Problem
-from filters.numerics.rounding import HUGE
-from filters.rows import ANOMALY, CONFIDENCE, ESTIMATE, GUARANTEED, HEURISTIC, RESET, STATUS, WORTH, Array
-from filters.snapshot import SavedMethod, misfit
+from filters.numerics.jit import bare_kernel, bare_routine
+from filters.rows import ANOMALY, ESTIMATE, GUARANTEED, HEURISTIC, RESET, STATUS, WORTH, Array, Y
 
-
-class KalmanCut(Adaptive):
-    """Kalman's interval at each step, with the noise learned unless it is given."""
-
-    name = "kalman-cut"
-    version = 2
-    worth = CONFIDENCE
-
-    def __init__(self, problem: Problem, plain: Method) -> None:
-        super().__init__(problem, plain)
-        errors = error_means(problem)
-        drifts = possible_means(problem.disturbance, problem.setup.disturbance)
-        in_doubt = (errors[0] != errors[1]).any() or (drifts[0] != drifts[1]).any()
-        self._time_error = (problem.setup.time_error or 0.0) if problem.system.continuous else 0.0
-        # Times that jitter add to the noise, the more the faster the state moves, and no given std tells of that.
-        sensor = replace(problem.sensor, cov=None) if self._time_error and problem.system.A.any() else problem.sensor
-        blank = without_prior(problem)
-        blanks = [
-            replace(
-                blank, sensor=replace(sensor, mean=errors[i]), disturbance=replace(blank.disturbance, mean=drifts[i])
-            )
-            for i in range(1 + int(in_doubt))
-        ]
-        self._companions = [companion_for(it, it, learn_disturbance=True) for it in blanks]
-        for name, companion in zip(("kalman", "unbiased"), self._companions, strict=False):
-            self.parts[name] = companion.kalman
-        self._doubt = Doubt(problem, errors)
-        self.state["doubt"] = self._doubt.state
-
-    def migrate(self, saved: SavedMethod) -> None:
-        """Version 1 had nothing but its parts."""
-        if saved.parts.keys() != self.parts.keys():
-            raise misfit(self.name)
-        for name, part in self.parts.items():
-            part.restore(saved.parts[name])
-
-    def details(self) -> dict[str, Any]:
-        learned = self._companions[0].kalman.details()
-        return super().details() | {key: learned[key] for key in ("sensor_std", "disturbance_std") if key in learned}
-
-    def _narrow(self, rows: Array, plain: Array) -> Array:
-        own = self._companions[0].run(rows, plain)
-        for companion in self._companions[1:]:
-            kernels.enclose(own, companion.run(rows, plain), self._problem.system.periods)
-        self._doubt.widen(rows, plain, own)
-        if self._time_error:  # times that are all late alike never show, and shift each state by its motion
-            widen(own, self._time_error * self._speeds(own))
-        return own
-
-    def _speeds(self, own: Array) -> Array:
-        """|A| |x| + |G| |w|, within these bounds."""
-        system, w, n = self._problem.system, self._problem.disturbance, self._problem.n
-        lower, upper = bounds_at(n)
-        sizes = np.fmin(np.maximum(-own[:, lower : lower + n], own[:, upper : upper + n]), HUGE)
-        pushes = np.maximum(-w.lower, w.upper) if w.bounded else np.abs(w.mean)
-        return product(sizes, np.abs(system.A).T) + product(pushes[None], np.abs(system.G).T)
+_FIRST_RESIDUALS = 10
 
 
 class Residual(Adaptive):
-    """Khadanovich and Shiryaev's second guaranteed filter, whose error limits come from Kalman's residuals."""
-
     name = "residual"
     worth = HEURISTIC
 
@@ -91,9 +33,10 @@ class Residual(Adaptive):
         disturbance = replace(problem.disturbance, mean=possible_means(problem.disturbance, setup.disturbance)[0])
         if not problem.system.continuous:  # a limit at every instant says nothing of a density, so that is learned
             disturbance = _three_sigma(disturbance, disturbance.mean)
-        self._companion = _companion(problem, sensor, disturbance, _gaussian_prior(problem.prior))
+        blank = replace(without_prior(problem), sensor=sensor, disturbance=disturbance)
+        self._companion = Companion(replace(blank, prior=_gaussian_prior(problem.prior)), blank, learn_disturbance=True)
         self.parts |= {"kalman": self._companion.kalman, "narrow": narrow}
-        self._moments = self.state["moments"] = np.zeros((m, kernels.MOMENTS))
+        self._moments = self.state["moments"] = np.zeros((m, MOMENTS))
         self._latest = self.state["residuals"] = np.zeros((m, 0 if minimax else window or 0))
         self._limits = self.state["limits"] = np.array([problem.sensor.lower, problem.sensor.upper])
 
@@ -129,7 +72,7 @@ class Residual(Adaptive):
         spreads = self._spreads(C, kalman[-problem.n :]) if self._minimax else np.empty(0)
         if plain.item(ANOMALY) == 0:
             estimate = kalman[ESTIMATE : ESTIMATE + problem.n]
-            kernels.limit_errors(narrowed[0], C, estimate, spreads, self._moments, self._latest, self._period)
+            _limit_errors(narrowed[0], C, estimate, spreads, self._moments, self._latest, self._period)
         self._limits[:] = narrowed[0, at.lower : at.u].reshape(2, -1)
         return narrowed
 
@@ -143,11 +86,6 @@ class Residual(Adaptive):
             cov = self._companion.kalman.covariance()
             variances = (product(C, np.nan_to_num(cov)) * C).sum(axis=1)
             return np.where(used @ np.isnan(np.diag(cov)), np.nan, np.sqrt(variances))
-
-
-def _companion(problem: Problem, sensor: Noise, disturbance: Noise, prior: Noise) -> Companion:
-    blank = replace(without_prior(problem), sensor=sensor, disturbance=disturbance)
-    return Companion(replace(blank, prior=prior), blank, learn_disturbance=True)
 
 
 def _three_sigma(noise: Noise, mean: Array) -> Noise:
@@ -164,3 +102,48 @@ def _gaussian_prior(prior: Noise) -> Noise:
     from_limits = limited & np.isinf(given)
     mean = np.where(from_limits, (lower + upper) / 2, prior.mean)
     return replace(prior, mean=mean, cov=np.diag(np.where(from_limits, ((upper - lower) / 6) ** 2, given)))
+
+
+@bare_kernel
+def _limit_errors(
+    row: Array, C: Array, estimate: Array, spreads: Array, moments: Array, latest: Array, period: float
+) -> None:
+    """Narrow the row's limits by Kalman's residuals: around each within its `spreads`, or else by their moments.
+
+    The published minimax rule also cuts with y − C X. The set's own update does just that.
+    """
+    m = len(C)
+    for i in range(m):
+        residual = row[Y + i]
+        for j in range(len(estimate)):
+            residual -= C[i, j] * estimate[j] if C[i, j] else 0.0
+        if not abs(residual) < math.inf:
+            continue
+        residual -= turns_in(residual, period)
+        if len(spreads):
+            middle, reach = residual, 3 * spreads[i]
+        else:
+            middle, reach = _usual_residuals(moments[i], latest[i], residual)
+        lower, upper = Y + 2 * m + i, Y + 3 * m + i
+        # Residuals that differ by rounding alone come from a stuck reading, and say nothing of its error.
+        if reach > 1000 * ROUNDING * abs(row[Y + i]) and middle - reach < row[upper] and row[lower] < middle + reach:
+            row[lower], row[upper] = max(row[lower], middle - reach), min(row[upper], middle + reach)
+
+
+@bare_routine
+def _usual_residuals(seen: Array, latest: Array, residual: float) -> tuple[float, float]:
+    """μ of the earlier residuals, and 2σ, 3σ or no limit by how far this one lies from it. Then counts this one in."""
+    count, mean, squares = int(seen[COUNT]), seen[MEAN], seen[SQUARES]
+    needed = _FIRST_RESIDUALS
+    if len(latest):
+        slot, count, needed = count % len(latest), min(count, len(latest)), min(needed, len(latest))
+        mean = squares = 0.0
+        for j in range(count):
+            mean += latest[j] / count
+        for j in range(count):
+            squares += (latest[j] - mean) * (latest[j] - mean)
+        latest[slot] = residual
+    observe(seen, residual)
+    std = math.sqrt(squares / (count - 1)) if count >= needed else math.nan
+    distance = abs(residual - mean)
+    return mean, 2 * std if distance <= std else 3 * std if distance <= 2 * std else math.inf
