@@ -10,9 +10,9 @@ KINEMATIC = ("constant", "level", "velocity", "acceleration")
 _RATES = {"velocity": ["/s"], "acceleration": ["/s", "/s²"]}
 
 
-def labelled(states: Sequence[str], config: dict[str, Any], labels: Sequence[str] | None) -> list[str]:
-    """The states as people see them: after their channels' labels, where the model gives them no names."""
-    model = config["model"]
+def labelled(states: Sequence[str], config: dict[str, Any], columns: Sequence[str] | None = None) -> list[str]:
+    """The states as people see them: after their channels' labels or a file's columns, unless the model names them."""
+    model, labels = config["model"], config.get("labels") or columns
     if (
         not labels
         or "sensors" in config

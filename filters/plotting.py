@@ -33,22 +33,21 @@ class Panel(NamedTuple):
     reference: int | None = None
 
 
-def panels_of(C: Array, states: Sequence[str], channels: Sequence[str]) -> list[Panel]:
-    """One for each channel, which a state shares if the channel measures just that. Then the other states."""
-    direct = [int(row.argmax()) if np.count_nonzero(row) == 1 == row.max() else None for row in C]
-    others = [Panel(name, state) for state, name in enumerate(states) if state not in direct]
-    return [Panel(channels[k], state, k) for k, state in enumerate(direct)] + others
-
-
 def panels_for(problem: Problem, states: Sequence[str] = (), columns: Sequence[str] = ()) -> list[Panel]:
-    """Those of a configuration, in its own words. `columns` are the channels' names in a file."""
-    setup, C, names = problem.setup, problem.system.C, states or problem.system.names
+    """One for each channel, which a state shares if the channel measures just that. Then the other states.
+
+    `columns` are the channels' names in a file.
+    """
+    setup, names = problem.setup, states or problem.system.names
     channels = setup.labels or columns or [names[i] if problem.kinematic else f"y{i + 1}" for i in range(problem.m)]
     if problem.measurement and not setup.labels:
         sensors = [(it.name, len(it.channels)) for it in problem.measurement.sensors]
         channels = [f"{name} {i + 1}" if size > 1 else name for name, size in sensors for i in range(size)]
     units = np.broadcast_to(setup.unit or "", problem.m).tolist()
-    return panels_of(C, names, [f"{it} ({unit})" if unit else it for it, unit in zip(channels, units, strict=True)])
+    labels = [f"{it} ({unit})" if unit else it for it, unit in zip(channels, units, strict=True)]
+    direct = [int(row.argmax()) if np.count_nonzero(row) == 1 == row.max() else None for row in problem.system.C]
+    others = [Panel(name, state) for state, name in enumerate(names) if state not in direct]
+    return [Panel(labels[k], state, k) for k, state in enumerate(direct)] + others
 
 
 class _Envelope:

@@ -123,7 +123,7 @@ class Estimates:
         out: Array,
         fields: Fields,
         details: list[dict[str, Any]] | None,
-        source: Source | None = None,
+        source: Source,
     ) -> None:
         self.step = np.arange(first, first + len(out))
         self.t = t
@@ -150,7 +150,7 @@ class Estimates:
         if rows.ndim != 1:
             raise IndexError("give a slice, or a flat mask or list of indices")
         details, source = self.details and [self.details[k] for k in rows], self._source
-        source = source and Source(source.problem, source.y[rows], frames.take(source.labels, rows))
+        source = Source(source.problem, source.y[rows], frames.take(source.labels, rows))
         part = Estimates(0, self.t[rows], self._out[rows], self._fields, details, source)
         part.step = self.step[rows]
         return part
@@ -167,8 +167,8 @@ class Estimates:
     def to_dict(self) -> dict[str, NDArray[Any]]:
         """A flat array for each column of the CSV. pandas and Polars make a DataFrame of it."""
         columns: dict[str, NDArray[Any]] = {"step": self.step, "t": self.t}
-        problem, y, _ = self._whole_source()
-        columns |= dict(zip(channel_names(problem.m), y.T, strict=True))
+        problem, y, _ = self._source
+        columns |= dict(zip(["y"] if problem.m == 1 else [f"y{i + 1}" for i in range(problem.m)], y.T, strict=True))
         for i, name in enumerate(problem.system.names):
             columns |= {f"{name}_{part}": getattr(self, part)[:, i] for part in ("estimate", "lower", "upper")}
         columns |= {"bounds": self.bounds, "anomaly": self.anomaly, "status": self.status}
@@ -180,20 +180,16 @@ class Estimates:
 
     def to_pandas(self) -> Any:
         """A DataFrame of `to_dict`, indexed as the series was, or else by `t`."""
-        return frames.to_frame(self.to_dict(), self._whole_source().labels)
+        return frames.to_frame(self.to_dict(), self._source.labels)
 
     def plot(self) -> "Figure":
         """A Matplotlib figure of the samples, the estimates and their bounds."""
         if not len(self):
             raise ValueError("there are no steps to plot")
-        problem, y, _ = self._whole_source()
+        problem, y, _ = self._source
         drawing = Drawing(panels_for(problem), problem.setup.confidence)
         drawing.add(self.t, y, self.estimate, self.lower, self.upper, self.status, self.bounds)
         return drawing.figure(problem.setup.title or "", for_pyplot=True)
-
-    def _whole_source(self) -> Source:
-        assert self._source is not None, "the library's results always have one"
-        return self._source
 
     def _one(self, k: int) -> Estimate:
         details = None if self.details is None else self.details[k]
@@ -266,10 +262,6 @@ class Estimates:
             words = np.array(ALARM_STATUSES).take(status.astype(np.intp))
             found[name] = {"status": words, "earliest": earliest, "latest": latest}
         return found or None
-
-
-def channel_names(count: int) -> list[str]:
-    return ["y"] if count == 1 else [f"y{i + 1}" for i in range(count)]
 
 
 def _cell(value: object) -> str:

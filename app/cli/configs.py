@@ -5,11 +5,11 @@ from pathlib import Path
 from typing import Any
 
 from app import formats
-from app.cli.terminal import CommandError, as_typed, counted
-from app.files.errors import listed
+from app.cli.terminal import CommandError, as_typed
 from app.files.options import Needs, SensorNeeds
 from app.files.reader import Reader
 from app.labels import KINEMATIC
+from app.wording import counted, listed
 
 Config = dict[str, Any]
 

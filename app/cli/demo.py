@@ -12,7 +12,8 @@ import typer
 
 from app.cli import flags, simulation
 from app.cli.flags import Format
-from app.cli.terminal import counted, plain_errors, say
+from app.cli.terminal import plain_errors, say
+from app.wording import counted
 
 if TYPE_CHECKING:
     from corridor_client import Client, Estimate

@@ -6,13 +6,14 @@ import secrets
 from collections.abc import AsyncIterator, Callable, Iterator
 from typing import IO
 
-from app.cli.terminal import CommandError, Exit, counted, say
+from app.cli.terminal import CommandError, Exit, say
 from app.errors import Damaged, NoSession, StartError, Unavailable
 from app.settings import Settings
 from app.stores import archive, open_store, where
 from app.stores.archive import Exported
 from app.stores.base import Origin, Store
 from app.stores.folder import DATABASE
+from app.wording import counted
 
 _AT_ONCE = 16  # sessions, which hides the round trips to NATS
 

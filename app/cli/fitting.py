@@ -8,10 +8,11 @@ import numpy as np
 
 from app.cli.configs import Config
 from app.cli.offline import decoded
-from app.cli.terminal import CommandError, counted
+from app.cli.terminal import CommandError
 from app.files.reader import Reader
 from app.wire.messages import Error, Sample
 from app.wire.replies import measured
+from app.wording import counted
 from filters import ConfigError, Estimates, SampleError, create_filter, fit_noise
 from filters.calibration.fit import Recording
 from filters.engine import Engine
@@ -36,8 +37,8 @@ def collect(reader: Reader, engine: Engine, count: int) -> Recording:
     samples: list[Sample] = []
     times, truth, refused, numbered = [], [], list[str](), iter(reader)
     for line, fields in itertools.islice(numbered, count):
+        true_values = fields.pop("reference") if reader.reference_columns else []
         (item,) = decoded([(line, fields)])
-        true_values = reader.references.popleft()[0] if reader.references else []
         try:
             if isinstance(item, Error):
                 raise SampleError(item.code, item.message)

@@ -1,36 +1,26 @@
 """Filters a file's samples as a session would, but with no store and no server."""
 
+import itertools
 import json
 import time
 from collections.abc import Callable
-from typing import NamedTuple
 
+from app.cli.batch import Batch, Reference
 from app.cli.configs import Config, check_fit, sized_for
 from app.cli.terminal import CommandError
 from app.files.reader import Reader
 from app.files.sampler import Numbered
 from app.sessions.admission import admit
 from app.sessions.producers import Producers
-from app.sessions.stored import Doubt, Rows, Samples
+from app.sessions.stored import Doubt, Samples
 from app.settings import Settings
 from app.wire import frames, replies
-from app.wire.messages import Error, Estimate, Reply, Values
+from app.wire.messages import Error, Estimate, Reply
 from filters import ConfigError
 from filters.engine import Engine
-from filters.rows import Array
 
 _BATCH = 1000
 _LIMITS = Settings(max_frame_bytes=2**62)
-
-
-class Batch(NamedTuple):
-    lines: list[int]
-    replies: list[Reply]  # one for each line
-    # Of the accepted samples:
-    measured: list[Values | None]
-    times: list[float]
-    out: Array | None
-    rows: Rows
 
 
 def build_engine(config: Config, reader: Reader) -> Engine:
@@ -42,8 +32,11 @@ def build_engine(config: Config, reader: Reader) -> Engine:
     return engine
 
 
-def filter_file(reader: Reader, engine: Engine, details: bool, deliver: Callable[[Batch], None]) -> None:
-    """A stream's samples are delivered whenever it pauses."""
+def filter_file(
+    reader: Reader, engine: Engine, deliver: Callable[[Batch], None], details: bool = False, most: int | None = None
+) -> bool:
+    """Whether the file had no more than `most` samples. A stream's are delivered whenever it pauses."""
+    samples = iter(reader)
     pending: list[Numbered] = []
     doubt = None
 
@@ -51,15 +44,16 @@ def filter_file(reader: Reader, engine: Engine, details: bool, deliver: Callable
         nonlocal doubt
         if taken := pending.copy():
             pending.clear()
-            batch, doubt = _filter(engine, taken, details, doubt)
+            batch, doubt = _filter(engine, taken, details, bool(reader.reference_columns), doubt)
             deliver(batch)
 
     reader.on_idle = flush
-    for numbered in reader:
+    for numbered in itertools.islice(samples, most):
         pending.append(numbered)
         if len(pending) == _BATCH:
             flush()
     flush()
+    return next(samples, None) is None
 
 
 def decoded(samples: list[Numbered]) -> list[frames.Item]:
@@ -71,7 +65,10 @@ def decoded(samples: list[Numbered]) -> list[frames.Item]:
     return [items] if len(samples) == 1 else [item for one in samples for item in decoded([one])]
 
 
-def _filter(engine: Engine, samples: list[Numbered], details: bool, doubt: Doubt | None) -> tuple[Batch, Doubt | None]:
+def _filter(
+    engine: Engine, samples: list[Numbered], details: bool, scored: bool, doubt: Doubt | None
+) -> tuple[Batch, Doubt | None]:
+    beside = [Reference(line, it.pop("reference"), it.get("x")) for line, it in samples if scored]
     entry = Samples(time.time(), doubt=doubt, details=[] if details else None)
     outcomes, rows = admit(decoded(samples), entry, engine, Producers(_LIMITS))
     out, estimates = None, iter(list[Estimate]())
@@ -81,4 +78,5 @@ def _filter(engine: Engine, samples: list[Numbered], details: bool, doubt: Doubt
         estimates = iter(entry.estimates(engine.step, details))
     answers: list[Reply] = [it if isinstance(it, Error) else next(estimates) for it in outcomes]
     measured = list(map(replies.measured, entry.samples))
-    return Batch([line for line, _ in samples], answers, measured, entry.times, out, rows), entry.doubt
+    references = [it for it, reply in zip(beside, answers, strict=False) if isinstance(reply, Estimate)]
+    return Batch([line for line, _ in samples], answers, measured, entry.times, references, out, rows), entry.doubt

@@ -4,12 +4,11 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
-from app.cli.offline import Batch
-from app.cli.plot import Truth, as_arrays
-from app.cli.terminal import CommandError, counted
-from app.files.errors import quoted
+from app.cli.batch import Batch
+from app.cli.plot import Truth
+from app.cli.terminal import CommandError
 from app.files.reader import Reader
-from app.wire.messages import Error
+from app.wording import counted, quoted
 from filters import ConfigError
 from filters.calibration.fit import Calibration, Fit, Recording
 from filters.calibration.sensor import densest
@@ -23,7 +22,7 @@ _DERIVATIVES = {"level": "rate", "velocity": "acceleration", "acceleration": "je
 
 class Scorer:
     def __init__(self, engine: Engine, reader: Reader) -> None:
-        self._engine, self._reader = engine, reader
+        self._engine, self._names = engine, reader.reference_columns
         self._first_miss: int | None = None
         try:
             self.score = Score(engine.problem, len(reader.reference_columns))
@@ -32,20 +31,18 @@ class Scorer:
 
     def add(self, batch: Batch) -> Truth | None:
         """The true values of the accepted samples, and which of them the bounds missed."""
-        beside = [(line, *self._reader.references.popleft()) for line in batch.lines]
-        beside = [it for it, reply in zip(beside, batch.replies, strict=True) if not isinstance(reply, Error)]
-        if not beside:
+        if not batch.references:
             return None
-        lines, values, regressors = zip(*beside, strict=True)
+        lines, values, regressors = zip(*batch.references, strict=True)
         truth, problem = np.array(values, float), self._engine.problem
         x = np.array([it or [None] * problem.n for it in regressors], float) if problem.kind == "regression" else None
-        missed = self.score.add(*as_arrays(batch, self._engine), truth, x)
+        missed = self.score.add(*batch.as_arrays(self._engine), truth, x)
         if self._first_miss is None and missed.any():
             self._first_miss = lines[missed.any(axis=1).argmax()]
         return truth, missed
 
     def sentences(self) -> Iterator[str]:
-        yield from scored(self.score, self._reader.reference_columns)
+        yield from scored(self.score, self._names)
         if self._first_miss is not None:
             yield f"the first miss is in line {self._first_miss}"
 

@@ -8,14 +8,14 @@ from typing import Any
 
 import msgspec
 
-from app.cli.terminal import CommandError, Exit, say
+from app.cli.terminal import CommandError, Exit, warn
 from app.wire.messages import Estimate
 from corridor_client import AuthError, Client, CorridorError, NotFoundError, RequestError, SessionInfo
 
 
 class _Outages(logging.Handler):
     def emit(self, record: logging.LogRecord) -> None:
-        say(f"warning: {record.getMessage()}")
+        warn(record.getMessage())
 
 
 @contextlib.contextmanager

@@ -20,8 +20,6 @@ from app.labels import labelled
 from app.wire.messages import Error, Estimate, Reply
 from corridor_client import Client, RequestError, Session, SessionInfo
 
-_LONGEST_LABEL = 128
-
 
 def open_session(
     client: Client, name: str, found: SessionInfo | None, given: Config | None, reader: Reader, quiet: bool
@@ -32,10 +30,10 @@ def open_session(
         check_fit(reader, config, needs_of(config).channels or len(reader.channels))
         session = client.create(config)
         info = session.info()
-        if found is None and reader.has_names and not config.keys() & {"labels", "sensors"}:
+        if found is None and reader.labels and not config.keys() & {"labels", "sensors"}:
             # By a patch, so that creating it with this configuration still matches. A server of release 1.0 has none.
             with contextlib.suppress(RequestError):
-                info = session.patch({"labels": [name[:_LONGEST_LABEL] for name in reader.channels]})
+                info = session.patch({"labels": reader.labels})
         if found is None and not quiet:
             model, method = (info.config[key]["type"] for key in ("model", "filter"))
             say(f"created session {name}: {model} model, {method} filter")
@@ -47,8 +45,7 @@ def open_session(
 class Replay:
     def __init__(self, reader: Reader, info: SessionInfo, form: Format | None, quiet: bool) -> None:
         self._reader, self._quiet, self._dt = reader, quiet, info.config["dt"]
-        columns = reader.channels if reader.has_names else None
-        labels = labelled(info.names, info.config, info.config.get("labels") or columns)
+        labels = labelled(info.names, info.config, reader.labels)
         self.summary = Summary(reader, labels)
         if form is None and reader.source.live and sys.stdout.isatty() and not quiet:
             form = Format.TABLE

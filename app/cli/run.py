@@ -46,7 +46,6 @@ def run(
         from app.cli.printing import Printer
         from app.cli.summary import Summary, progress, slow_start
         from app.files.reader import Reader
-        from app.labels import labelled
 
         _check_targets(file, output, plot)
         if smooth and details:
@@ -55,16 +54,17 @@ def run(
         reading = replace(reading, references=as_typed(reference or []))
         reader = stack.enter_context(Reader(file, reading, needs_of(given), warn))
         # NumPy and numba load only now, so that a mistake in a flag or in the file is answered at once.
+        from app.cli.batch import Batch
         from app.cli.hindsight import Hindsight
-        from app.cli.offline import Batch, build_engine, filter_file
+        from app.cli.offline import build_engine, filter_file
         from app.cli.plot import Plot
         from app.cli.reference import Scorer
+        from app.labels import labelled
 
         engine = build_engine(given, reader)
-        hindsight = stack.enter_context(contextlib.closing(Hindsight(engine, reader))) if smooth else None
-        names = list(engine.problem.system.names)
-        filled = engine.config.filled()
-        labels = labelled(names, filled, filled.get("labels") or (reader.channels if reader.has_names else None))
+        hindsight = stack.enter_context(contextlib.closing(Hindsight(engine))) if smooth else None
+        names, filled = engine.names, engine.config.filled()
+        labels = labelled(names, filled, reader.labels)
         summary, scorer = Summary(reader, labels), Scorer(engine, reader) if reference else None
         picture = Plot(engine, reader, labels, scorer.score if scorer else None) if plot else None
         out = stack.enter_context(_opened(output))
@@ -89,7 +89,7 @@ def run(
                 progress(reader, wanted=not quiet and (abridged or not out.isatty())) as advance,
                 slow_start() as under_way,
             ):
-                filter_file(reader, engine, details, take)
+                filter_file(reader, engine, take, details)
         except KeyboardInterrupt:
             if not reader.source.live:  # for a stream, it is the usual way to end
                 raise

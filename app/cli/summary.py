@@ -9,19 +9,18 @@ from collections.abc import Callable, Iterator
 import typer
 
 from app.cli.printing import alarm, interval
-from app.cli.terminal import CommandError, Exit, counted, say
-from app.files.errors import listed
+from app.cli.terminal import CommandError, Exit, say
 from app.files.reader import Reader
 from app.wire.messages import Error, Estimate, Reply
+from app.wording import counted, listed
 
 _SHOWN_REFUSALS = 3
 _UNITS = {"s": "seconds", "ms": "milliseconds", "us": "microseconds", "ns": "nanoseconds", "excel": "spreadsheet dates"}
 
 
 class Summary:
-    def __init__(self, reader: Reader, names: list[str]) -> None:
-        self._reader = reader
-        self._names = names
+    def __init__(self, reader: Reader, names: list[str], say: Callable[[str], None] = say) -> None:
+        self._reader, self._names, self._say = reader, names, say
         self._statuses: Counter[str] = Counter()
         self._refusals: Counter[str] = Counter()
         self._causes: Counter[str] = Counter()
@@ -33,7 +32,7 @@ class Summary:
         if isinstance(reply, Error):
             self._refusals[reply.code] += 1
             if self._refusals[reply.code] <= _SHOWN_REFUSALS:
-                say(f"warning: line {line} was refused ({reply.code}): {reply.message}")
+                self._say(f"warning: line {line} was refused ({reply.code}): {reply.message}")
         else:
             self._statuses[reply.status] += 1
             if isinstance(reply.cause, str):
@@ -43,29 +42,30 @@ class Summary:
             self._repeats += reply.duplicate is True
             self._last = reply
 
-    def tell(self, quiet: bool) -> None:
-        if not quiet:
-            say(describe(self._reader))
-            say(self._counts())
-            if last := self._last:
-                states = zip(self._names, last.estimate, last.lower, last.upper, strict=True)
-                say(
-                    f"last estimate ({last.bounds}): {', '.join(f'{name} {interval(*rest)}' for name, *rest in states)}"
-                )
-                for name, it in (last.alarms or {}).items():
-                    possible, certain = self._raised[name, "possible"], self._raised[name, "certain"]
-                    say(f"alarm {alarm(name, it)} (possible at {counted(possible, 'sample')}, certain at {certain:,})")
-        for sentence in account(self._reader, quiet):
-            say(sentence)
+    def tell(self, quiet: bool, with_last: bool = True) -> None:
+        sentences = [] if quiet else [describe(self._reader), self._counts(), *self._standing(with_last)]
+        sentences += account(self._reader, quiet)
         if self._refusals:
             causes = ", ".join(f"{count:,} {code}" for code, count in self._refusals.items())
-            say(f"refused {counted(self._refusals.total(), 'sample')} ({causes})")
+            sentences.append(f"refused {counted(self._refusals.total(), 'sample')} ({causes})")
+        for sentence in sentences:
+            self._say(sentence)
 
     def conclude(self, strict: bool) -> None:
         if self._last is None:
             raise CommandError("no sample was accepted")
         if strict and (self._refusals or self._reader.tally.lost):
             raise typer.Exit(Exit.INCOMPLETE)
+
+    def _standing(self, with_last: bool) -> Iterator[str]:
+        if (last := self._last) is None:
+            return
+        if with_last:
+            states = zip(self._names, last.estimate, last.lower, last.upper, strict=True)
+            yield f"last estimate ({last.bounds}): {', '.join(f'{name} {interval(*rest)}' for name, *rest in states)}"
+        for name, it in (last.alarms or {}).items():
+            possible, certain = self._raised[name, "possible"], self._raised[name, "certain"]
+            yield f"alarm {alarm(name, it)} (possible at {counted(possible, 'sample')}, certain at {certain:,})"
 
     def _counts(self) -> str:
         statuses = self._statuses

@@ -50,10 +50,6 @@ def warn(text: str) -> None:
     say(f"warning: {text}")
 
 
-def counted(count: int, noun: str) -> str:
-    return f"{count:,} {noun}{'s' * (count != 1)}"
-
-
 @contextlib.contextmanager
 def plain_errors() -> Iterator[None]:
     """Ends a command with one line and a status, in place of a traceback. SIGTERM acts as Ctrl-C does."""

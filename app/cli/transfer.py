@@ -12,8 +12,9 @@ from typing import IO, Annotated, Any
 import typer
 
 from app.cli.serve import settings_from, with_flags
-from app.cli.terminal import CommandError, Exit, counted, plain_errors, say
+from app.cli.terminal import CommandError, Exit, plain_errors, say
 from app.settings import Settings
+from app.wording import counted
 
 _Only = Annotated[list[str] | None, typer.Option("--session", help="Only this session; may be repeated.")]
 _STREAM = Path("-")

@@ -7,8 +7,9 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from app.cli import flags
-from app.cli.terminal import CommandError, as_typed, counted, plain_errors, say, warn
+from app.cli.terminal import CommandError, as_typed, plain_errors, say, warn
 from app.files.options import ReadOptions
+from app.wording import counted
 
 if TYPE_CHECKING:
     from app.cli.configs import Config

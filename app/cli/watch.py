@@ -9,7 +9,7 @@ import typer
 
 from app.cli import flags
 from app.cli.flags import Format
-from app.cli.terminal import CommandError, Exit, plain_errors, say
+from app.cli.terminal import CommandError, Exit, plain_errors, say, warn
 
 
 def watch(
@@ -40,7 +40,7 @@ def watch(
             form = form or (Format.TABLE if sys.stdout.isatty() else Format.JSONL)
             say(f"watching {session}, now at step {info.step:,}")
             estimates = client.session(session, details=details).watch(
-                info.step if after is None else after, on_gap=lambda gap: say(f"warning: {gap}")
+                info.step if after is None else after, on_gap=lambda gap: warn(str(gap))
             )
             shape = None
             for estimate in itertools.islice(estimates, count):
@@ -49,7 +49,7 @@ def watch(
                     info, shape = client.session(session).info() if shape else info, (states, alarms)
                     names = labels = [f"state{i + 1}" for i in range(states)]  # those of an earlier model
                     if states == len(info.names):
-                        names, labels = info.names, labelled(info.names, info.config, info.config.get("labels"))
+                        names, labels = info.names, labelled(info.names, info.config)
                     config = info.config | {"alarms": estimate.alarms or {}}
                     printer = Printer(sys.stdout, form, names, labels, info.channels, config)
                 printer.write([as_estimate(estimate)])

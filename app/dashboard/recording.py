@@ -1,7 +1,5 @@
 """Filters a dropped file with the code of `corridor run`. Run as a module, it takes a `Job` on standard input."""
 
-import contextlib
-import io
 import shlex
 import sys
 from typing import Any
@@ -21,29 +19,24 @@ from app.files.reader import Reader
 from app.files.source import Upload
 from app.settings import Settings
 from app.wire.messages import Estimate
-from filters import ConfigError
 
 _MOST_VALUES = 400_000  # samples times states and channels; as JSON, about 50 MB
+_NO_OBJECT = "give the configuration as a JSON object"
 _PREVIEW_ROWS, _PREVIEW_LETTERS = 4, 40
-_LONGEST_LABEL = 128
-
-
-class _Full(Exception):
-    """As many samples are filtered as a page can show."""
 
 
 def answer(job: Job) -> bytes | Refusal:
     """A file that cannot be read as it is said to be gets a `problem`, beside its columns if those are known."""
     result: dict[str, Any] = {}
+    if not job.config.lstrip().startswith("{"):  # anything else would be taken for a file's name
+        return Refusal(_NO_OBJECT, "bad_config", errors=[("", _NO_OBJECT)])
     try:
-        if not job.config.lstrip().startswith("{"):  # anything else would be taken for a file's name
-            raise ConfigError("", "give the configuration as a JSON object")
         given = load_config(job.config)
         with Reader(Upload(job.name, job.data), _options(job.flags), needs_of(given)) as reader:
             result = {"table": _preview(reader.survey), "measured": reader.channels, "time": reader.time_columns}
-            result |= _filtered(reader, given, Settings(**job.limits), job.smooth)
-    except ConfigError as error:
-        return Refusal(str(error), "bad_config", errors=error.errors)
+            if refusal := _refusal(sized_for(given, reader), Settings(**job.limits)):
+                return refusal
+            result |= _filtered(reader, given, job.smooth)
     except (ReadError, CommandError) as error:
         if isinstance(error, ReadError):
             result["choices"] = [{"value": flag[-1], "flag": shlex.join(flag)} for flag in error.choices]
@@ -73,7 +66,7 @@ def _options(text: str) -> ReadOptions:
 def _preview(survey: Survey) -> list[dict[str, Any]]:
     return [
         {
-            "number": column.handle,
+            "handle": shlex.quote(column.handle),
             "label": column.label,
             "cells": [row.cells[column.index][:_PREVIEW_LETTERS] for row in survey.rows[:_PREVIEW_ROWS]],
         }
@@ -81,42 +74,42 @@ def _preview(survey: Survey) -> list[dict[str, Any]]:
     ]
 
 
-def _filtered(reader: Reader, given: Config, settings: Settings, smooth: bool) -> dict[str, Any]:
+def _refusal(config: Config, settings: Settings) -> Refusal | None:
     # numba loads only now, so that a question about the columns comes at once.
-    from app.cli.hindsight import Hindsight
-    from app.cli.offline import Batch, build_engine, filter_file
     from app.sessions import limits
+    from filters import ConfigError
     from filters.config import parse_config
 
-    limits.check(parse_config(sized_for(given, reader)), settings)
+    try:
+        limits.check(parse_config(config), settings)
+    except ConfigError as error:
+        return Refusal(str(error), "bad_config", errors=error.errors)
+    return None
+
+
+def _filtered(reader: Reader, given: Config, smooth: bool) -> dict[str, Any]:
+    from app.cli.batch import Batch
+    from app.cli.hindsight import Hindsight
+    from app.cli.offline import build_engine, filter_file
+
     engine = build_engine(given, reader)
     names, channels = list(engine.names), engine.channels
-    hindsight = Hindsight(engine, reader) if smooth else None
-    labels = [name[:_LONGEST_LABEL] for name in reader.channels]
-    summary, estimates = Summary(reader, names), list[Estimate]()
-    most, whole = _MOST_VALUES // (len(names) + channels), True
-
-    def take(batch: Batch) -> None:
-        if engine.step - len(batch.times) >= most:
-            raise _Full
-        (hindsight.add if hindsight else deliver)(batch)
+    hindsight = Hindsight(engine) if smooth else None
+    notes, estimates = list[str](), list[Estimate]()
+    summary = Summary(reader, names, notes.append)
 
     def deliver(batch: Batch) -> None:
         for line, reply in zip(batch.lines, batch.replies, strict=True):
             summary.add(line, reply)
-        for reply, y in zip((it for it in batch.replies if isinstance(it, Estimate)), batch.measured, strict=True):
+        for reply, y in zip(batch.accepted, batch.measured, strict=True):
             reply.y = y
             estimates.append(reply)
 
-    with contextlib.redirect_stderr(io.StringIO()) as said:
-        try:
-            filter_file(reader, engine, False, take)
-        except _Full:
-            whole = False
-        for batch in hindsight.batches() if hindsight else ():
-            deliver(batch)
-        summary.tell(quiet=False)
-    notes = [line for line in said.getvalue().splitlines() if not line.startswith("last estimate")]
+    most = _MOST_VALUES // (len(names) + channels)
+    whole = filter_file(reader, engine, hindsight.add if hindsight else deliver, most=most)
+    for batch in hindsight.batches() if hindsight else ():
+        deliver(batch)
+    summary.tell(quiet=False, with_last=False)
     if not estimates:
         raise CommandError("\n".join(["no sample was accepted", *notes]))
     return {
@@ -124,7 +117,7 @@ def _filtered(reader: Reader, given: Config, settings: Settings, smooth: bool) -
         "config": engine.config.filled(),
         "names": names,
         "channels": channels,
-        "labels": labels if reader.has_names and len(labels) == channels else None,
+        "labels": reader.labels if len(reader.channels) == channels else None,
         "notes": notes,
         "whole": whole,
         "estimates": estimates,

@@ -1,1 +1,1 @@
-"""Reads measurements from files and streams as people save them. Only the standard library is used."""
+"""Reads measurements from files and streams as people save them."""

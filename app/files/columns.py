@@ -7,10 +7,11 @@ from collections.abc import Iterable, Sequence
 from functools import cached_property
 
 from app.files.cells import Kind, Row, kind, usual_kind
-from app.files.errors import ReadError, listed, quoted
+from app.files.errors import ReadError
 from app.files.names import Column, is_counter_name, is_entity_name, is_time_name, key, words
 from app.files.times import is_time, split_time
 from app.files.values import decimal_marks, is_enclosed, parse_number, split_unit
+from app.wording import listed, quoted
 
 _CALENDAR = (
     "year|yyyy|yy|yr|jahr",

@@ -15,13 +15,3 @@ class ReadError(Exception):
     def __init__(self, message: str, choices: Sequence[list[str]] = ()) -> None:
         super().__init__(message)
         self.choices = list(choices)  # flags with their values, of which each would settle it
-
-
-def listed(names: list[str], most: int = 12) -> str:
-    shown = ", ".join(map(quoted, names[:most]))
-    return shown if len(names) <= most else f"{shown} and {len(names) - most} more"
-
-
-def quoted(text: str) -> str:
-    """Short, and with control characters escaped, so that it is safe on a terminal."""
-    return repr(text if len(text) <= 70 else text[:67] + "...")

@@ -9,6 +9,7 @@ from defusedxml.ElementTree import DefusedXMLParser
 
 from app.files.errors import ReadError
 from app.files.source import Line
+from app.wording import counted
 
 _LONGEST_VALUE, _MOST_VALUES, _DEEPEST = 100, 100, 50
 
@@ -63,6 +64,6 @@ def track_lines(name: str, chunks: Iterable[str], notes: list[str]) -> Iterator[
     yield from points.ready
     if not found and not points.ready:
         raise ReadError(f"{name} has no track, and waypoints and routes are not measurements; export a recorded track")
-    note = f"left out {points.places:,} point{'s' * (points.places != 1)} of waypoints and routes"
+    note = f"left out {counted(points.places, 'point')} of waypoints and routes"
     if points.places and note not in notes:
         notes.append(note)

@@ -5,28 +5,31 @@ import itertools
 import marshal
 import tempfile
 import time
-from collections import Counter, deque
+from collections import Counter
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import replace
 from typing import Any, Self
 
 from app.files.cells import Row
 from app.files.columns import Survey
-from app.files.errors import ReadError, quoted
+from app.files.errors import ReadError
 from app.files.nmea import Sentences, is_nmea
 from app.files.options import Needs, ReadOptions
-from app.files.plan import Plan, Selection
 from app.files.records import Records, find_records
+from app.files.roles import Roles
 from app.files.sampler import Numbered, Sampler
+from app.files.series import Selection
 from app.files.shape import find_shape
-from app.files.source import Feed, Line, Source, Upload
+from app.files.source import Line, LiveLines, Source, Upload
 from app.files.table import Table, from_heading
 from app.files.tally import Reason, Tally
 from app.files.text import Text
 from app.files.zones import speaks_of_zone
+from app.wording import quoted
 
 _HEAD = 1000  # lines, or rows, from which the layout is learned
 _HEAD_CHARACTERS = 1 << 19
+_LONGEST_LABEL = 128
 _GLANCE = 0.2  # seconds for which a stream is read between two attempts to learn its layout
 _PATIENCE = 1.5  # seconds after which a stream's only row must do
 _REMINDER = 60.0  # seconds between two warnings that a stream cannot be read
@@ -36,7 +39,8 @@ _CODE_PAGE = "the text is not UTF-8; if it is not Windows-1252 either, give --en
 class Reader:
     """Learns the layout on opening, so that whatever is ambiguous raises ReadError before any sample is given.
 
-    Iterating gives each sample, as the service takes it, with the number of its line.
+    Iterating gives each sample, as the service takes it, with the number of its line. Where references are asked
+    for, a sample also has its true values, as `reference`.
     """
 
     def __init__(
@@ -52,8 +56,6 @@ class Reader:
         self.source = Source(origin, options.encoding)
         self.tally = Tally(warn=warn if self.source.live else None)
         self.on_idle: Callable[[], None] = lambda: None  # called before waiting for a stream's next line
-        # For each sample that was given, if references are asked for: its true values, and its regressors.
-        self.references: deque[tuple[list[float | None], list[float] | None]] = deque()
         self._head: list[Line] = []
         self._sentences: Sentences | None = None
         try:
@@ -61,7 +63,7 @@ class Reader:
             if self.source.is_zip:
                 self._options = replace(options, separator=",")
             if self.source.live:
-                self._feed = Feed(self._text.lines())
+                self._stream = LiveLines(self._text.lines())
                 self._learn_live()
             else:
                 self._head = _first_lines(self._text.lines())
@@ -84,37 +86,38 @@ class Reader:
 
     @property
     def channels(self) -> list[str]:
-        return [column.label for column in self._plan.measured]
+        return [column.label for column in self._roles.measured]
 
     @property
     def reference_columns(self) -> list[str]:
-        return [column.label for column in self._plan.references]
+        return [column.label for column in self._roles.references]
 
     @property
-    def has_names(self) -> bool:
-        """Whether the channels' names were chosen by someone, and are no mere numbers or the service's y."""
-        return all(column.name for column in self._plan.measured) and not self._plan.are_samples
+    def labels(self) -> list[str] | None:
+        """The channels, as a configuration takes them, unless they are mere numbers or the service's y."""
+        named = all(column.name for column in self._roles.measured) and not self._roles.are_samples
+        return [name[:_LONGEST_LABEL] for name in self.channels] if named else None
 
     @property
     def time_columns(self) -> list[str]:
-        return [column.label for column in self._plan.time]
+        return [column.label for column in self._roles.time]
 
     def count(self, key: str) -> int:
         """How many columns feed a sample's x, u, std or bound."""
-        return len(self._plan.extras.get(key, ())) + (key == "x" and self._options.intercept)
+        return len(self._roles.extras.get(key, ())) + (key == "x" and self._options.intercept)
 
     @property
     def has_whole_samples(self) -> bool:
         """Whether the lines are samples in the service's own form, which may each bring anything."""
-        return self._plan.whole_samples
+        return self._roles.whole_samples
 
     @property
     def time_unit(self) -> str | None:
         """The unit that the times were taken to have, where neither the file nor a flag states one."""
-        return self._plan.guessed_unit
+        return self._roles.guessed_unit
 
     def __iter__(self) -> Iterator[Numbered]:
-        self.tally.notes += self._plan.notes
+        self.tally.notes += self._roles.notes
         samples = self._samples()
         steps = self._first_steps()
         if steps[0] > max(1, steps.total() / 2):
@@ -122,20 +125,15 @@ class Reader:
                 "most of the first rows have the same time as the row before; "
                 "if they are not measurements of one moment, give a finer --time, or --time none"
             )
-        newest_first = steps[-1] > max(1, 9 * steps[1]) and (not self.source.live or self._feed.ended)
+        newest_first = steps[-1] > max(1, 9 * steps[1]) and (not self.source.live or self._stream.ended)
         if newest_first:
             self.tally.notes.append("the newest row comes first, so the rows were taken from last to first")
             samples = _backwards(samples)
-        return map(self._without_reference, samples) if self._options.references else samples
-
-    def _without_reference(self, numbered: Numbered) -> Numbered:
-        line, sample = numbered
-        self.references.append((sample.pop("reference"), sample.get("x")))
-        return line, sample
+        return samples
 
     def _samples(self) -> Iterator[Numbered]:
         lines = self._translated(self._live_lines() if self.source.live else self._text.lines())
-        yield from Sampler(self._plan, self._options, self.tally).samples(self._selected(lines, self.tally))
+        yield from Sampler(self._roles, self._options, self.tally).samples(self._selected(lines, self.tally))
         self.tally.notes += self._text.notes + (self._sentences.notes if self._sentences else [])
         if self.source.misdecoded and self.tally.lost:
             self.tally.notes.append(_CODE_PAGE)
@@ -145,10 +143,10 @@ class Reader:
 
     def _live_lines(self) -> Iterator[Line]:
         yield from self._head
-        while not self._feed.ended:
-            if (line := self._feed.take(0)) is None:
+        while not self._stream.ended:
+            if (line := self._stream.take(0)) is None:
                 self.on_idle()
-                line = self._feed.take()
+                line = self._stream.take()
             if line:
                 yield line
 
@@ -182,10 +180,10 @@ class Reader:
         if not rows:
             raise ReadError(f"{self.source.name} has no rows of data")
         self.survey = Survey(layout.columns, rows)
-        self._plan = Plan(layout, self.survey, self._options, self._needs, self._known_rows)
+        self._roles = Roles(layout, self.survey, self._options, self._needs, self._known_rows)
         above = (line for line in self._head if line[0] <= rows[0].line and speaks_of_zone(line[1]))
-        if self._plan.assumes_utc and (line := next(above, None)):
-            self._plan.notes.append(
+        if self._roles.assumes_utc and (line := next(above, None)):
+            self._roles.notes.append(
                 f"read the times as UTC, although line {line[0]} names a zone ({quoted(line[1])}); give --timezone"
             )
 
@@ -195,7 +193,7 @@ class Reader:
         warn, warn_at = self.tally.warn, time.monotonic() + 2 * _PATIENCE
         while True:
             self._glance()
-            done = self._feed.ended or len(self._head) >= _HEAD
+            done = self._stream.ended or len(self._head) >= _HEAD
             waited = 0.0 if since is None else time.monotonic() - since
             layout, trouble = None, f"no two lines of {self.source.name} are alike"
             try:
@@ -214,7 +212,7 @@ class Reader:
 
     def _glance(self) -> None:
         end = time.monotonic() + _GLANCE
-        while len(self._head) < _HEAD and (line := self._feed.take(max(0.0, end - time.monotonic()))):
+        while len(self._head) < _HEAD and (line := self._stream.take(max(0.0, end - time.monotonic()))):
             self._head.append(line)
 
     def _known_lines(self) -> Iterator[Line]:
@@ -232,9 +230,9 @@ class Reader:
 
     def _first_steps(self) -> Counter[int]:
         """How often the time rises (1), stays (0) and falls (-1) in the first rows."""
-        if self._plan.new_timeline is None:
+        if self._roles.new_timeline is None:
             return Counter()
-        timeline, times = self._plan.new_timeline(), []
+        timeline, times = self._roles.new_timeline(), []
         for row in self.survey.rows:
             with contextlib.suppress(ValueError, ArithmeticError):
                 times.append(timeline(row.cells))

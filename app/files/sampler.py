@@ -1,4 +1,4 @@
-"""Turns rows into samples by a plan, and counts what it cannot use."""
+"""Turns rows into samples by their columns' roles, and counts what it cannot use."""
 
 import math
 from collections import Counter
@@ -7,12 +7,14 @@ from typing import Any
 
 from app.files.cells import Row
 from app.files.options import ReadOptions
-from app.files.plan import Field, Plan, is_piece, several_series
 from app.files.records import SAMPLE_KEYS
+from app.files.roles import Field, Roles
+from app.files.series import is_piece, several_series
 from app.files.tally import Reason, Tally
 from app.files.timeline import Counted
 from app.files.times import parse_time
 from app.files.values import NumberColumn
+from app.wording import counted
 
 Numbered = tuple[int, dict[str, Any]]
 
@@ -22,12 +24,12 @@ _SUSPECTS |= {-9999.9, -99999.0, -32768.0, 999.9, 9999.0, 9999.9, 99999.0, 65535
 
 
 class Sampler:
-    def __init__(self, plan: Plan, options: ReadOptions, tally: Tally) -> None:
-        self._plan = plan
+    def __init__(self, roles: Roles, options: ReadOptions, tally: Tally) -> None:
+        self._roles = roles
         self._intercept = [1.0] * options.intercept
         self._tally = tally
-        self._timeline = plan.new_timeline() if plan.new_timeline else None
-        self._held: list[float] = [0.0] * len(plan.extras.get("u", ()))
+        self._timeline = roles.new_timeline() if roles.new_timeline else None
+        self._held: list[float] = [0.0] * len(roles.extras.get("u", ()))
         self._series: dict[int, str] = {}
         self._suspects: Counter[float] = Counter()
 
@@ -51,48 +53,46 @@ class Sampler:
             else:
                 self._tally.add(Reason.BLANK, line)
         if isinstance(self._timeline, Counted) and (wraps := self._timeline.unwrapper.wraps):
-            self._tally.notes.append(
-                f"the time's counter ran over {wraps:,} time{'s' * (wraps != 1)}, and was counted on"
-            )
+            self._tally.notes.append(f"the time's counter ran over {counted(wraps, 'time')}, and was counted on")
         for code, count in self._suspects.items():
             self._tally.notes.append(
-                f"{code:g} was read as a measurement {count:,} time{'s' * (count != 1)}; "
+                f"{code:g} was read as a measurement {counted(count, 'time')}; "
                 f"if it stands for a missing one, give --missing={code:g}"
             )
 
     def _sample(self, row: Row) -> dict[str, Any] | None:
-        plan = self._plan
-        if plan.series and not self._same_series(row):
+        roles = self._roles
+        if roles.series and not self._same_series(row):
             return self._skip(Reason.TORN, row)
-        if row.record is not None and plan.whole_samples:
+        if row.record is not None and roles.whole_samples:
             return self._whole(row, row.record)
         if row.record is not None and self._is_about_others(row.record):
             return self._skip(Reason.OTHER, row)
-        untimed = plan.may_omit_time and not any(row.cells[column.index] for column in plan.time)
+        untimed = roles.may_omit_time and not any(row.cells[column.index] for column in roles.time)
         try:
             t = self._timeline(row.cells) if self._timeline and not untimed else None
         except (ValueError, ArithmeticError):
             return self._skip(Reason.TIME, row)
         if len(row.cells) == 1 and row.record is None:  # a garbled line shows nothing of a step
             try:
-                values = [plan.y[0][1].read(row.cells[0])] * len(plan.y)
+                values = [roles.y[0][1].read(row.cells[0])] * len(roles.y)
             except ValueError:
                 return self._skip(Reason.TEXT, row)
         else:
-            values = self._values(plan.y, row)
+            values = self._values(roles.y, row)
         if not _SUSPECTS.isdisjoint(values):
             self._suspects.update(value for value in values if value is not None and value in _SUSPECTS)
         sample: dict[str, Any] = {"y": values[0] if len(values) == 1 else values}
         if t is not None:
             sample["t"] = t
-        if plan.extras or self._intercept:
+        if roles.extras or self._intercept:
             self._add_extras(sample, row)
-        if plan.sensors:
+        if roles.sensors:
             self._add_sensor(sample, values, row)
         return sample
 
     def _nothing(self) -> dict[str, Any]:
-        references = self._plan.references
+        references = self._roles.references
         return {"y": None} | ({"reference": [None] * len(references)} if references else {})
 
     def _skip(self, reason: Reason, row: Row) -> dict[str, Any] | None:
@@ -101,7 +101,7 @@ class Sampler:
 
     def _same_series(self, row: Row) -> bool:
         """A stream can bring a second sensor at any time."""
-        for column in self._plan.series:
+        for column in self._roles.series:
             name = row.cells[column.index]
             first = self._series.get(column.index) or name
             if name and name != first:
@@ -113,9 +113,9 @@ class Sampler:
         return True
 
     def _is_about_others(self, record: dict[str, Any]) -> bool:
-        if any(column.name in record for column in self._plan.measured) or (self._plan.are_samples and "y" in record):
+        if any(column.name in record for column in self._roles.measured) or (self._roles.are_samples and "y" in record):
             return False
-        return not record.keys() <= {column.name for column in self._plan.time} or not record
+        return not record.keys() <= {column.name for column in self._roles.time} or not record
 
     def _values(self, fields: list[Field], row: Row) -> list[float | None]:
         return [self._value(column, row.cells[index], row) for index, column in fields]
@@ -128,7 +128,7 @@ class Sampler:
             return None
 
     def _add_extras(self, sample: dict[str, Any], row: Row) -> None:
-        found = {key: self._values(fields, row) for key, fields in self._plan.extras.items()}
+        found = {key: self._values(fields, row) for key, fields in self._roles.extras.items()}
         x = found.get("x", [])
         if None in x:
             if sample["y"] is not None:
@@ -147,7 +147,7 @@ class Sampler:
                 sample[key] = found[key][0] if len(found[key]) == 1 else found[key]
 
     def _add_sensor(self, sample: dict[str, Any], values: list[float | None], row: Row) -> None:
-        sensors, column = self._plan.sensors, self._plan.sensor
+        sensors, column = self._roles.sensors, self._roles.sensor
         name = row.cells[column.index] if column else next(iter(sensors))
         channels, fields = sensors.get(name, (len(values), []))  # the filter refuses a name that it does not know
         own, given = values[:channels], self._values(fields, row)
@@ -168,7 +168,7 @@ class Sampler:
             return self._skip(Reason.TEXT, row)
         sample, y = dict(record), record.get("y")
         sample["y"] = [self._measurement(item, row) for item in y] if isinstance(y, list) else self._measurement(y, row)
-        if self._plan.ignores_time:
+        if self._roles.ignores_time:
             sample.pop("t", None)
         elif isinstance(record.get("t"), str | int | float) and not isinstance(record["t"], bool):
             try:
@@ -188,4 +188,4 @@ class Sampler:
     def _measurement(self, item: Any, row: Row) -> Any:
         if type(item) is float and not math.isfinite(item):
             return None
-        return self._value(self._plan.y[0][1], str(item), row) if type(item) in (str, int, float) else item
+        return self._value(self._roles.y[0][1], str(item), row) if type(item) in (str, int, float) else item

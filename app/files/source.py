@@ -60,7 +60,7 @@ class Source:
     def __init__(self, origin: str | Upload, encoding: str | None = None) -> None:
         self.name = origin.name if isinstance(origin, Upload) else "standard input" if origin == "-" else origin
         self._encoding = encoding
-        self.is_upload = isinstance(origin, Upload)
+        self._is_upload = isinstance(origin, Upload)
         self.misdecoded = False  # it was taken for UTF-8, and some of it is not
         self.file: IO[bytes]
         try:
@@ -126,7 +126,7 @@ class Source:
                 self.file.seek(self._start)
                 if self._first.startswith(GZIP):
                     stream = gzip.GzipFile(fileobj=self.file, mode="rb")
-                    room = _ANY_MAY_UNPACK_TO + _MOST_GROWTH * self.size if self.is_upload else room
+                    room = _ANY_MAY_UNPACK_TO + _MOST_GROWTH * self.size if self._is_upload else room
             while self._first and (chunk := stream.read(_CHUNK)):
                 if (room := room - len(chunk)) < 0:
                     raise ReadError(f"{self.name} unpacks to over {_MOST_GROWTH} times its size; unpack it first")
@@ -160,7 +160,7 @@ def split_lines(chunks: Iterable[str]) -> Iterator[str]:
         yield rest
 
 
-class Feed:
+class LiveLines:
     """A live source's lines, read by a thread so that waiting for one can time out."""
 
     def __init__(self, lines: Iterator[Line]) -> None:

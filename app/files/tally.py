@@ -4,7 +4,7 @@ from collections.abc import Callable
 from dataclasses import dataclass, field
 from enum import Enum
 
-from app.files.errors import quoted
+from app.wording import quoted
 
 _EXAMPLES = 3
 

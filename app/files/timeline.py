@@ -11,7 +11,7 @@ from typing import NamedTuple
 
 from app.files.cells import Row
 from app.files.columns import Survey
-from app.files.errors import ReadError, quoted
+from app.files.errors import ReadError
 from app.files.names import Column, words
 from app.files.options import ReadOptions
 from app.files.table import TimeBase
@@ -19,6 +19,7 @@ from app.files.times import DAY, day_number, epoch_divisor, is_time, lacks_year,
 from app.files.values import NumberColumn, plain_number, split_unit
 from app.files.wraps import Unwrapper
 from app.files.zones import NAIVE_EPOCH, Local, zone_of
+from app.wording import quoted
 
 # Raises ValueError for a row without a readable time. It may remember the row before, so each pass takes a new one.
 Timeline = Callable[[list[str]], float]

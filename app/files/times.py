@@ -6,8 +6,8 @@ from decimal import Decimal
 from functools import lru_cache
 from typing import NamedTuple
 
-from app.files.errors import quoted
 from app.files.zones import NAMES, offset_of
+from app.wording import quoted
 
 DAY = 86400
 _EPOCH = date(1970, 1, 1).toordinal()

@@ -6,7 +6,8 @@ import unicodedata
 from collections import Counter
 from collections.abc import Iterable
 
-from app.files.errors import ReadError, quoted
+from app.files.errors import ReadError
+from app.wording import quoted
 
 _MISSING = re.compile(
     r"|[-–—?*._/]+|[-+]?(?:nan(?:\(\w*\))?|inf(?:inity)?|∞|1\.#\w+)|n[./]?[ad]\.?|<na>|nat|\\n|null|nil|none"

@@ -13,9 +13,10 @@ from decimal import Decimal
 from typing import IO, Any
 
 from app.files.cells import kind
-from app.files.errors import ReadError, listed, quoted
+from app.files.errors import ReadError
 from app.files.kinds import not_read
 from app.files.source import Line
+from app.wording import listed, quoted
 
 # Workbooks of measurements unpack to between 5 and 20 times their size.
 _MOST_GROWTH, _ANY_MAY_UNPACK_TO = 50, 4 << 20

@@ -6,7 +6,8 @@ import unicodedata
 from datetime import datetime, timedelta, timezone, tzinfo
 from zoneinfo import ZoneInfo
 
-from app.files.errors import ReadError, quoted
+from app.files.errors import ReadError
+from app.wording import quoted
 
 # Hours east of UTC, for the names that mean one thing in practice.
 NAMES = {"z": 0, "ut": 0, "utc": 0, "gmt": 0, "wet": 0, "west": 1, "cet": 1, "cest": 2, "mez": 1, "mesz": 2}

@@ -4,7 +4,7 @@ import asyncio
 import time
 from abc import ABC, abstractmethod
 
-from app.sources.lease import Turn, TurnLost
+from app.sources.lease import Lease, LeaseLost
 from app.sources.link import Link
 from app.sources.notices import log
 
@@ -17,8 +17,8 @@ _CLOSED = (
 
 
 class Connection(ABC):
-    def __init__(self, name: str, turn: Turn) -> None:
-        self._name, self._turn = name, turn
+    def __init__(self, name: str, lease: Lease) -> None:
+        self._name, self._lease = name, lease
         self._link: Link | None = None
         self._stopping = False
         self._failure = ""
@@ -44,9 +44,9 @@ class Connection(ABC):
         while True:
             started = time.monotonic()
             try:
-                async with self._turn.held(on_loss=self._stop_taking):
+                async with self._lease.held(on_loss=self._stop_taking):
                     await self._work()
-            except* TurnLost:
+            except* LeaseLost:
                 log.warning("%s: another replica has taken over", self._name)
             except* Exception:
                 log.exception("%s: failed, and starts again", self._name)
@@ -57,7 +57,7 @@ class Connection(ABC):
 
     async def _explain(self, failure: str) -> None:
         if not self._stopping:
-            await self._turn.confirm()
+            await self._lease.confirm()
             if (failure := failure or _CLOSED) != self._failure:
                 log.warning("%s: not connected, and trying again: %s", self._name, failure)
             self._failure = failure

@@ -13,7 +13,7 @@ from app.sessions.definitions import titled
 from app.sessions.hub import Hub
 from app.sessions.session import SEND_AGAIN, Session
 from app.sources import numbering
-from app.sources.lease import Turn
+from app.sources.lease import Lease
 from app.sources.notices import MESSAGES, Notices
 from app.sources.numbering import Counter, Delivery
 from app.sources.schema import Source
@@ -25,8 +25,8 @@ _MOST_REMEMBERED = 100_000
 
 
 class Courier:
-    def __init__(self, hub: Hub, source: Source, client_id: str, turn: Turn, notices: Notices) -> None:
-        self._hub, self._source, self._client_id, self._turn, self._notices = hub, source, client_id, turn, notices
+    def __init__(self, hub: Hub, source: Source, client_id: str, lease: Lease, notices: Notices) -> None:
+        self._hub, self._source, self._client_id, self._lease, self._notices = hub, source, client_id, lease, notices
         self._ensured: set[str] = set()  # sessions that are known to exist
         self._current: set[str] = set()  # and to have caught up in this turn
         self._heard: dict[str, set[str]] = {}  # the topics so far of each session that began in this turn, by its key
@@ -37,7 +37,7 @@ class Courier:
         self._heard.clear()
 
     async def deliver(self, session_id: str, deliveries: list[Delivery], config: dict[str, object]) -> None:
-        """Returns when each is stored, or refused for good. Raises TurnLost."""
+        """Returns when each is stored, or refused for good. Raises LeaseLost."""
         waiting, pause, topic = deque(deliveries), 0.02, deliveries[0].message.topic
         title = self._source.title(topic, deliveries[0].matched)
         while waiting:
@@ -51,7 +51,7 @@ class Courier:
                 else:
                     self._notices.say(self._source.name, error.code, f"messages wait for the store: {error}")
                 await asyncio.sleep(pause)
-                await self._turn.confirm()
+                await self._lease.confirm()
                 pause = min(2 * pause, _LONGEST_PAUSE)
             except ServiceError as error:  # waiting would not help, and would hold up the source's other sessions
                 while waiting:
@@ -139,7 +139,7 @@ class Courier:
     async def _submit(self, session: Session, run: list[Delivery], producer: str) -> list[Reply]:
         # The numbers were chosen before this check. So a replica that freezes after it, and wakes up replaced,
         # has only numbers that its successor has used up.
-        await self._turn.confirm()
+        await self._lease.confirm()
         replies = await session.submit([delivery.sample for delivery in run], producer)
         if (heard := self._heard.get(session.origin.key)) is not None:
             heard.update(

@@ -12,7 +12,7 @@ from app.sources import topics
 from app.sources.acknowledgements import Acknowledgements
 from app.sources.connection import Connection
 from app.sources.courier import Courier
-from app.sources.lease import Marks, Turn
+from app.sources.lease import Lease, Marks
 from app.sources.link import Link, Publication
 from app.sources.memory import note_subscription
 from app.sources.notices import MESSAGES, SUBSCRIBED, Notices, log
@@ -32,12 +32,12 @@ class Feed(Connection):
         # 23 letters and digits are what every broker must accept.
         made_up = "corridor" + topics.digest(installation, it.access.url, it.source.name, it.source.session)[:15]
         self.client_id = it.source.client_id or made_up
-        turn = Turn(marks, f"mqtt-{topics.digest(self.client_id, it.source.session)[:32]}")
-        super().__init__(f"{it.source.name!a} at {it.access.url}", turn)
+        lease = Lease(marks, f"mqtt-{topics.digest(self.client_id, it.source.session)[:32]}")
+        super().__init__(f"{it.source.name!a} at {it.access.url}", lease)
         self._notices = Notices()
         self._payloads = {topic: Payloads(it.source, hub.settings, k) for k, topic in enumerate(it.source.filters)}
         self._marks, self._data = marks, hub.settings.data
-        self._courier = Courier(hub, it.source, self.client_id, self._turn, self._notices)
+        self._courier = Courier(hub, it.source, self.client_id, self._lease, self._notices)
         self._subscribed = self._was_subscribed = False
         self._recalling: asyncio.Task[None] | None = None
         self._published = [topic for outlet in plan.outlets for topic in outlet.filters]

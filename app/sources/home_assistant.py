@@ -55,7 +55,7 @@ def latest(info: SessionInfo, fault: Estimate | None, server: str) -> bytes:
 
 
 def _states(info: SessionInfo) -> Iterator[Entity]:
-    labels = labelled(info.names, info.config, info.config.get("labels"))
+    labels = labelled(info.names, info.config)
     for name, label, unit in zip(info.names, labels, units(info.names, info.config), strict=True):
         for part in ("estimate", "lower", "upper"):
             own = {

@@ -25,11 +25,11 @@ class Marks(Protocol):
     async def swap_mark(self, name: str, revision: int, value: bytes) -> int | None: ...
 
 
-class TurnLost(Exception):
+class LeaseLost(Exception):
     """Another replica has taken over."""
 
 
-class Turn:
+class Lease:
     """Without marks there is one server, whose turn it always is."""
 
     def __init__(self, marks: Marks | None, name: str) -> None:
@@ -55,10 +55,10 @@ class Turn:
                     await marks.swap_mark(self._name, self._revision, b"")
 
     async def confirm(self) -> None:
-        """Returns at once while the turn is certain, and waits while the store cannot tell. Raises TurnLost."""
+        """Returns at once while the turn is certain, and waits while the store cannot tell. Raises LeaseLost."""
         while self._marks is not None:
             if self._lost:
-                raise TurnLost
+                raise LeaseLost
             if time.monotonic() < self._trusted_until:
                 return
             await asyncio.sleep(0.05)

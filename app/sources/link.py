@@ -14,7 +14,7 @@ from paho.mqtt.client import MQTT_ERR_QUEUE_SIZE, Client, ConnectFlags, MQTTMess
 from paho.mqtt.enums import CallbackAPIVersion
 from paho.mqtt.reasoncodes import ReasonCode
 
-from app.sources.plan import Access
+from app.sources.access import Access
 
 _KEEPALIVE_SECONDS = 30
 # Past either of these, reading stops and the rest waits at the broker.

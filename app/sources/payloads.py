@@ -8,13 +8,13 @@ from typing import Any
 
 import msgspec
 
-from app.files.errors import listed, quoted
 from app.files.times import parse_time
 from app.files.values import is_missing, parse_number
 from app.settings import Settings
 from app.sources.schema import Source
 from app.wire import frames
 from app.wire.messages import Error, Sample
+from app.wording import listed, quoted
 
 _ABSENT: Any = object()
 _DIGITS = {"s": 0, "ms": 3, "us": 6, "ns": 9}

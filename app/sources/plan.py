@@ -2,10 +2,8 @@
 
 import contextlib
 import itertools
-import ssl
 from collections.abc import Iterator
 from dataclasses import dataclass, field
-from pathlib import Path
 from typing import Any, NamedTuple
 
 from pydantic import ValidationError
@@ -16,6 +14,7 @@ from app.errors import StartError
 from app.sessions.definitions import define
 from app.settings import Settings
 from app.sources import topics
+from app.sources.access import Access, access_to
 from app.sources.schema import Broker, File, Source
 from filters import ConfigError
 
@@ -27,16 +26,6 @@ _TYPE_ERRORS = {
     "dict_type": _SECTION,
     "list_type": "must be a list",
 }
-
-
-@dataclass(frozen=True)
-class Access:
-    """How to reach a broker."""
-
-    url: str
-    username: str | None = field(repr=False)
-    password: str | None = field(repr=False)
-    tls: ssl.SSLContext | None
 
 
 class Declared(NamedTuple):
@@ -86,7 +75,7 @@ def load(settings: Settings) -> Plan:
         for index, broker in enumerate(file.mqtt):
             place = "mqtt" if one_broker else f"mqtt.{index}"
             with within(place):
-                access = _access(broker, path.parent)
+                access = access_to(broker, path.parent)
                 _add_outlet(plan, broker, access)
             plan.subscriptions += [
                 Subscription(f"{place}.sources.{k}", access, source) for k, source in enumerate(broker.sources)
@@ -143,42 +132,6 @@ def _add_outlet(plan: Plan, broker: Broker, access: Access) -> None:
         plan.outlets.append(Outlet(access, broker.prefix, broker.alarms, broker.home_assistant))
     elif "prefix" in broker.model_fields_set:
         raise ConfigError("prefix", "has no use without 'alarms: true' or 'home_assistant: true'")
-
-
-def _access(broker: Broker, folder: Path) -> Access:
-    password = broker.password
-    if broker.password_file:
-        if password:
-            raise ConfigError("password_file", "cannot stand beside password; keep one")
-        with _reading("password_file"):
-            password = (folder / broker.password_file).read_text("utf-8-sig").rstrip("\r\n")
-    if password and not broker.username:
-        raise ConfigError("username", "is missing; MQTT sends a password only with one")
-    return Access(broker.broker, broker.username, password, _tls(broker, folder))
-
-
-def _tls(broker: Broker, folder: Path) -> ssl.SSLContext | None:
-    ca, cert, key = (folder / name if name else None for name in (broker.ca_file, broker.cert_file, broker.key_file))
-    if not broker.broker.startswith("mqtts:"):
-        if ca or cert or key:
-            raise ConfigError("broker", "must start with mqtts:// for the certificates to be used")
-        return None
-    if key and not cert:
-        raise ConfigError("cert_file", "is missing; key_file needs it")
-    with _reading("ca_file"):
-        context = ssl.create_default_context(cafile=ca)
-    if cert:
-        with _reading("cert_file", "; it and key_file must be PEM, and the key must have no passphrase"):
-            context.load_cert_chain(cert, key, password=lambda: b"")  # OpenSSL would ask on the terminal
-    return context
-
-
-@contextlib.contextmanager
-def _reading(key: str, cure: str = "") -> Iterator[None]:
-    try:
-        yield
-    except (OSError, UnicodeDecodeError) as error:
-        raise ConfigError(key, f"cannot be read ({getattr(error, 'strerror', 'not UTF-8')}){cure}") from None
 
 
 def _check_sources(plan: Plan, settings: Settings) -> None:

@@ -17,7 +17,7 @@ from app.sessions.hub import Hub
 from app.sources import home_assistant, topics
 from app.sources.connection import Connection
 from app.sources.feed import Feed
-from app.sources.lease import Marks, Turn
+from app.sources.lease import Lease, Marks
 from app.sources.link import Link, Publication
 from app.sources.notices import log
 from app.sources.numbering import producers_of
@@ -25,7 +25,7 @@ from app.sources.plan import Outlet
 from app.sources.report import Messages, Report
 
 _ONLINE, _OFFLINE = b"online", b"offline"
-_ECHO_SECONDS = _TURN_SECONDS = 5.0
+_ECHO_SECONDS = _LEASE_SECONDS = 5.0
 _ROUND_SECONDS = 0.02  # between two rounds, so that a flood of samples is read in batches
 _SWEEP_SECONDS, _SWEEP_SECONDS_EACH = 5.0, 0.02  # between two looks at every session, for news that a replica lost
 _MOST_GONE = 10_000
@@ -46,7 +46,7 @@ class Publisher(Connection):
         # With another name, the entities stay unavailable once home_assistant is turned off.
         parts = installation, outlet.access.url, outlet.prefix, "publisher", str(outlet.home_assistant)
         self._server = "corridor" + topics.digest(*parts)[:15]
-        super().__init__(f"alarms at {outlet.access.url}", Turn(marks, f"mqtt-{self._server}"))
+        super().__init__(f"alarms at {outlet.access.url}", Lease(marks, f"mqtt-{self._server}"))
         self._availability = f"{outlet.prefix}/servers/{self._server}"
         self._latest = f"{outlet.prefix}/+/latest"
         feeds = [it for it in feeds if it.access is outlet.access and outlet.home_assistant]
@@ -166,8 +166,8 @@ class Publisher(Connection):
             self._reports.pop(session_id, None)
             if isinstance(error, Damaged):  # its entities stay, with no state
                 wanted = _entities(held)
-        async with asyncio.timeout(_TURN_SECONDS):
-            await self._turn.confirm()
+        async with asyncio.timeout(_LEASE_SECONDS):
+            await self._lease.confirm()
         self._send(peaks)
         removed = {topic: it for topic, it in held.items() if topic not in wanted}
         self._send(dict.fromkeys(_entities(removed) | removed, b""))

@@ -27,7 +27,7 @@ _LATEST_SECONDS = 1.0  # between two estimates for Home Assistant, which records
 _LONGEST_TIMER = 60.0  # silence goes by a clock that may be set meanwhile
 
 
-class Notice(msgspec.Struct):
+class AlarmMessage(msgspec.Struct):
     """The message of an alarm."""
 
     session: str
@@ -161,12 +161,12 @@ class Report:
     def _encode(self, info: SessionInfo, name: str, it: Reading) -> bytes:
         alarm, rule = it.alarm, info.config["alarms"][name]
         standing = alarm["status"], alarm["earliest"], alarm["latest"], it.step, it.t, it.estimate
-        return msgspec.json.encode(Notice(info.id, name, *standing, rule, info.created, self._server))
+        return msgspec.json.encode(AlarmMessage(info.id, name, *standing, rule, info.created, self._server))
 
     def _recall(self, held: Messages, info: SessionInfo, name: str) -> Reading | None:
         """What the broker was told of it, unless that was of another rule, or of an earlier session with this id."""
         with contextlib.suppress(msgspec.DecodeError):
-            it = msgspec.json.decode(held.get(self._alarm_topic(name), b""), type=Notice)
+            it = msgspec.json.decode(held.get(self._alarm_topic(name), b""), type=AlarmMessage)
             if (it.rule, it.created) == (info.config["alarms"][name], info.created) and it.step <= info.step:
                 alarm = msgspec.convert({"status": it.status, "earliest": it.earliest, "latest": it.latest}, Alarm)
                 return Reading(alarm, it.step, it.t, it.estimate)

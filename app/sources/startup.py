@@ -3,10 +3,8 @@
 import asyncio
 import contextlib
 import logging
-import secrets
 import signal
 from collections.abc import AsyncIterator, Iterator
-from pathlib import Path
 from typing import TYPE_CHECKING, Any, cast
 
 from app.errors import OutcomeUnknown, ServiceError, StartError, Unavailable
@@ -14,8 +12,8 @@ from app.sessions.declarations import declare, follow_wildcards
 from app.sessions.definitions import check_channels, titled
 from app.sessions.hub import Hub
 from app.sources.lease import Marks
+from app.sources.memory import installation_name
 from app.sources.plan import Plan, check_paths, within
-from app.stores.folder import MQTT_INSTALLATION
 from filters import ConfigError
 
 if TYPE_CHECKING:
@@ -60,7 +58,7 @@ async def _start(plan: Plan, hub: Hub) -> list["Connection"]:
     from app.sources.publisher import Publisher
 
     marks = cast(Marks, hub.store) if hub.store.shared else None
-    installation = await _shared_installation(marks) if marks else _own_installation(hub.settings.data)
+    installation = await installation_name(marks, hub.settings.data)
     feeds = [Feed(hub, plan, it, installation, marks) for it in plan.subscriptions]
     return [*feeds, *(Publisher(hub, it, feeds, installation, marks) for it in plan.outlets)]
 
@@ -132,20 +130,3 @@ def _check_fit(plan: Plan, session_id: str, channels: int) -> None:
     for place, _, source in plan.subscriptions:
         if source.only_session == session_id:
             check_paths(place, source, channels)
-
-
-def _own_installation(folder: Path) -> str:
-    """A random name that goes into client ids, or two servers with one file would take each other's messages."""
-    path = folder / MQTT_INSTALLATION
-    try:
-        if not (path.exists() and path.read_bytes()):
-            path.write_text(secrets.token_hex(16))
-        return path.read_bytes().hex()
-    except OSError as error:
-        raise StartError(f"cannot use {path} ({error.strerror}); mend that, or change --data") from None
-
-
-async def _shared_installation(marks: Marks) -> str:
-    while not (name := (await marks.read_mark(MQTT_INSTALLATION))[1]):
-        await marks.swap_mark(MQTT_INSTALLATION, 0, secrets.token_hex(16).encode())
-    return name.hex()

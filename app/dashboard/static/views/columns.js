@@ -5,7 +5,7 @@ import { card, el } from "../dom.js";
 const ROLES = { measured: "Measure", time: "Time" };
 
 export class Columns {
-  /** The numbers of the columns that the user has ticked, by role. A role that is absent is left to the reader. */
+  /** The numbers or names of the columns that the user has ticked, by role. A role that is absent is left to the reader. */
   picks = null;
   #table = el("table.preview");
   #shown = null;
@@ -22,7 +22,7 @@ export class Columns {
   get flags() {
     const { measured = [], time } = this.picks ?? {};
     const times = time?.length === 0 ? ["none"] : (time ?? []);
-    return [...measured.map((number) => `--column=${number}`), ...times.map((number) => `--time=${number}`)].join(" ");
+    return [...measured.map((handle) => `--column=${handle}`), ...times.map((handle) => `--time=${handle}`)].join(" ");
   }
 
   /** `measured` and `time` are the labels of the columns that the reader took. */
@@ -45,9 +45,9 @@ export class Columns {
 
   #fill(columns) {
     const heads = [...Object.values(ROLES), "Column", "First values"].map((name) => el("th", {}, name));
-    const row = ({ number, label, cells }) => {
+    const row = ({ handle, label, cells }) => {
       const boxes = Object.entries(ROLES).map(([name, word]) =>
-        el("td", {}, el("input", { type: "checkbox", name, value: number, "aria-label": `${word}: ${label}` })),
+        el("td", {}, el("input", { type: "checkbox", name, value: handle, "aria-label": `${word}: ${label}` })),
       );
       const values = cells.map((cell) => el("span", {}, cell || "–"));
       return el("tr", {}, boxes, el("th", { scope: "row" }, label), el("td", {}, values));

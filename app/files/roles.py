@@ -1,50 +1,29 @@
-"""Settles, from the first rows and the flags, how each row becomes a sample."""
+"""Settles, from the first rows and the flags, which part of a sample each column is, and how it is spelled."""
 
 import contextlib
 import re
-from collections import Counter
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from functools import cached_property
 
 from app.files import timeline
 from app.files.cells import WHOLE, Row, kind
 from app.files.columns import Survey, called, find, numbered
-from app.files.errors import ReadError, listed, quoted
+from app.files.errors import ReadError
 from app.files.names import Column
 from app.files.options import Needs, ReadOptions
 from app.files.records import Records
+from app.files.series import Selection, distinct, several_series
 from app.files.table import Table
 from app.files.values import NumberColumn, decimal_marks, proven_decimal, split_unit, unclear_mark
 from app.files.zones import zone_of
+from app.wording import listed, quoted
 
 Field = tuple[int, NumberColumn]
 
-_MOST_SERIES = 50
 _WIDEST_ZONE, _FINEST_ZONE = 14 * 3600, 900  # seconds from UTC
 
 
-class Selection:
-    """The rows that --where asks for."""
-
-    def __init__(self, columns: list[Column], conditions: Sequence[str]) -> None:
-        self.wanted: dict[Column, set[str]] = {}
-        for condition in conditions:
-            name, equals, value = condition.partition("=")
-            if not equals:
-                raise ReadError(f"--where {quoted(condition)} must be COLUMN=VALUE, such as entity_id=sensor.kitchen")
-            self.wanted.setdefault(find(columns, name, "--where"), set()).add(value.strip())
-        self._tests = [(column.index, values) for column, values in self.wanted.items() if "*" not in values]
-
-    def __call__(self, row: Row) -> bool:
-        return all(row.cells[index] in values for index, values in self._tests)
-
-    def nothing_found(self, rows: Iterable[Row]) -> ReadError:
-        found = distinct(rows, list(self.wanted))
-        holds = "; ".join(f"{quoted(column.label)} holds {listed(values)}" for column, values in found.items())
-        return ReadError(f"no row matches --where: {holds}")
-
-
-class Plan:
+class Roles:
     def __init__(
         self,
         layout: Table | Records,
@@ -124,10 +103,8 @@ class Plan:
         columns, name = self._layout.columns, self._options.sensor
         if name and not needs.sensors:
             raise ReadError("--sensor-column needs a configuration with sensors; --where picks one series of several")
-        naming = (
-            [find(columns, name, "--sensor-column")] if name else called(columns, ["sensor"] * (len(needs.sensors) > 1))
-        )
-        if len(needs.sensors) > 1 and not naming:
+        naming = [find(columns, name, "--sensor-column")] if name else []
+        if len(needs.sensors) > 1 and not (naming := naming or called(columns, ["sensor"])):
             raise ReadError(
                 f"give --sensor-column: the column that says whether a row is from {listed(list(needs.sensors))}"
             )
@@ -227,30 +204,3 @@ class Plan:
 
 def _marked(cells: Iterable[str]) -> Iterator[str]:
     return (cell for cell in cells if "." in cell or "," in cell)
-
-
-def distinct(rows: Iterable[Row], columns: list[Column]) -> dict[Column, list[str]]:
-    """The first few values of each column, the commonest first."""
-    found: dict[Column, Counter[str]] = {column: Counter() for column in columns}
-    places = [(column.index, values) for column, values in found.items()]
-    for row in rows:
-        for index, values in places:
-            if (cell := row.cells[index]) and (cell in values or len(values) < _MOST_SERIES):
-                values[cell] += 1
-    # A name that occurs once beside one that occurs often is a damaged line, if it is a piece of that one.
-    return {
-        column: [name for name, count in values.most_common() if count > 1 or not is_piece(name, values)]
-        for column, values in found.items()
-    }
-
-
-def is_piece(name: str, names: Iterable[str]) -> bool:
-    return any(name != other and other.endswith(name) for other in names)
-
-
-def several_series(column: Column, values: list[str]) -> ReadError:
-    return ReadError(
-        f"column {quoted(column.label)} names several series ({listed(values)}): choose one with "
-        f"--where {quoted(f'{column.label}={values[0]}')}, or mix them with --where {quoted(f'{column.label}=*')}",
-        [["--where", f"{column.label}={value}"] for value in values],
-    )
