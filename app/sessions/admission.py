@@ -56,6 +56,23 @@ def admit(items: list[Item], entry: Samples, engine: Engine, producers: Producer
     return outcomes, rows
 
 
+def admit_usual(sample: Sample, entry: Samples, engine: Engine, producers: Producers) -> list[float] | None:
+    """The row of one sample, if it is new, acceptable and from a known producer or none. Else it changes nothing."""
+    if entry.doubt or producers.owed:
+        return None
+    if entry.producer is not None:
+        known = producers.progress.get(entry.producer)
+        if known is None or (sample.seq is not None and sample.seq <= known.seq):
+            return None
+    try:
+        row = engine.row(sample.y, sample.t, sample.extras(), entry.arrival)
+    except SampleError:
+        engine.refused_times = ()
+        return None
+    entry.samples = [sample]
+    return row
+
+
 def _as_one_array(items: list[Item], engine: Engine, last_seq: float | None) -> Rows | None:
     """The same rows, several times faster, if every sample is plain, new and acceptable. Else it changes nothing."""
     samples = cast("list[Sample]", items)

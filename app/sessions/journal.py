@@ -148,11 +148,9 @@ class Journal:
 
     @property
     def snapshot_is_due(self) -> bool:
-        steps = min(_SNAPSHOT_STEPS, self._settings.history)
-        if self.number < self._saved_number + _SNAPSHOT_RECORDS:
-            steps = self._settings.history
         return (
-            self._unsaved_steps >= steps
+            self._unsaved_steps >= self._settings.history
+            or (self._unsaved_steps >= _SNAPSHOT_STEPS and self.number >= self._saved_number + _SNAPSHOT_RECORDS)
             or self.worker.seconds - self._saved_seconds >= _SNAPSHOT_SECONDS
             or self._revision > self._saved_number  # the catalog looks for a definition there
         )

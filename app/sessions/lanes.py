@@ -60,21 +60,21 @@ class Worker:
     async def run(self, work: Callable[[], R], steps: int) -> R:
         expected = self._cost * steps
         if self.is_light and expected <= _LONGEST_ON_LOOP:
-            return self.run_here(work, steps)
+            return self.run_here(steps, work)
         now, before = time.monotonic(), self.seconds
         self._recent, self._recent_at = self._recent * math.exp(self._recent_at - now), now
         lane = self._lane(modest=not self.is_large and self._recent + expected <= _SHORT_LANE_SHARE)
-        result = await asyncio.get_running_loop().run_in_executor(lane, self.run_here, work, steps)
+        result = await asyncio.get_running_loop().run_in_executor(lane, self.run_here, steps, work)
         self._recent += self.seconds - before
         return result
 
-    def run_here(self, work: Callable[[], R], steps: int) -> R:
+    def run_here(self, steps: int, work: Callable[..., R], *arguments: object) -> R:
         # The processor's clock costs a system call. A very light step is timed by the wall's, which a busy machine
         # puts ahead: so that one can raise a doubt, and only the processor's can call a filter heavy.
         by_wall = steps == 1 and self._cost <= _LIGHT / 4
         clock = time.perf_counter if by_wall else time.thread_time
         start = clock()
-        result = work()
+        result = work(*arguments)
         seconds = clock() - start + 1e-9
         if by_wall and seconds > _LIGHT:
             seconds = _LIGHT

@@ -9,7 +9,7 @@ from collections.abc import AsyncIterator, Callable, Collection, Sequence
 from app import metrics
 from app.errors import Damaged, NoSession, ServiceError, Unavailable
 from app.sessions import catalog
-from app.sessions.admission import admit
+from app.sessions.admission import admit, admit_usual
 from app.sessions.history import Recall
 from app.sessions.journal import Journal
 from app.sessions.memory import Budget
@@ -121,16 +121,14 @@ class Session:
         journal = self._journal
         if self._staged or self.ended or self._may_fail or self.lock.locked() or not journal.is_loaded:
             return None
-        if not journal.worker.is_light or journal.snapshot_is_due or journal.doubt or journal.producers.owed:
+        if not journal.worker.is_light or journal.snapshot_is_due:
             return None
         engine, entry = journal.engine, self._new_entry(producer, details)
         try:
-            _, rows = admit([sample], entry, engine, journal.producers)
-            if not entry.samples:
-                engine.refused_times = ()
+            if (row := admit_usual(sample, entry, engine, journal.producers)) is None:
                 return None
-            out = journal.worker.run_here(lambda: engine.run_one(rows[0], entry.details), 1)
-            entry.take_output(rows, out, engine.fields)
+            out = journal.worker.run_here(1, engine.run_one, row, entry.details)
+            entry.take_output([row], out, engine.fields)
             record = journal.record_of(entry)
         except BaseException as error:
             self._undo(None, error)

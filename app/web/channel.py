@@ -7,7 +7,6 @@ unpacked here instead, since their parser, their queue and ASGI would cost more 
 import asyncio
 import logging
 import struct
-from collections import deque
 from collections.abc import Callable
 from typing import Any
 
@@ -38,7 +37,7 @@ class Channel(WebSocketsSansIOProtocol):
         self._patience = patience
         self._dropping: asyncio.TimerHandle | None = None
         self._unfinished = bytearray()  # the start of a frame
-        self._inbox: deque[bytes] = deque()
+        self._inbox: list[bytes] = []
         self._news: asyncio.Future[None] | None = None  # while `take` waits
         self._open = True  # to more messages
         self._breached = False  # of the protocol or a limit, which the client has yet to be told
@@ -51,11 +50,10 @@ class Channel(WebSocketsSansIOProtocol):
         elif self._open:
             self._news = self.loop.create_future()
             await self._news
-        taken: list[bytes] = []
-        size = 0
-        while inbox and size < _GROUP_BYTES and len(taken) < _GROUP_MESSAGES:
-            taken.append(message := inbox.popleft())
-            size += len(message)
+        count = size = 0
+        while count < min(len(inbox), _GROUP_MESSAGES) and size < _GROUP_BYTES:
+            count, size = count + 1, size + len(inbox[count])
+        taken, inbox[:count] = inbox[:count], []
         if self.read_paused and not inbox:
             self.read_paused = False
             self.transport.resume_reading()
