@@ -4,6 +4,7 @@ import bisect
 import contextlib
 import itertools
 import logging
+import operator
 import sqlite3
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, field
@@ -15,10 +16,14 @@ from app.stores.base import Append, Behind, Origin, Record
 log = logging.getLogger("corridor.store")
 
 R = TypeVar("R")
+_Row = tuple[int, int, int, bytes]
 
 # The cast keeps a damaged row from failing as text before its checksum is tried.
 _RECORDS = "SELECT number, step, CAST(data AS BLOB) FROM records WHERE session = ?"
 _INSERT = "INSERT INTO records VALUES (?, ?, ?, ?)"
+# Many rows in one statement take a third of the time. With OR FAIL it needs no journal of its own.
+_CELLS, _MANY_CELLS = 4, 400
+_INSERT_MANY = "INSERT OR FAIL INTO records VALUES " + ", ".join(["(?, ?, ?, ?)"] * (_MANY_CELLS // _CELLS))
 # Above that of any records too, since a deletion on a full disk that was cut off leaves some behind.
 _NEW_ROW = "1 + max(ifnull((SELECT max(row) FROM sessions), 0), ifnull((SELECT max(session) FROM records), 0))"
 _ANY_PAGES = (1 << 32) - 2
@@ -185,35 +190,45 @@ class Tables:
             self._db.execute("REPLACE INTO probe VALUES (1, randomblob(65536))")
         self._db.execute("DELETE FROM probe")
 
-    def _commit_held(self, rows: list[tuple[int, int, int, bytes]]) -> None:
+    def _commit_held(self, rows: list[_Row]) -> None:
+        one_by_one = False  # slower, but it shows whose part of the database is damaged
         while True:
-            culprit = None
+            holding, group = sorted(self._holding, key=operator.attrgetter("row")), None  # in the order of the index
             try:
                 with self._writing():
-                    for culprit in sorted(self._holding, key=lambda known: known.row):  # in the order of the index
-                        self._write_held(culprit)
-                    culprit = None
+                    for group in [[known] for known in holding] if one_by_one else [holding]:
+                        self._write_held(group)
+                    group = None
                     self._db.executemany(_INSERT, rows)
                 break
             except sqlite3.Error as error:
-                if culprit is None or not is_corrupt(error):
-                    for known in self._holding:  # they can be large, and the log has all that they hold
+                if group is None or not is_corrupt(error):
+                    for known in holding:  # they can be large, and the log has all that they hold
                         known.held_snapshot = None
                     raise
-                log.error("%d records are lost in a damaged part of the database: %s", len(culprit.held), error)
-                self.forget(next(key for key, known in self._logs.items() if known is culprit))
-        for known in self._holding:
+                if one_by_one:
+                    log.error("%d records are lost in a damaged part of the database: %s", len(group[0].held), error)
+                    self.forget(next(key for key, known in self._logs.items() if known is group[0]))
+                one_by_one = True
+        for known in holding:
             known.held, known.held_bytes, known.held_snapshot = [], 0, None
         self._holding.clear()
 
-    def _write_held(self, known: Log) -> None:
-        drop_to_step = known.dropped
-        if known.held_snapshot is not None:  # first, so that the records can take the pages that it frees
-            snapshot = known.held_snapshot[0]
-            self._db.execute("DELETE FROM records WHERE session = ? AND step <= ?", (known.row, drop_to_step))
-            self._db.execute("DELETE FROM snapshots WHERE session = ? AND number <= ?", (known.row, snapshot.number))
-            self._db.execute("INSERT OR IGNORE INTO snapshots VALUES (?, ?, ?, ?)", (known.row, *snapshot))
-        self._db.executemany(_INSERT, [(known.row, *record) for record in known.held if record.step > drop_to_step])
+    def _write_held(self, logs: list[Log]) -> None:
+        cells: list[int | bytearray] = []
+        for known in logs:
+            row, dropped = known.row, known.dropped
+            if known.held_snapshot is not None:  # first, so that the records can take the pages that it frees
+                snapshot = known.held_snapshot[0]
+                self._db.execute("DELETE FROM records WHERE session = ? AND step <= ?", (row, dropped))
+                self._db.execute("DELETE FROM snapshots WHERE session = ? AND number <= ?", (row, snapshot.number))
+                self._db.execute("INSERT OR IGNORE INTO snapshots VALUES (?, ?, ?, ?)", (row, *snapshot))
+            for number, step, data in known.held:
+                if step > dropped:
+                    cells += row, number, step, bytearray(data)  # for bytes, sqlite3 would look for an adapter
+        whole = len(cells) - len(cells) % _MANY_CELLS
+        self._db.executemany(_INSERT_MANY, (cells[at : at + _MANY_CELLS] for at in range(0, whole, _MANY_CELLS)))
+        self._db.executemany(_INSERT, (cells[at : at + _CELLS] for at in range(whole, len(cells), _CELLS)))
 
     def _remove(self, session_id: str) -> None:
         for table in ("records", "snapshots"):
