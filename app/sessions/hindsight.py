@@ -11,10 +11,11 @@ from typing import Any
 from msgspec.structs import replace
 
 from app.errors import Unavailable
-from app.sessions import lanes, retune
+from app.sessions import lanes
 from app.sessions.definitions import parse_stored
 from app.sessions.history import PAGE
 from app.sessions.packing import unpack_entry
+from app.sessions.past import Past, holds_input, later_priors, past_of, row_maker
 from app.sessions.stored import Definition, Reset, Samples
 from app.sessions.warmup import Warmup
 from app.stores.base import Origin, Record, Store
@@ -47,7 +48,7 @@ class Smoothed:
 
     def take(self, records: list[Record]) -> Iterator[None]:
         """Yields after each slice of the work."""
-        past: list[retune.Past] = []
+        past: list[Past] = []
         for record in records:
             if isinstance(entry := unpack_entry(record.data), Reset):
                 yield from self._filter(past)
@@ -57,7 +58,7 @@ class Smoothed:
                 if not (self._step or past):
                     self._done = self._step = record.step - len(entry.samples)
                     self._from_prior |= not self._step
-                past += retune.past_of(entry)
+                past += past_of(entry)
         yield from self._filter(past)
 
     def conclude(self) -> Iterator[None]:
@@ -82,7 +83,7 @@ class Smoothed:
             )
         return found
 
-    def _filter(self, past: list[retune.Past]) -> Iterator[None]:
+    def _filter(self, past: list[Past]) -> Iterator[None]:
         done = 0
         while page := past[done : done + PAGE]:
             smoothing = self._smoothing or self._start(page[0])
@@ -96,11 +97,11 @@ class Smoothed:
                 self._from_prior = False
             yield
 
-    def _start(self, first: retune.Past) -> Smoothing:
+    def _start(self, first: Past) -> Smoothing:
         self._engine = engine = Engine(self._config)
-        self._usual_row, midway = retune.row_maker(engine), None
+        self._usual_row, midway = row_maker(engine), None
         if not self._from_prior:
-            for prior in retune.later_priors(self._config, first if self._step >= self._renamed else None):
+            for prior in later_priors(self._config, first if self._step >= self._renamed else None):
                 with contextlib.suppress(ConfigError):  # its expressions need a point to start from
                     midway = engine.start_midway(prior)
                     break
@@ -109,18 +110,18 @@ class Smoothed:
         self._smoothing = Smoothing(engine, midway)
         return self._smoothing
 
-    def _row(self, past: retune.Past) -> list[float]:
+    def _row(self, past: Past) -> list[float]:
         """A sample that the configuration would now refuse is a step without a measurement.
 
         If it also told how the state moved, no guarantee may rest on that step: it is empty, and needs a new start.
         """
         engine, starts = self._engine, not self._engine.started
         row, is_guaranteed = None, self._config.filter.type == "guaranteed"
-        if retune.holds_input(self._config):
+        if holds_input(self._config):
             if self._held is None and past.sample.u is None and is_guaranteed and not (starts or self._from_prior):
                 return []  # its input was given before the kept history
-            past = retune.with_input(past, self._held) if starts else past
-        if retune.is_in_time(self._config, past) and not (starts and retune.is_late(past)):
+            past = past.with_input(self._held) if starts else past
+        if past.is_in_time(self._config) and not (starts and past.is_late):
             with contextlib.suppress(SampleError):
                 row = self._usual_row(past)
                 self._held = self._held if past.sample.u is None else past.sample.u

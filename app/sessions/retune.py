@@ -7,22 +7,19 @@ import asyncio
 import functools
 import itertools
 import math
-from collections.abc import Callable, Iterator
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
-from msgspec.structs import replace
 
 from app.sessions import lanes
 from app.sessions.packing import unpack_entry
+from app.sessions.past import Past, holds_input, later_priors, past_of, row_maker
 from app.sessions.stored import Reset, Samples
 from app.stores.base import Record
-from app.wire.messages import Sample
 from filters import ConfigError, SampleError
 from filters.config import Config
 from filters.engine import Engine
 from filters.model.clock import seconds
-from filters.model.delays import oldest_in_time
 from filters.model.problem import resolve
 from filters.model.schema import EquationsModel, Prior
 from filters.rows import Array
@@ -32,13 +29,6 @@ _FEWEST_SAMPLES = 16
 _GROWTH = 32  # from one try to the next, at most
 # Of processor time: for a try, and for one that is needed since a state is not known yet.
 _SECONDS, _MOST_SECONDS = 2.0, 10.0
-
-
-class Past(NamedTuple):
-    sample: Sample
-    t: float  # as its reply had it
-    entry: Samples
-    place: int  # in that
 
 
 async def rerun(config: Config, state_bytes: int, records: list[Record], old: Engine) -> Engine:
@@ -69,12 +59,8 @@ async def rerun(config: Config, state_bytes: int, records: list[Record], old: En
 
 def _from_newest(past: list[Past]) -> list[Past]:
     """From the first sample that came in order, without those that belong before it. So it ends at the newest time."""
-    past = list(itertools.dropwhile(is_late, past))
-    return [it for it in past if not is_late(it) or seconds(it.sample.t) >= past[0].t]
-
-
-def is_late(past: Past) -> bool:
-    return past.sample.t is not None and seconds(past.sample.t) < past.t
+    past = list(itertools.dropwhile(lambda it: it.is_late, past))
+    return [it for it in past if not it.is_late or seconds(it.sample.t) >= past[0].t]
 
 
 def _since_start(records: list[Record]) -> tuple[list[Past], bool]:
@@ -90,17 +76,6 @@ def _since_start(records: list[Record]) -> tuple[list[Past], bool]:
     return past[-MOST_SAMPLES:], whole and len(past) <= MOST_SAMPLES
 
 
-def holds_input(config: Config) -> bool:
-    return isinstance(config.model, EquationsModel) and bool(config.model.inputs)
-
-
-def with_input(past: Past, held: Any) -> Past:
-    """A sample that says itself which input was held, so that a rerun may start with it."""
-    if past.sample.u is not None or is_late(past):
-        return past
-    return past._replace(sample=replace(past.sample, u=held))
-
-
 def _with_known_inputs(config: Config, past: list[Past], whole: bool, latest: list[float]) -> list[Past]:
     """Without the samples whose input was given too long ago to be known."""
     assert isinstance(config.model, EquationsModel)
@@ -110,21 +85,13 @@ def _with_known_inputs(config: Config, past: list[Past], whole: bool, latest: li
     known = []
     for one in past:
         if (held := held if one.sample.u is None else one.sample.u) is not None:
-            known.append(with_input(one, held))
+            known.append(one.with_input(held))
     return known
-
-
-def past_of(entry: Samples) -> list[Past]:
-    return [Past(sample, entry.times[k], entry, k) for k, sample in enumerate(entry.samples)]
-
-
-def is_in_time(config: Config, past: Past) -> bool:
-    return past.sample.t is None or seconds(past.sample.t) >= oldest_in_time(past.t, config.max_delay or 0)
 
 
 def _usable(config: Config, past: list[Past], whole: bool) -> tuple[list[Past], bool]:
     """Those after the last one that does not fit the new model, less the ones that would now come too late."""
-    past = [it for it in past if is_in_time(config, it)]
+    past = [it for it in past if it.is_in_time(config)]
     engine, start = Engine(config), 0
     row = row_maker(engine)
     with engine.replaying():
@@ -154,16 +121,6 @@ async def _attempt(
     return engine, known, worker.seconds - before + 1e-9
 
 
-def later_priors(config: Config, first: Past | None) -> Iterator[Prior]:
-    """The given prior says nothing of a later sample. So none, or else twice the bounds of that sample's reply."""
-    yield Prior()
-    if first and config.prior != Prior():
-        reply = first.entry.estimates(0, details=False)[first.place]
-        x, lower, upper = np.array([reply.estimate, reply.lower, reply.upper])
-        if len(x) == resolve(config).n and np.isfinite(x + (width := upper - lower)).all():
-            yield Prior(mean=x, std=width / 2, lower=x - width, upper=x + width)
-
-
 async def _run(engine: Engine, past: list[Past], worker: lanes.Worker) -> bool:
     """Whether every state has bounds afterwards."""
     row, done, known = row_maker(engine), 0, False
@@ -177,19 +134,3 @@ async def _run(engine: Engine, past: list[Past], worker: lanes.Worker) -> bool:
         done, known = done + len(batch), bool(np.isfinite(out[-1, engine.fields.lower]).all())
         await asyncio.sleep(0)
     return known
-
-
-def row_maker(engine: Engine) -> Callable[[Past], list[float]]:
-    config = engine.config
-    unused = engine.unused_extras()
-
-    def row(past: Past) -> list[float]:
-        sample, t = past.sample, past.sample.t
-        if t is None and config.clock == "sample" and (past.t == past.entry.arrival or not engine.started):
-            t = past.t  # an arrival was a real time, whereas the others are counted anew with the new dt
-        extras: dict[str, Any] = {key: value for key, value in (sample.extras() or {}).items() if key not in unused}
-        if config.sensors and sample.sensor and sample.sensor not in config.sensors:  # its time and input still hold
-            return engine.row(None, t, {"u": extras["u"]} if "u" in extras else None, past.entry.arrival)
-        return engine.row(sample.y, t, extras or None, past.entry.arrival)
-
-    return row
