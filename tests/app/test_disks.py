@@ -3,6 +3,7 @@
 import asyncio
 import io
 import json
+import sqlite3
 import subprocess
 import time
 
@@ -11,6 +12,7 @@ import pytest
 from app.stores import archive, folder, spool
 from app.stores.base import Behind, Record
 from app.stores.sqlite import SQLiteStore
+from app.stores.tables import Tables
 from tests.app.disks import SlowDisk, SmallDisk
 from tests.app.stores.logs import filled, records
 from tests.app.web.talk import KALMAN, ask, problem
@@ -66,6 +68,28 @@ async def test_a_spool_that_was_cut_off_anywhere_gives_its_whole_records(tmp_pat
         await restored.close()
     await store.close()
     assert spooled > 1 and not (tmp_path / "live" / spool.SPOOL).read_bytes()
+
+
+async def test_one_commit_takes_many_sessions_and_loses_only_what_falls_in_a_damaged_part(tmp_path, monkeypatch):
+    def write_held(tables, logs):
+        real(tables, logs)
+        if any(it.row == 3 for it in logs):
+            raise damage
+
+    store, log = SQLiteStore(tmp_path), records(*[1] * 37)
+    made = [await filled(store, [], f"s{k}") for k in range(7)]
+    real, damage = Tables._write_held, sqlite3.DatabaseError("malformed")
+    damage.sqlite_errorcode = sqlite3.SQLITE_CORRUPT
+    for record in log:
+        assert store.append_together([(it, record) for it in made])
+        assert not store.append_together([(made[0], records(1, after=record)[0]), (made[1], record)])
+        if record.number == 30:
+            await store.save_snapshot(made[0], record, 0)  # which commits all
+            monkeypatch.setattr(Tables, "_write_held", write_held)
+    await store.close()
+    store = SQLiteStore(tmp_path)
+    assert [await store.tail(it, 0, 0) for it in made] == [log, log, log[:30], log, log, log, log]
+    await store.close()
 
 
 async def test_a_stalled_export_does_not_grow_the_log(tmp_path):

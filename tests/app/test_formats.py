@@ -10,6 +10,7 @@ import json
 import sqlite3
 import subprocess
 import zipfile
+import zlib
 from pathlib import Path
 
 import msgspec
@@ -21,7 +22,7 @@ from app.sessions import format_1
 from app.sessions.packing import pack
 from app.sessions.stored import Reset
 from app.settings import Settings
-from app.stores import open_store
+from app.stores import open_store, spool
 from app.stores.base import FORMAT
 from app.stores.folder import connect
 from filters import restore_filter
@@ -212,6 +213,12 @@ async def test_the_upgrade_of_nats_stops_a_running_replica_of_format_1(tmp_path)
                 assert stream["config"]["metadata"]["corridor_format"] == str(FORMAT)
                 with pytest.raises(nats.errors.NoRespondersError):
                     await old.request(f"{name.replace('-', '.')}.probe", timeout=30)
+
+
+def test_a_spool_of_format_2_is_read(tmp_path):
+    body = bytes.fromhex("92 93a161a16b 93 01 01 c40178 93a162a16c 93 07 09 c402797a")
+    (tmp_path / "corridor.spool").write_bytes(len(body).to_bytes(4) + zlib.crc32(body).to_bytes(4) + body)
+    assert spool.read(tmp_path) == {("a", "k"): [(1, 1, b"x")], ("b", "l"): [(7, 9, b"yz")]}
 
 
 def test_the_reader_of_format_1_takes_no_entry_of_today():
