@@ -1,4 +1,4 @@
-"""The examples of the README and the docs run as they stand, and their links lead somewhere."""
+"""The examples of the README and the docs run as they stand, their links lead somewhere, and each key has one page."""
 
 import dataclasses
 import json
@@ -9,7 +9,9 @@ import sys
 import pytest
 
 from app.settings import Settings
+from app.sources.schema import File
 from filters import create_filter
+from filters.config import Config
 from tests.clients.node import install
 from tests.servers import ROOT, environment
 
@@ -85,7 +87,50 @@ def test_links(page):
             assert anchor in [re.sub(r"[^\w -]", "", heading).lower().replace(" ", "-") for heading in headings]
 
 
-def test_every_setting_is_documented():
-    manual = "".join(page.read_text() for page in PAGES)
+def test_the_readme_leads_to_every_page():
+    readme, *manual = PAGES
+    assert [page.name for page in manual if f"]({page.relative_to(ROOT)})" not in readme.read_text()] == []
+
+
+def first_columns():
+    """Each table's page, the heading of its first column, and the names in code type below that."""
+    for page in PAGES:
+        for table in re.findall(r"(?:^\|.*\n)+", page.read_text(), re.M):
+            heading, _, *cells = re.findall(r"^\|(.*?)\|", table, re.M)
+            yield page, heading.strip(), re.findall(r"`(.*?)`", "".join(cells))
+
+
+def keys(schema, definitions, path=""):
+    """The dotted path of every key. NAME stands for one that the user chooses."""
+    if "$ref" in schema:
+        schema = definitions[schema["$ref"].rpartition("/")[2]]
+    for name, inner in schema.get("properties", {}).items():
+        yield path + name
+        yield from keys(inner, definitions, f"{path}{name}.")
+    for inner in [*schema.get("anyOf", []), *schema.get("oneOf", []), *filter(None, [schema.get("items")])]:
+        yield from keys(inner, definitions, path)
+    for inner in [schema.get("additionalProperties"), *schema.get("patternProperties", {}).values()]:
+        if isinstance(inner, dict):
+            yield from keys(inner, definitions, f"{path}NAME.")
+
+
+def test_each_key_is_defined_on_one_reference_page():
+    """A table defines keys if it is headed "top-level key", or "key of" the sections that they belong to."""
+    defined = {}
+    for page, heading, names in first_columns():
+        if heading.startswith(("top-level key", "key of")):
+            for section in [f"{section}." for section in re.findall(r"`(.*?)`", heading)] or [""]:
+                for name in names:
+                    defined.setdefault(section + name, set()).add(page)
+    schemas = [model.model_json_schema() for model in (Config, File)]
+    known = {key for schema in schemas for key in keys(schema, schema["$defs"])}
+    known -= {key.replace("sensor.", "sensors.NAME.") for key in known if key.startswith("sensor.")}
+    assert set(defined) == known
+    assert [key for key, pages in defined.items() if [page.parent.name for page in pages] != ["reference"]] == []
+
+
+def test_each_setting_is_defined_on_one_reference_page():
     for setting in dataclasses.fields(Settings):
-        assert f"--{setting.name.replace('_', '-')}" in manual or f"CORRIDOR_{setting.name.upper()}" in manual
+        spellings = {f"--{setting.name.replace('_', '-')}", f"CORRIDOR_{setting.name.upper()}"}
+        pages = {page for page, heading, names in first_columns() if heading != "limit" and spellings & set(names)}
+        assert [page.parent.name for page in pages] == ["reference"], setting.name
