@@ -8,7 +8,7 @@ run: .venv/runtime  ## Start the service; pass flags as ARGS="--port 9000"
 	$(BIN)/corridor serve $(ARGS)
 
 test: .venv/dev  ## Run the tests; pass pytest's flags as ARGS
-	$(BIN)/python -m pytest -n 3 --dist loadfile $(ARGS)
+	$(BIN)/python -m pytest -n 4 --dist loadfile --no-loadscope-reorder $(ARGS)
 
 lint: .venv/dev
 	$(BIN)/ruff check

@@ -1,11 +1,19 @@
+import gc
+import importlib
+import os
+import pkgutil
 import shutil
 
 import pytest
 from hypothesis import HealthCheck, settings
 
+from tests import kernels
 from tests.servers import ROOT, Server
 
 NO_REAL_DATA = "the folder ../shared, with the real data, is absent"
+# The files that take longest, mostly by waiting. They start first, so that the others fill the cores meanwhile.
+FIRST = ["cluster/test_failures.py", "sources/test_*", "stores/test_nats_*", "cluster/test_*"]
+_COMPILING = pytest.StashKey()
 
 settings.register_profile("seeded", derandomize=True, deadline=None, suppress_health_check=list(HealthCheck))
 settings.load_profile("seeded")
@@ -13,6 +21,33 @@ settings.load_profile("seeded")
 
 def pytest_addoption(parser):
     parser.addoption("--fail-on-skip", action="store_true", help="fail on a skip, unless for the absent real data")
+
+
+@pytest.hookimpl(optionalhook=True)
+def pytest_xdist_setupnodes(config):
+    os.environ["OPENBLAS_NUM_THREADS"] = "1"  # its spare threads spin, and the workers need the cores
+    config.stash[_COMPILING] = kernels.compile_all()
+
+
+@pytest.hookimpl(optionalhook=True)
+def pytest_xdist_node_collection_finished(node):
+    """Else each worker and server would compile the same kernels, within the deadline of some test."""
+    for job in node.config.stash[_COMPILING]:
+        job.result()
+
+
+def pytest_collection_modifyitems(items):
+    items.sort(key=lambda item: next((k for k, it in enumerate(FIRST) if item.path.match(it)), len(FIRST)))
+
+
+def pytest_collection_finish(session):
+    # Hypothesis draws on the constants of all loaded modules, so its examples would depend on what ran before.
+    if any(item.get_closest_marker("hypothesis") for item in session.items):
+        for package in ("app", "filters"):
+            for module in pkgutil.walk_packages([ROOT / package], f"{package}."):
+                if not module.name.endswith("__main__"):
+                    importlib.import_module(module.name)
+    gc.freeze()  # or each full collection would scan all the libraries and tests
 
 
 def pytest_sessionfinish(session):
@@ -41,8 +76,9 @@ def program():
     return find
 
 
-@pytest.fixture(scope="session")
+@pytest.fixture(scope="module")
 def server(tmp_path_factory):
-    """A real server with default settings, shared by all tests. Give each session an id of its own."""
+    """A real server with default settings, shared by the tests of one file. Give each session an id of its own."""
     with Server(tmp_path_factory.mktemp("data")) as running:
         yield running
+        assert "Traceback" not in running.log

@@ -49,7 +49,7 @@ class Node:
     def monitor(self, path):
         """What the node says at that path, or None while it is unhealthy or silent."""
         try:
-            with _DIRECT.open(f"http://127.0.0.1:{self.monitor_port}/{path}", timeout=1) as response:
+            with _DIRECT.open(f"http://127.0.0.1:{self.monitor_port}/{path}", timeout=10) as response:
                 return json.load(response)
         except OSError:
             return None

@@ -116,7 +116,7 @@ def test_compose_up_with_nothing_set(tmp_path, program):
         assert compose.env("corridor")["CORRIDOR_ALLOW_NO_TOKEN"] == "true"  # the image listens beyond loopback
         server, demo = compose.up("corridor"), compose.up("demo")
         until(lambda: is_listening(compose.ports["corridor"]))
-        until(lambda: compose.step("corridor", "demo", "corridor:8000") > 2, 300)
+        until(lambda: compose.step("corridor", "demo", "corridor:8000") > 2)
         assert compose.is_healthy("corridor")
     assert (server.returncode, demo.returncode) == (0, 0)
 
@@ -129,7 +129,7 @@ def test_the_mqtt_profile_with_a_token(tmp_path, program):
                 compose.up(name)
         until(lambda: all(is_listening(compose.ports[name]) for name in ("mosquitto", "corridor")))
         with Device(compose.ports["mosquitto"], "estimates/#") as device:
-            topic, estimate = until(lambda: device.heard, 300)[0]
+            topic, estimate = until(lambda: device.heard)[0]
         assert (topic, estimate["type"]) == ("estimates/kitchen", "estimate")
         assert compose.is_healthy("corridor")
         assert compose.step("corridor", "kitchen", "127.0.0.1:8000", "secret") > 0

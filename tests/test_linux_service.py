@@ -57,7 +57,7 @@ def test_requests_sockets_and_own_pages_pass_the_proxy(service, program, tmp_pat
         httpx.Client(base_url=site, headers=as_page, verify=trust, trust_env=False, timeout=180) as http,
     ):
         try:
-            until(lambda: is_listening(port), 10)
+            until(lambda: is_listening(port))
             assert http.put("/v1/sessions/s", json=KALMAN).status_code == 401
             assert http.put("/v1/sessions/s", json=KALMAN, headers=token).status_code == 201
             assert http.get("/v1/sessions/", headers=token).headers["location"].startswith(as_page["Origin"])

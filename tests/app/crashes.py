@@ -112,7 +112,7 @@ async def survive(server, kills, seed=0, faults=(contextlib.nullcontext,)):
         answered = sum(len(producer.replies) for producer in producers)
         running = asyncio.gather(*(producer.run(server.ws_url) for producer in producers))
         tuning = asyncio.gather(*(tuner.run(server.url) for tuner in tuners.values()))
-        while sum(len(producer.replies) for producer in producers) == answered and not running.done():
+        while sum(len(producer.replies) for producer in producers) < answered + 30 and not running.done():
             await asyncio.sleep(0.01)
         while all(len(tuner.configs) == 1 for tuner in tuners.values()) and not tuning.done():
             await asyncio.sleep(0.01)

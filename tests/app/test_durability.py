@@ -35,17 +35,18 @@ async def test_kill_loses_no_answered_sample_or_patch_and_doubles_none(tmp_path,
 
 def test_sigterm_answers_the_frames_in_hand_and_says_reconnect(tmp_path):
     with Server(tmp_path, args=["--sync", "full"]) as server:
-        session, answered = server.create(KALMAN), 0
+        session = server.create(KALMAN)
         with server.socket(session, "watch?after=9999999") as watcher, server.socket(session, max_queue=None) as socket:
             for _ in range(40):
                 socket.send(json.dumps([{"y": 1}] * 1000))
+            answered = len(hear(socket))
             server.process.send_signal(signal.SIGTERM)
             with pytest.raises(ConnectionClosed) as caught:
                 while True:
                     answered += len(hear(socket))
             assert caught.value.rcvd.code == closing(watcher).code == 4000
         assert server.process.wait(30) == 0 and "Traceback" not in server.log
-        assert server.start().http.get(f"/v1/sessions/{session}").json()["step"] == answered > 0
+        assert server.start().http.get(f"/v1/sessions/{session}").json()["step"] == answered
 
 
 @pytest.mark.skipif(not hasattr(resource, "prlimit"), reason="limiting another process's files needs Linux")

@@ -6,7 +6,6 @@ import random
 import sqlite3
 import subprocess
 import threading
-import time
 from contextlib import closing
 from itertools import islice
 
@@ -15,6 +14,7 @@ import pytest
 from corridor_client import AsyncClient, Client, UnavailableError
 from tests.clients.relay import Relay
 from tests.servers import Server
+from tests.waiting import until
 
 MEAN = {"model": {"type": "constant"}, "sensor": {"std": 1}, "filter": {"type": "kalman"}}
 
@@ -50,7 +50,7 @@ def drive(request):
                 json.dump(samples, child.stdin)
                 child.stdin.close()
                 yield from map(json.loads, child.stdout)
-                assert child.wait(10) == 0
+                assert child.wait(60) == 0
             finally:
                 child.kill()
 
@@ -89,9 +89,7 @@ def test_a_killed_server_is_invisible_to_sender_and_watcher(drive, fragile):
     for reply in drive("stream", fragile.url, session_id, samples):
         replies.append(reply)
         if len(replies) == 600:
-            deadline = time.monotonic() + 30
-            while not watched and time.monotonic() < deadline:
-                time.sleep(0.01)
+            until(lambda: watched)
             assert fragile.http.get(f"/v1/sessions/{session_id}").json()["step"] < len(samples)
             fragile.kill()
             fragile.start()
@@ -125,10 +123,8 @@ def test_samples_that_could_not_be_stored_are_resent_in_order(drive, fragile):
         return sum(float(line.split()[-1]) for line in lines if '_total{code="unavailable"}' in line)
 
     def unlock_once_refused(database, before):
-        deadline = time.monotonic() + 30
-        while refusals() == before and time.monotonic() < deadline:
-            time.sleep(0.02)
-        database.close()
+        with closing(database):
+            until(lambda: refusals() > before)
 
     before = refusals()
     for reply in drive("stream", fragile.url, session_id, samples):

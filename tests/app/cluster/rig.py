@@ -1,6 +1,7 @@
 """Replicas, producers that race through them, and the check that there is one history."""
 
 import contextlib
+import itertools
 import json
 import random
 import secrets
@@ -17,12 +18,13 @@ from tests.waiting import until
 
 CONFIG = {"model": {"type": "velocity"}, "sensor": {"std": 0.5}, "disturbance": {"std": 0.1}}
 MESSAGE_LIMIT = 4096
+_SEEDS = itertools.count()
 
 
 @contextlib.contextmanager
-def replicas_on(nodes, folder, *args, name=None, ready=True):
+def replicas_on(nodes, folder, *args, name=None, history=1_000_000, ready=True):
     """Two replicas, started at the same moment."""
-    args = ["--store", nodes.url, "--store-name", name or f"test-{secrets.token_hex(4)}", *args]
+    args = ["--store", nodes.url, "--store-name", name or f"test-{secrets.token_hex(4)}", "--history", history, *args]
     both = [Server(folder, args=args) for _ in range(2)]
     try:
         with ThreadPoolExecutor() as pool:
@@ -40,6 +42,11 @@ def is_ready(replica):
     return replica.http.get("/readyz").status_code == 200
 
 
+def answered(replica, method, path, **options):
+    """Asks again during an election, as a client would."""
+    return until(lambda: (it := replica.http.request(method, path, **options)).status_code != 503 and it).json()
+
+
 def send(replica, session, frame, **query):
     return replica.http.post(f"/v1/sessions/{session}/samples", json=frame, params=query).json()
 
@@ -52,7 +59,7 @@ def ask(socket, frame):
 def history(replica, session):
     found, after = [], 0
     while after is not None:
-        page = replica.http.get(f"/v1/sessions/{session}/estimates", params={"after": after, "limit": 10_000}).json()
+        page = answered(replica, "GET", f"/v1/sessions/{session}/estimates?after={after}&limit=10000")
         found, after = found + page["estimates"], page["next"]
     return found
 
@@ -77,7 +84,7 @@ class Producer(threading.Thread):
         super().__init__(daemon=True)
         self._path = session, f"stream?producer={name}" if name else "stream"
         self._replicas, self._resends, self._pause, self._patience = list(replicas), bool(name), pause, patience
-        self._random, self._open, self._ending = random.Random(f"{name}{replicas[0].port}"), [], threading.Event()
+        self._random, self._open, self._ending = random.Random(next(_SEEDS)), [], threading.Event()
         self._seq = 0
         self.answered, self.refused, self.unanswered = {}, set(), set()  # by y
         self.start()

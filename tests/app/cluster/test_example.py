@@ -11,7 +11,7 @@ from websockets.sync.client import connect
 
 from tests.app.cluster.rig import CONFIG, ask, is_ready
 from tests.nats_nodes import Nodes
-from tests.ports import free_port
+from tests.ports import free_port, is_listening
 from tests.servers import ROOT, Server
 from tests.waiting import until
 
@@ -52,6 +52,7 @@ def proxy(haproxy, folder, replicas):
     (folder / "haproxy.cfg").write_text(replaced((EXAMPLE / "haproxy.cfg").read_text(), local))
     with subprocess.Popen([haproxy, "-db", "-f", folder / "haproxy.cfg"]) as process:
         try:
+            until(lambda: is_listening(port))
             yield f"127.0.0.1:{port}"
         finally:
             process.kill()
@@ -70,8 +71,7 @@ def test_the_example_serves_through_its_proxy_while_a_replica_dies(tmp_path, pro
         replicas = [stack.enter_context(Server(tmp_path, env)) for env in settings]
         until(lambda: all(map(is_ready, replicas)))
         address = stack.enter_context(proxy(haproxy, tmp_path, replicas))
-        transport = httpx.HTTPTransport(retries=6)
-        http = stack.enter_context(httpx.Client(base_url=f"http://{address}", transport=transport, timeout=180))
+        http = stack.enter_context(httpx.Client(base_url=f"http://{address}", trust_env=False, timeout=180))
 
         assert http.post("/v1/sessions", json=CONFIG).status_code == 401
         assert http.put("/v1/sessions/s", json=CONFIG, headers=TOKEN).status_code == 201

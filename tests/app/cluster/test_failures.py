@@ -10,6 +10,7 @@ from tests.app.cluster.rig import (
     CONFIG,
     Producer,
     all_advance,
+    answered,
     ask,
     assert_one_history,
     assert_one_run,
@@ -30,7 +31,7 @@ def own_nodes(tmp_path):
 
 
 def test_there_is_one_history_through_kills_and_freezes(own_nodes, tmp_path):
-    with replicas_on(own_nodes.start(), tmp_path, "--history", 1_000_000, name="corridor") as (a, b):
+    with replicas_on(own_nodes.start(), tmp_path, name="corridor") as (a, b):
         session = a.create(CONFIG)
         named = [
             Producer(session, order, name, 0.005, patience=1)
@@ -67,7 +68,7 @@ def test_there_is_one_history_through_kills_and_freezes(own_nodes, tmp_path):
 
 
 def test_a_busy_replica_starves_no_other_while_a_node_is_frozen(own_nodes, tmp_path):
-    with replicas_on(own_nodes.start(), tmp_path, "--history", 1_000_000, name="corridor") as (a, b):
+    with replicas_on(own_nodes.start(), tmp_path, name="corridor") as (a, b):
         session = a.create(CONFIG)
         places = {"lone": a, "p": b, "q": b, "r": b}
         producers = lone, busy, *_ = [Producer(session, [replica], name, 0.005) for name, replica in places.items()]
@@ -89,17 +90,17 @@ def test_replicas_start_before_nats_and_outlast_the_loss_of_its_quorum(own_nodes
         assert a.http.post("/v1/sessions", json=CONFIG).json()["code"] == "unavailable"
         own_nodes.start()
         until(lambda: is_ready(a) and is_ready(b))
-        assert {stream["config"]["num_replicas"] for stream in own_nodes.all[0].streams().values()} == {3}
+        assert {stream["config"]["num_replicas"] for stream in until(own_nodes.all[0].streams).values()} == {3}
 
-        doubtful, refused = a.create(CONFIG), a.create(CONFIG)
+        doubtful, refused = (answered(a, "PUT", f"/v1/sessions/{it}", json=CONFIG)["id"] for it in "dr")
         with a.socket(doubtful) as early, b.socket(refused) as late, b.socket(refused, "stream?producer=p") as named:
-            ask(early, 1)
+            until(lambda: ask(early, 1)["type"] == "estimate")
             leader = own_nodes.leader()
             followers = [node for node in own_nodes.all if node is not leader]
             for node in followers:
                 node.freeze()
             early.send("2")  # the leader may take it, and cannot say whether it will last
-            assert not is_ready(a) and not is_ready(b)
+            until(lambda: not is_ready(a) and not is_ready(b))
             assert ask(late, 3)["code"] == ask(named, {"y": 4, "seq": 1})["code"] == "unavailable"
             assert b.http.get(f"/v1/sessions/{refused}").status_code == 503
             time.sleep(1)

@@ -10,7 +10,17 @@ import pytest
 from websockets.exceptions import ConnectionClosed
 
 from filters import create_filter
-from tests.app.cluster.rig import CONFIG, MESSAGE_LIMIT, Producer, all_advance, ask, assert_one_history, history, send
+from tests.app.cluster.rig import (
+    CONFIG,
+    MESSAGE_LIMIT,
+    Producer,
+    all_advance,
+    ask,
+    assert_one_history,
+    history,
+    replicas_on,
+    send,
+)
 from tests.waiting import until
 
 
@@ -69,14 +79,14 @@ def test_a_sample_resent_to_another_replica_is_applied_once(pair):
     assert [reply["step"] for reply in second] == list(range(1, 9))
 
 
-def test_a_replica_catches_up_past_trimmed_history(pair):
-    a, b = pair
-    session, ys = a.create(CONFIG), [k % 13 / 10 for k in range(9002)]
-    send(b, session, ys[0])
-    send(a, session, [{"y": y} for y in ys[1:-1]])
-    until(lambda: len(history(b, session)) < 5000)
-    assert len(history(b, session)) >= 2000
-    assert send(b, session, ys[-1])["estimate"] == create_filter(CONFIG).update_many(ys).estimate[-1].tolist()
+def test_a_replica_catches_up_past_trimmed_history(nodes, tmp_path):
+    with replicas_on(nodes, tmp_path, history=2000) as (a, b):
+        session, ys = a.create(CONFIG), [k % 13 / 10 for k in range(9002)]
+        send(b, session, ys[0])
+        send(a, session, [{"y": y} for y in ys[1:-1]])
+        until(lambda: len(history(b, session)) < 5000)
+        assert len(history(b, session)) >= 2000
+        assert send(b, session, ys[-1])["estimate"] == create_filter(CONFIG).update_many(ys).estimate[-1].tolist()
 
 
 def test_a_frame_past_the_message_limit_is_stored(pair):
@@ -101,7 +111,6 @@ def test_busy_replicas_take_turns(pair):
 
 def test_racing_producers_make_one_history(pair):
     session = pair[0].create(CONFIG)
-    assert pair[1].http.get(f"/v1/sessions/{session}").is_success  # a head start would outrun the short history
     producers = [Producer(session, [replica], name) for replica in pair for name in (f"p{replica.port}", None)]
     all_advance(producers, 100)
     for producer in producers:

@@ -1,31 +1,22 @@
 import re
 
 import pytest
-from playwright.sync_api import expect
 
 from tests.app.dashboard.browser import chromium
-from tests.servers import Server
 
 
 @pytest.fixture(scope="module")
 def browser(program):
-    expect.set_options(timeout=20_000)
     with chromium(program("chromium")) as running:
         yield running
 
 
-@pytest.fixture(scope="module")
-def own_server(tmp_path_factory):
-    with Server(tmp_path_factory.mktemp("dashboard")) as running:
-        yield running
-
-
 @pytest.fixture
-def site(own_server):
+def site(server):
     """A server with no sessions."""
-    for session in own_server.http.get("/v1/sessions?limit=1000").json()["sessions"]:
-        own_server.http.delete(f"/v1/sessions/{session['id']}")
-    return own_server
+    for session in server.http.get("/v1/sessions?limit=1000").json()["sessions"]:
+        server.http.delete(f"/v1/sessions/{session['id']}")
+    return server
 
 
 @pytest.fixture
@@ -36,6 +27,7 @@ def page(browser):
     """
     errors = []
     with browser.new_context(viewport={"width": 1200, "height": 900}) as context:
+        context.set_default_timeout(60_000)
         page = context.new_page()
         page.provoked = "(?!)"
         page.on("console", lambda message: message.type == "error" and errors.append(message.text))

@@ -10,6 +10,7 @@ import pytest
 from playwright.sync_api import expect
 
 from tests.app.dashboard.acts import COLD, SCALE, expect_step, pixels, press, send, visit
+from tests.waiting import until
 
 KALMAN = {"sensor": {"std": 1}, "disturbance": {"std": 1}, "filter": {"type": "kalman"}}
 
@@ -77,12 +78,12 @@ def test_the_forecast_is_the_servers_and_two_positions_make_a_track(page, site):
     page.get_by_label("Forecast horizon").fill("30")
     ahead = site.http.get(f"/v1/sessions/{session_id}/forecast?horizon=30").json()
     chart = page.locator(".u-over").nth(1)
-    for _ in range(100):
+
+    def at_the_right_edge():
         chart.hover(position={"x": chart.bounding_box()["width"] - 2, "y": 50})
-        if page.locator(".position").text_content() == "Forecast · 130 s":
-            break
-        page.wait_for_timeout(100)
-    expect(page.locator(".position")).to_have_text("Forecast · 130 s")
+        return page.locator(".position").text_content()
+
+    until(lambda: at_the_right_edge() == "Forecast · 130 s")
     shown = [float(it.replace("−", "-")) for it in page.locator(".reading span").first.text_content().split(" to ")]
     assert shown == pytest.approx([ahead["lower"][0], ahead["upper"][0]], abs=1)
 

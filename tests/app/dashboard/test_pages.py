@@ -6,12 +6,12 @@ import subprocess
 import sys
 from contextlib import closing
 
-import pytest
 from playwright.sync_api import expect
 
 from tests.app.dashboard.acts import COLD, SCALE, expect_step, pixels, press, send, visit
 from tests.clients.node import install
 from tests.servers import Server, environment
+from tests.waiting import until
 
 TOKEN, READ_TOKEN = "full>>>access???-0123456789", "read-only-0123456789"
 
@@ -23,12 +23,9 @@ def test_the_demo_sends_one_sensor_and_its_faults_through_four_filters(page, sit
     def cause(fault, kind, status):
         after = site.http.get(f"/v1/sessions/demo.{kind}").json()["step"]
         press(page, fault)
-        for _ in range(200):
-            if status in [estimate["status"] for estimate in stored(kind, after)]:
-                return
-            page.wait_for_timeout(100)
-        pytest.fail(f"{fault} gave no {status}")
+        until(lambda: status in [estimate["status"] for estimate in stored(kind, after)])
 
+    page.add_init_script("{ let seed = 1; Math.random = () => (seed = (seed * 48271) % 2147483647) / 2147483647; }")
     page.goto(site.url)
     press(page, "Start the demo")
     expect(page.locator(".quartet .badge").last).to_have_text("99% confidence", timeout=COLD)
@@ -145,7 +142,7 @@ def test_the_list_is_by_id_with_small_charts_and_a_silent_source_is_no_alarm(pag
     send(site, "b", 3.25, 2.75)
     expect(page.locator("tbody .badge:visible")).to_have_text(["No samples yet", re.compile("^Live")])
     expect(page.locator("tbody strong")).to_have_text(["–", "3.000"])
-    assert len(page.locator(".sparkline polyline").get_attribute("points").split()) == 2
+    expect(page.locator(".sparkline polyline")).to_have_attribute("points", re.compile(r"^\S+ \S+$"))
 
     def five_minutes_later(route):
         listing = route.fetch().json()
@@ -190,7 +187,7 @@ def test_the_list_is_searched_and_sorted_across_its_pages_and_leaves_one_that_ha
 
 
 def test_a_damaged_session_says_so_and_can_be_deleted(page, site):
-    page.provoked = "status of 409"
+    page.provoked = "status of 40[49]"  # a poll may cross the deletion
     site.create(SCALE, id="broken")
     with closing(sqlite3.connect(site.data_dir / "corridor.db")) as database, database:
         database.execute("UPDATE sessions SET data = 'junk'")
@@ -245,6 +242,7 @@ def test_the_token_is_asked_for_and_never_in_an_address(page, tmp_path):
         page.reload()
         press(page, "Forget token")
         expect(dialog).to_contain_text("needs a token")
+        page.close()  # or it could see its server stop
     assert not [address for address in addresses if "0123456789" in address]
 
 

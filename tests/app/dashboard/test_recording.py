@@ -6,9 +6,8 @@ import io
 import json
 import socket
 import subprocess
-import time
-from pathlib import Path
 
+import psutil
 import pytest
 from playwright.sync_api import expect
 
@@ -16,6 +15,7 @@ from app.dashboard import recording
 from app.dashboard.job import Job
 from tests.app.dashboard.acts import COLD, expect_step, pixels, press
 from tests.servers import COMMAND, Server, environment
+from tests.waiting import until
 
 OVEN = "Oven 3\n\nDatum;Zeit;Temp [°C];Feuchte\n" + "".join(
     f"30.01.2024;10:{k:02};{180 + k % 3},{k % 7};{-200 if k == 30 else 12 + k % 2}\n" for k in range(60)
@@ -120,21 +120,16 @@ def test_the_route_keeps_the_servers_rules_and_its_work_ends_with_its_client(tmp
         def status(content=b"1\n", **headers):
             return site.http.post("/recording", content=content, headers=headers).status_code
 
-        def wait_for(children):
-            tasks, deadline = Path(f"/proc/{site.process.pid}/task"), time.monotonic() + 20
-            while sum(len(it.read_text().split()) for it in tasks.glob("*/children")) != children:
-                assert time.monotonic() < deadline
-                time.sleep(0.02)
-
         assert status(Authorization="Bearer wrong") == 401
         assert status(Authorization=f"Bearer {env['CORRIDOR_READ_TOKEN']}") == 403
         assert status(Origin="https://elsewhere.example") == 403
         assert status(b"1\n" * 100_001) == 413
+        children = psutil.Process(site.process.pid).children
         slow = gzip.compress(b"1\n2\n" * 1000 + b"\n" * 50_000_000, 6)  # minutes of blank lines
         head = f"POST /recording HTTP/1.1\r\nHost: 127.0.0.1\r\nAuthorization: Bearer {env['CORRIDOR_TOKEN']}\r\n"
         with socket.create_connection(("127.0.0.1", site.port)) as client:
             client.sendall(f"{head}Content-Length: {len(slow)}\r\n\r\n".encode() + slow)
-            wait_for(1)
+            until(children)
             assert site.http.get("/healthz").status_code == 200
-        wait_for(0)
+        until(lambda: not children())
         assert "Traceback" not in site.log

@@ -1,6 +1,7 @@
 """Compiling at the start, with real children."""
 
 import asyncio
+import contextlib
 
 import psutil
 import pytest
@@ -20,7 +21,8 @@ def test_a_cold_server_compiles_unasked_and_leaves_no_child(tmp_path, end):
         (child,) = until(psutil.Process(server.process.pid).children)
     finally:
         end(server)
-    until(lambda: not child.is_running() or child.status() == psutil.STATUS_ZOMBIE)
+    with contextlib.suppress(psutil.NoSuchProcess):
+        until(lambda: child.status() == psutil.STATUS_ZOMBIE)
     assert not list((tmp_path / "cache").rglob("*.nbc")) and "Traceback" not in server.log
 
 

@@ -15,6 +15,8 @@ from tests.ports import free_port, is_listening
 from tests.servers import Server
 from tests.waiting import until
 
+_PUBACK = b"\x40\x02"
+
 
 class Mosquitto:
     """Keeps its port and its clients' sessions across restarts. `more` is added to its configuration."""
@@ -86,14 +88,15 @@ class Relay:
     """Stands before the broker. While `muted`, what a client sends is lost, and with it every acknowledgement."""
 
     def __init__(self, port):
-        self.muted, self._port = False, port
+        self.muted, self.acknowledgements, self._port = False, 0, port
         self._listener = socket.create_server(("127.0.0.1", 0))
         self.url = f"mqtt://127.0.0.1:{self._listener.getsockname()[1]}"
-        self._clients = []
+        self._clients, self._cut = [], set()
         threading.Thread(target=self._accept, daemon=True).start()
 
     def cut(self):
-        for client in self._clients:
+        for client in list(self._clients):
+            self._cut.add(client)  # what it has sent may still wait to be read
             with contextlib.suppress(OSError):
                 client.shutdown(socket.SHUT_RDWR)
         self.muted = False
@@ -109,8 +112,9 @@ class Relay:
             while data := (ready := select.select([client, broker], [], [])[0][0]).recv(65536):
                 if ready is broker:
                     client.sendall(data)
-                elif not self.muted:
+                elif not self.muted and client not in self._cut:
                     broker.sendall(data)
+                    self.acknowledgements += data.count(_PUBACK)
 
     def __enter__(self):
         return self
@@ -127,7 +131,7 @@ def retained(broker, subscription):
     with Device(broker.port, [(subscription, 1), ("end", 1)]) as device:
         device.publish("end", "end")
         until(lambda: ("end", "end") in device.heard)
-    return {topic: it for topic, it in device.heard if topic != "end"}
+    return {topic: it for topic, it in dict(device.heard).items() if topic != "end" and it != ""}  # "" is a removal
 
 
 def server_for(folder, url, *sources, args=(), **keys):

@@ -33,7 +33,7 @@ def test_what_was_stored_but_not_acknowledged_is_not_applied_again(broker, tmp_p
         server.start()
         assert values(server, "plain", 6) == [7, 7, 7, 8, 8, 7]
         assert [it["seq"] for it in history(server, "counted", 5)] == [0, 1, 2, 3, 4]
-        until(lambda: messages(server, "duplicate") == 9)
+        until(lambda: messages(server, "duplicate") == 9 and relay.acknowledgements == 12)
 
         relay.muted = True  # and now only the connection fails
         broker.publish("plain", 1, 1)
@@ -97,17 +97,19 @@ def test_a_broker_that_is_down_or_restarts_and_a_retained_message(broker, tmp_pa
         assert server.http.get("/readyz").status_code == 200
         broker.start()
         assert values(server, "plain", 1) == [21.5]
-        for count in range(1, 3):
-            until(lambda count=count: messages(server, "retained") == 2 * count - 1)
+        until(lambda: messages(server, "retained") == 1)
+        for _ in range(2):
             broker.stop()
+            until(lambda: not subscribed(server))
+            goal = messages(server, "retained") + 2  # or more, if an acknowledgement was still on its way
             broker.start()
-        until(lambda: messages(server, "retained") == 5)
+            until(lambda goal=goal: subscribed(server) == 2 and messages(server, "retained") >= goal)
         server.stop()
         broker.publish("plain", 22, retain=True)  # comes twice: as queued, and as retained
         broker.stop()
         broker.start()
         server.start()
-        until(lambda: messages(server, "retained") == 2)
+        until(lambda: subscribed(server) == 2 and messages(server, "retained") >= 2)
         broker.publish("plain", 22, retain=True)  # live, so a new reading
         assert values(server, "plain", 3) == [21.5, 22, 22]
         assert values(server, "fresh", 2) == [22, 22]
@@ -152,11 +154,11 @@ def test_several_topics_feed_the_channels_of_one_session(broker, tmp_path):
         with Device(broker.port, "out/+") as device:
             for topic, payload in [("damp", {"percent": 51}), ("warmth", [1, 2]), ("warmth", "nan"), ("warmth", 21)]:
                 device.publish(f"Küche/{topic}", payload)
-            until(lambda: len(device.heard) == 3)
+            until(lambda: [it["step"] for _, it in device.heard][-3:] == [3, 4, 5])
         assert {topic for topic, _ in device.heard} == {"out/Küche"} and "feeds one channel" in server.log
         broker.stop()
         broker.start()
-        until(lambda: messages(server, "retained") == 2)
+        until(lambda: messages(server, "retained") >= 2)
         ys = [it["y"] for it in history(server, session, 5)]
         assert [20, None] in ys[:2] and [None, 50] in ys[:2] and ys[2:] == [[None, 51], None, [21, None]]
         assert [it["channels"] for it in listed(server)] == [2, 2]

@@ -13,7 +13,7 @@ from tests.app.sources.test_file import hub_for, settings_for
 
 
 async def until(condition):
-    async with asyncio.timeout(20):
+    async with asyncio.timeout(120):
         while not condition():
             await asyncio.sleep(0.01)
 
@@ -35,16 +35,19 @@ async def test_a_session_that_stands_still_holds_up_no_other_of_its_source(broke
             await until(lambda: slow.step == 3)
 
 
-async def test_acknowledgements_keep_the_order_of_arrival_unless_one_is_late():
+async def test_acknowledgements_keep_the_order_of_arrival_unless_one_is_late(monkeypatch):
     send, messages = Mock(), [MQTTMessage(mid) for mid in range(4)]
     acknowledgements = Acknowledgements(send)
 
     def sent():
         return [message.mid for call in send.call_args_list for message in call.args[0]]
 
-    acknowledgements.expect(messages)
-    for mid in (3, 1, 0):
-        acknowledgements.settle([(messages[mid], None)])
-        acknowledgements.flush()
+    with monkeypatch.context() as patch:
+        loop = asyncio.get_running_loop()
+        patch.setattr(loop, "time", Mock(return_value=loop.time()))
+        acknowledgements.expect(messages)
+        for mid in (3, 1, 0):
+            acknowledgements.settle([(messages[mid], None)])
+            acknowledgements.flush()
     assert sent() == [0, 1]
     await until(lambda: sent() == [0, 1, 3])

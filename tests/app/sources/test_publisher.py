@@ -110,7 +110,9 @@ def test_devices_follow_their_sessions(broker, tmp_path):
         before = entities(broker)["hall", "value"]
         patch = {"title": "Hall", "unit": "K", "model": {"type": "velocity"}, "alarms": None}
         server.http.patch("/v1/sessions/hall", json=patch)
-        after = until(lambda: ("Hall", "Fault") in (found := entities(broker)) and found)
+        after = until(
+            lambda: {("Hall", name) for name in [*names[:-1], "rate"]} <= (it := entities(broker)).keys() and it
+        )
         assert after["Hall", "rate"]["unit_of_measurement"] == "K/s"
         assert after["Hall", "value"]["unique_id"] == before["unique_id"]
         assert not [key for key in after if key[0] == "hall" or key == ("Hall", "hot")]
@@ -171,8 +173,8 @@ def test_the_recipe_says_that_a_tank_runs_dry_within_a_day(broker, tmp_path):
         until(lambda: subscribed(server) and device.heard)
         broker.publish(source["topic"], *readings[: 6 * 24])
         until(lambda: statuses(device, dry)[-1] == "clear")
-        for count, status in ((6 * 45, "possible"), (len(readings), "certain")):
-            broker.publish(source["topic"], *readings[len(history(server, "tank", 0)) : count])
+        for sent, count, status in ((6 * 24, 6 * 45, "possible"), (6 * 45, len(readings), "certain")):
+            broker.publish(source["topic"], *readings[sent:count])
             history(server, "tank", count)
             until(lambda status=status: statuses(device, dry)[-1] == status)
     assert statuses(device, dry) == ["possible", "clear", "possible", "certain"]

@@ -3,11 +3,20 @@
 import signal
 import threading
 
-from tests.app.sources.brokers import Device, Relay, history, messages, server_for, subscribed, values
+import pytest
+
+from tests.app.sources.brokers import Device, Mosquitto, Relay, history, messages, server_for, subscribed, values
 from tests.nats_nodes import Nodes
 from tests.waiting import until
 
 SOURCE = {"topic": "line/+", "session": "{match}", "config": {"dt": 1}}
+
+
+@pytest.fixture
+def broker(program, tmp_path):
+    """It sends far ahead of the acknowledgements, so that a replica whose own are lost still gets new messages."""
+    with Mosquitto(program("mosquitto"), tmp_path, "max_inflight_messages 500") as running:
+        yield running
 
 
 def test_replicas_apply_each_message_once_and_in_order(broker, tmp_path):
@@ -15,7 +24,7 @@ def test_replicas_apply_each_message_once_and_in_order(broker, tmp_path):
 
     def stream():
         with Device(broker.port) as device:
-            while not done.wait(0.02) and len(sent) < 5000:
+            while not done.wait(0.02) and len(sent) < 9000:
                 sent.append(len(sent) // 3)  # equal readings, and no seq
                 device.publish("line/steady", sent[-1])
 
@@ -39,7 +48,7 @@ def test_replicas_apply_each_message_once_and_in_order(broker, tmp_path):
                     first.process.send_signal(signal.SIGCONT)
                     until(lambda: "another replica has taken over" in first.log and not subscribed(first))
 
-                    goes_on(second)  # without a backlog, which could fill the broker's window
+                    goes_on(second)
                     relay.muted = True  # it dies with messages that are stored, but not acknowledged
                     history(second, "steady", len(sent) + 3)
                     second.kill()

@@ -29,7 +29,7 @@ async def test_requests_time_out_also_when_a_frozen_node_has_let_the_buffers_fil
             for _ in range(30):
                 requests.append(asyncio.create_task(connection.request("any", bytes(1_000_000))))
                 await asyncio.sleep(0.001)
-            done, waiting = await asyncio.wait(requests, timeout=15)
+            done, waiting = await asyncio.wait(requests, timeout=60)
             assert not waiting
             assert all(isinstance(request.exception(), Failed) for request in done)
 

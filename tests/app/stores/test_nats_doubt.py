@@ -47,7 +47,7 @@ async def other(opener, on_nats):
 @pytest.fixture
 async def jetstream(nodes):
     client = await nats.connect(nodes.url)
-    yield client.jetstream()
+    yield client.jetstream(timeout=60)
     await client.close()
 
 
@@ -176,6 +176,11 @@ async def test_another_replica_finishes_a_replacement(relay, flaky, other, jetst
 
 
 async def test_a_shutdown_answers_what_waits_for_nats(relay, on_nats, tmp_path):
+    async def trace(event, _):
+        if event == "http11.send_request_body.complete":
+            sent.set()
+
+    sent = asyncio.Event()
     server = Server(tmp_path, args=["--store", relay.url, "--store-name", on_nats["store_name"]])
     http = httpx.AsyncClient(timeout=60, trust_env=False)
     await asyncio.to_thread(server.start)  # the relay needs the loop
@@ -185,8 +190,11 @@ async def test_a_shutdown_answers_what_waits_for_nats(relay, on_nats, tmp_path):
             relay.cut_at(b"HPUB " + on_nats["store_name"].encode() + b".logs.records.", deliver=True)
             socket.send("1")
             await relay.sprung.wait()
-            waiting = asyncio.create_task(http.post(f"{server.url}/v1/sessions/{session}/samples", json=1))
-            await asyncio.sleep(0.3)
+            url = f"{server.url}/v1/sessions/{session}/samples"
+            waiting = asyncio.create_task(http.post(url, json=1, extensions={"trace": trace}))
+            await sent.wait()
+            for _ in range(2):  # the server has had a turn for what was sent before
+                await http.get(f"{server.url}/healthz")
             assert await asyncio.to_thread(server.stop) == 0
             with pytest.raises(ConnectionClosed, match=r"4003.*has not said whether it stored"):
                 socket.recv(5)

@@ -15,6 +15,7 @@ from app.settings import Settings
 from tests.app.stores.logs import filled, records
 from tests.nats_nodes import Nodes
 from tests.ports import free_port
+from tests.waiting import until
 
 SECRET = "hunter2"
 
@@ -137,13 +138,15 @@ async def test_stores_that_start_together_make_three_copies(opener, on_nats, nod
     assert all(await asyncio.gather(*map(works, stores)))
     assert await stores[0].count() == 4
     for node in nodes.all:
-        assert {f"{on_nats['store_name']}-logs", f"{on_nats['store_name']}-sessions"} <= node.streams().keys()
+        until(
+            lambda node=node: {f"{on_nats['store_name']}-{it}" for it in ("logs", "sessions")} <= node.streams().keys()
+        )
 
 
 async def test_a_foreign_or_newer_stream_is_refused(opener, caplog, on_nats, nodes):
     client = await nats.connect(nodes.all[0].url)
     for name, metadata, expected in [("other", {}, "--store-name"), ("newer", {"corridor_format": "99"}, "upgrade")]:
-        await client.jetstream().add_stream(name=f"{name}-sessions", metadata=metadata)
+        await client.jetstream(timeout=60).add_stream(name=f"{name}-sessions", metadata=metadata)
         assert expected in await refusal(opener, caplog, **on_nats | {"store_name": name})
     await client.close()
 

@@ -3,7 +3,6 @@
 import copy
 import json
 
-import pytest
 import schemathesis
 from hypothesis import given, settings
 from hypothesis import strategies as st
@@ -17,7 +16,6 @@ from filters.config import Config
 from filters.engine import Engine
 from tests.app.web.talk import KALMAN, ask, strict
 from tests.filters.catalogue import CONFIGS
-from tests.servers import Server
 
 NUMBERS = st.sampled_from([0, 1, -1, 2, 0.5, 1e-300, 1e99, 1e149, 1e308, 2**63, 10**400]) | st.floats()
 WORDS = st.sampled_from(["level", "linear", "kalman", "2026-01-01T00:00:00Z", "\ud800"]) | st.text(max_size=5)
@@ -82,14 +80,6 @@ def test_a_sample_is_refused_without_a_trace_or_works(config, texts):
                     assert (row[engine.fields.lower] <= row[engine.fields.upper]).all()
             except SampleError:
                 assert repr(engine.checkpoint()) == repr(before)
-
-
-@pytest.fixture(scope="module")
-def server(tmp_path_factory):
-    """One of its own, since generated requests delete whatever they can name."""
-    with Server(tmp_path_factory.mktemp("data")) as running:
-        yield running
-        assert "Traceback" not in running.log
 
 
 def test_a_socket_survives_any_frame_and_keeps_only_what_it_accepted(server):

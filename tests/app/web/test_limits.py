@@ -10,6 +10,7 @@ from prometheus_client.parser import text_string_to_metric_families
 
 from tests.app.web.talk import KALMAN, ask, closing, problem
 from tests.servers import Server
+from tests.waiting import until
 
 LIMITS = {
     "FRAME_BYTES": 100_000,
@@ -38,10 +39,7 @@ def metric(server, name, **labels):
 
 
 def wait_for_no_connections(server):
-    deadline = time.monotonic() + 30
-    while metric(server, "corridor_connections"):
-        assert time.monotonic() < deadline
-        time.sleep(0.05)
+    until(lambda: not metric(server, "corridor_connections"))
 
 
 def test_a_frame_past_its_size(small):

@@ -6,18 +6,18 @@ import subprocess
 import threading
 from http.server import SimpleHTTPRequestHandler, ThreadingHTTPServer
 
-import httpx
 import pytest
 from playwright.sync_api import expect
 
 from tests.app.dashboard.browser import chromium
 from tests.app.web.talk import KALMAN
-from tests.ports import free_port
+from tests.ports import free_port, is_listening
 from tests.servers import ROOT, Server
+from tests.waiting import until
 
-CREATE = """async ([url, config]) => {
+CREATE = """async ([url, config, connectTimeout]) => {
     const { Client } = await import("/corridor.js");
-    const client = new Client(url, { connectTimeout: 0.5 });
+    const client = new Client(url, { connectTimeout });
     return client.create(config).then((session) => session.send(1)).then(
         (reply) => reply.type, (error) => `${error.name} ${error.code}: ${error.message}`);
 }"""
@@ -56,11 +56,11 @@ def page(program):
 def test_a_page_is_told_whether_its_origin_is_refused_or_no_server_runs(page, picky, sites):
     named, stranger = sites
     page.goto(named)
-    assert page.evaluate(CREATE, [picky.url, KALMAN]) == "estimate"
+    assert page.evaluate(CREATE, [picky.url, KALMAN, 60]) == "estimate"
     page.goto(stranger)
-    refused = page.evaluate(CREATE, [picky.url, KALMAN])
+    refused = page.evaluate(CREATE, [picky.url, KALMAN, 3])
     assert refused.startswith("AuthError bad_origin") and f"--allowed-origins {stranger}" in refused
-    assert "check that `corridor serve` runs" in page.evaluate(CREATE, [f"http://127.0.0.1:{free_port()}", KALMAN])
+    assert "check that `corridor serve` runs" in page.evaluate(CREATE, [f"http://127.0.0.1:{free_port()}", KALMAN, 0.5])
 
 
 def test_a_browser_reads_1009_for_an_oversized_frame(page, picky, sites):
@@ -76,9 +76,9 @@ def test_the_dashboard_names_the_cure_behind_a_proxy_that_changes_the_host(page,
     )
     with subprocess.Popen([program("haproxy"), "-q", "-f", tmp_path / "proxy.cfg"]) as proxy:
         try:
-            httpx.Client(transport=httpx.HTTPTransport(retries=8)).get(f"http://127.0.0.1:{port}/healthz")
+            until(lambda: is_listening(port))
             page.goto(f"http://127.0.0.1:{port}/#/sessions/shown")
-            expect(page.locator("#offline")).to_contain_text("--allowed-origins", timeout=20_000)
+            expect(page.locator("#offline")).to_contain_text("--allowed-origins")
         finally:
             page.goto("about:blank")
             proxy.kill()
@@ -89,7 +89,7 @@ def test_only_a_named_site_may_embed_the_dashboard(page, picky, server, sites):
         page.goto(site)
         page.set_content(f'<iframe src="{corridor.url}/"></iframe>')
         if shown:
-            expect(page.frame_locator("iframe").get_by_role("link", name="shown")).to_be_visible(timeout=20_000)
+            expect(page.frame_locator("iframe").get_by_role("link", name="shown")).to_be_visible()
         assert page.frames[1].url.startswith(corridor.url) == shown
 
 
