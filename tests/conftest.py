@@ -3,6 +3,7 @@ import importlib
 import os
 import pkgutil
 import shutil
+import sys
 
 import pytest
 from hypothesis import HealthCheck, settings
@@ -23,9 +24,15 @@ def pytest_addoption(parser):
     parser.addoption("--fail-on-skip", action="store_true", help="fail on a skip, unless for the absent real data")
 
 
+def pytest_configure():
+    gc.disable()  # until the tests are collected, which makes many objects and no garbage
+    sys.dont_write_bytecode = False  # so that the workers share it
+
+
 @pytest.hookimpl(optionalhook=True)
 def pytest_xdist_setupnodes(config):
     os.environ["OPENBLAS_NUM_THREADS"] = "1"  # its spare threads spin, and the workers need the cores
+    gc.enable()  # this process collects no tests
     config.stash[_COMPILING] = kernels.compile_all()
 
 
@@ -48,6 +55,7 @@ def pytest_collection_finish(session):
                 if not module.name.endswith("__main__"):
                     importlib.import_module(module.name)
     gc.freeze()  # or each full collection would scan all the libraries and tests
+    gc.enable()
 
 
 def pytest_sessionfinish(session):
