@@ -25,7 +25,6 @@ def test_the_demo_sends_one_sensor_and_its_faults_through_four_filters(page, sit
         press(page, fault)
         until(lambda: status in [estimate["status"] for estimate in stored(kind, after)])
 
-    page.add_init_script("{ let seed = 1; Math.random = () => (seed = (seed * 48271) % 2147483647) / 2147483647; }")
     page.goto(site.url)
     press(page, "Start the demo")
     expect(page.locator(".quartet .badge").last).to_have_text("99% confidence", timeout=COLD)
@@ -153,7 +152,6 @@ def test_the_list_is_by_id_with_small_charts_and_a_silent_source_is_no_alarm(pag
     silent = page.locator("tbody .badge").last
     expect(silent).to_have_text("Silent for 5 min")
     expect(silent).to_have_css("color", page.locator("tbody small").first.evaluate("it => getComputedStyle(it).color"))
-    page.unroute_all(behavior="ignoreErrors")
 
 
 def test_the_list_is_searched_and_sorted_across_its_pages_and_leaves_one_that_has_emptied(page, site):
@@ -242,7 +240,7 @@ def test_the_token_is_asked_for_and_never_in_an_address(page, tmp_path):
         page.reload()
         press(page, "Forget token")
         expect(dialog).to_contain_text("needs a token")
-        page.close()  # or it could see its server stop
+        page.goto("about:blank")  # or it could see its server stop
     assert not [address for address in addresses if "0123456789" in address]
 
 

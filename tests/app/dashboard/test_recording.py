@@ -5,7 +5,6 @@ import gzip
 import io
 import json
 import socket
-import subprocess
 
 import psutil
 import pytest
@@ -13,8 +12,9 @@ from playwright.sync_api import expect
 
 from app.dashboard import recording
 from app.dashboard.job import Job
+from tests.app.cli.commands import corridor
 from tests.app.dashboard.acts import COLD, expect_step, pixels, press
-from tests.servers import COMMAND, Server, environment
+from tests.servers import Server
 from tests.waiting import until
 
 OVEN = "Oven 3\n\nDatum;Zeit;Temp [°C];Feuchte\n" + "".join(
@@ -56,8 +56,7 @@ def test_a_dropped_file_asks_for_its_column_and_gives_what_the_command_does(page
         press(page, "Download CSV")
     (tmp_path / "oven.csv").write_text(OVEN)
     flags = ["--column", "Feuchte", "--missing", "-200", "--config", '{"sensor": {"std": 0.5}}', "--format", "csv"]
-    command = subprocess.run([*COMMAND, "run", tmp_path / "oven.csv", *flags], env=environment(), capture_output=True)
-    assert download.value.path().read_bytes() == command.stdout
+    assert download.value.path().read_bytes() == corridor("run", tmp_path / "oven.csv", *flags).stdout_bytes
     assert site.http.get("/v1/sessions").json()["sessions"] == []
     press(page, "New session like this")
     expect(page.get_by_role("heading", name="Waiting for a sample")).to_be_visible(timeout=COLD)
@@ -77,8 +76,7 @@ def test_one_series_of_several_is_chosen_by_a_button_and_smoothed_as_by_the_comm
     with page.expect_download() as download:
         press(page, "Download CSV")
     flags = ["--where", "entity_id=it's b", "--smooth", "--format", "csv"]
-    command = subprocess.run([*COMMAND, "run", path, *flags], env=environment(), capture_output=True)
-    assert download.value.path().read_bytes() == command.stdout
+    assert download.value.path().read_bytes() == corridor("run", path, *flags).stdout_bytes
 
 
 def test_a_chosen_file_is_packed_to_fit_and_one_that_is_no_table_is_explained(page, site):
