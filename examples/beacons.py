@@ -10,7 +10,7 @@ import sys
 import matplotlib.pyplot as plt
 import numpy as np
 
-from filters import create_filter
+from corridor import create_filter
 
 BEACONS = np.array([[0, 0], [30, 0], [30, 20], [0, 20]])
 CONFIG = {

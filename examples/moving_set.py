@@ -8,7 +8,7 @@ import sys
 import matplotlib.pyplot as plt
 import numpy as np
 
-from filters import create_filter, restore_filter
+from corridor import create_filter, restore_filter
 
 A, BOUND, READING = np.array([[1, 1], [0, 1]]), 0.5, 2.9
 CONFIG = {

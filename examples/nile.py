@@ -8,7 +8,7 @@ import csv
 import sys
 from pathlib import Path
 
-from corridor_client import Client
+from corridor import Client
 
 CONFIG = {
     "model": {"type": "level"},

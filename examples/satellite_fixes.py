@@ -10,7 +10,7 @@ import sys
 import matplotlib.pyplot as plt
 import numpy as np
 
-from filters import create_filter
+from corridor import create_filter
 
 LATITUDE, LONGITUDE = 60.17, 24.94  # of the origin of x (east) and y (north), in metres
 NORTH = 111_410.0  # metres in a degree there

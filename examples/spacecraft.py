@@ -10,7 +10,7 @@ import sys
 import matplotlib.pyplot as plt
 import numpy as np
 
-from filters import create_filter
+from corridor import create_filter
 
 A, B = np.array([[1, 0.01], [0, 1]]), np.array([5e-5, 0.01])
 ERROR_BOUND = np.array([3.64e-6, 1.5e-4])

@@ -11,7 +11,7 @@ import sys
 import matplotlib.pyplot as plt
 import numpy as np
 
-from filters import create_filter
+from corridor import create_filter
 
 CONFIG = {
     "model": {"type": "velocity", "names": ["celsius"]},
