@@ -42,12 +42,12 @@ def fit_noise(config: Mapping[str, Any], ys: Any, t: Any = None, **extras: Array
     unknown.require_enough(rows)
     logs = _fit_robustly(unknown, rows, setup.filter) if isinstance(setup.filter, BankOptions) else unknown.fit(rows)
     of_channels, of_disturbances = np.split(np.exp(logs / 2), [unknown.sensors])
-    _set_std(fitted, "disturbance", of_disturbances)
     if problem.measurement is None:
         _set_std(fitted, "sensor", of_channels)
     else:
         for sensor in problem.measurement.sensors:
             _set_std(fitted["sensors"], sensor.name, of_channels[np.isin(unknown.channels, sensor.channels)])
+    _set_std(fitted, "disturbance", of_disturbances)
     return fitted
 
 

@@ -10,6 +10,7 @@ from typing import Any, TextIO
 import msgspec
 
 from app.cli.flags import Format
+from app.cli.terminal import printable
 from app.wire import table
 from app.wire.messages import Alarm, Estimate, Reply, Values
 
@@ -33,7 +34,7 @@ class Printer:
     ) -> None:
         """Programs read a state's name, and people its label."""
         self._out, self._form, self._channels = out, form, channels
-        self._names = labels if form is Format.TABLE else names
+        self._names, self._headings = names, [f"{printable(label)} [lower, upper]" for label in labels]
         self._extras, self._abridged = table.extras(config), abridged
         self._first: list[Estimate] = []
         self._last: deque[Estimate] = deque(maxlen=_PREVIEW)
@@ -73,20 +74,19 @@ class Printer:
         self._out.write(table.lines(estimates, *shape) if as_csv else "".join(map(self._line, estimates)))
 
     def _heading(self, first: Estimate) -> str:
-        names = ["".join(filter(str.isprintable, name)) + " [lower, upper]" for name in self._names]
         time = "t (UTC)" if _is_date(first.t) else "t"
-        return self._columns("step", time.rjust(len(_time(first.t))), "y", names, "bounds", "anomaly", "status")
+        return self._columns("step", time.rjust(len(_time(first.t))), "y", self._headings, "bounds", "anomaly", "status")
 
     def _line(self, it: Estimate) -> str:
         y = " ".join(number(value) for value in it.y or [None])
         states = [interval(*state) for state in zip(it.estimate, it.lower, it.upper, strict=True)]
         anomaly = "-" if it.anomaly is None or math.isnan(it.anomaly) else f"{it.anomaly:.2f}"
-        status = f"{it.status} ({it.cause})" if isinstance(it.cause, str) else it.status
+        status = f"{it.status} ({it.cause})" if it.cause in ("range", "stuck") else it.status
         status += "".join(f"  {alarm(*pair)}" for pair in (it.alarms or {}).items() if pair[1]["status"] != "clear")
         return self._columns(str(it.step), _time(it.t), y, states, it.bounds, anomaly, status)
 
     def _columns(self, step: str, t: str, y: str, states: list[str], bounds: str, anomaly: str, status: str) -> str:
-        estimates = "  ".join(state.ljust(30) for state in states)
+        estimates = "  ".join(state.ljust(max(30, len(it))) for state, it in zip(states, self._headings, strict=True))
         return f"{step:>7}  {t}  {y:>{10 * self._channels}}  {estimates}  {bounds:<10}  {anomaly:>7}  {status}\n"
 
 
@@ -99,7 +99,7 @@ def alarm(name: str, it: Alarm) -> str:
     when = (
         f"in {earliest} to {latest}" if it["latest"] else f"in {earliest} at the earliest" if it["earliest"] else "now"
     )
-    return f"{''.join(filter(str.isprintable, name))}: {it['status']}" + f" {when}" * (it["status"] != "clear")
+    return f"{printable(name)}: {it['status']}" + f" {when}" * (it["status"] != "clear")
 
 
 def number(value: float | None) -> str:

@@ -39,11 +39,11 @@ def as_typed(argument: Any) -> Any:
 
 def printable(text: str) -> str:
     """Names come from files and servers, so nothing in them may steer the terminal."""
-    return "".join(letter if letter.isprintable() or letter == "\n" else "?" for letter in as_typed(text))
+    return "".join(letter if letter.isprintable() else "?" for letter in as_typed(text))
 
 
 def say(text: str) -> None:
-    print(printable(text), file=sys.stderr)
+    print(*map(printable, text.split("\n")), sep="\n", file=sys.stderr)
 
 
 def warn(text: str) -> None:
