@@ -75,7 +75,9 @@ class Printer:
 
     def _heading(self, first: Estimate) -> str:
         time = "t (UTC)" if _is_date(first.t) else "t"
-        return self._columns("step", time.rjust(len(_time(first.t))), "y", self._headings, "bounds", "anomaly", "status")
+        return self._columns(
+            "step", time.rjust(len(_time(first.t))), "y", self._headings, "bounds", "anomaly", "status"
+        )
 
     def _line(self, it: Estimate) -> str:
         y = " ".join(number(value) for value in it.y or [None])

@@ -157,6 +157,7 @@ class Survey:
         free = [column for column in self.columns if column not in taken]
         numeric = [column for column in free if self.kinds[column] == "number"]
         choices = [column for column in numeric if not self._is_bookkeeping(column)]
+        choices = [column for column in choices if not is_enclosed(self.cells(column))] or choices  # else a remark
         # A sensor may say nothing for its first thousand rows.
         empty = [column for column in free if self.kinds[column] == "missing" and column.name]
         choices = choices or (empty if len(empty) == 1 else numeric if len(self.columns) == 1 or not taken else [])
@@ -186,9 +187,9 @@ class Survey:
         return f"{len(choices)} columns hold numbers ({names}): {cure}"
 
     def _is_bookkeeping(self, column: Column) -> bool:
-        """A row number, an identifier, a second clock, or a remark in brackets."""
+        """A row number, an identifier, or a second clock."""
         values = self.numbers(column)
-        if column.is_stamp or is_enclosed(self.cells(column)):
+        if column.is_stamp:
             return True
         if not all(value.is_integer() for value in values):
             return self._counts_time(column) and column.key not in ("t", "ms")

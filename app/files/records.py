@@ -71,7 +71,7 @@ def _glued(records: list[dict[str, Any]]) -> set[str]:
     """The items of lists beside other numbers, and else those that touch a bracket."""
     glued = set()
     for record in records:
-        alone = not any(isinstance(value, str) and kind(value) == "number" for value in record.values())
+        alone = not any(isinstance(it, str) and kind(it) == "number" for name, it in record.items() if name != "time")
         for name, items in record.items():
             if isinstance(items, list):
                 glued |= {f"{name}.{k}" for k in ((0, len(items) - 1) if alone else range(len(items)))}

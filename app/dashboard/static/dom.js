@@ -40,8 +40,8 @@ export function field(id, label, hint, input = el("input", { autocomplete: "off"
   return { input, help, showError, node: el("div.field", {}, el("label", { for: id }, label), input, error, help) };
 }
 
-export function choice(names, chosen) {
-  const options = names.map((name) => el("option", { selected: name === chosen, value: name }, name));
+export function choice(values, chosen, labels = values) {
+  const options = values.map((value, k) => el("option", { selected: value === chosen, value }, labels[k]));
   return el("select", {}, options);
 }
 

@@ -96,6 +96,12 @@ def test_only_the_flags_for_reading_are_taken(flags, said):
     assert said in answer(b"1\n2\n", flags)["problem"]
 
 
+def test_a_column_without_a_number_can_be_picked():
+    log = b"raw acc=(1.5,2.5)\nraw acc=(1.25,2.75)\n"
+    handle = answer(log)["table"][1]["handle"]
+    assert [it["y"] for it in answer(log, f"--column={handle}")["estimates"]] == [[2.5], [2.75]]
+
+
 def test_a_configuration_is_never_a_path_and_keeps_to_the_servers_limits(tmp_path):
     (tmp_path / "config.json").write_text("{}")
     assert "JSON object" in answer(b"1\n2\n", config=str(tmp_path / "config.json")).detail

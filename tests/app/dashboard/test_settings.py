@@ -21,6 +21,9 @@ def test_settings_change_only_what_was_edited_and_a_refusal_stands_beside_its_fi
     bound.fill("-1")
     press(page, "Apply")
     expect(bound).to_have_attribute("aria-invalid", "true")
+    bound.fill("0,5")
+    press(page, "Apply")
+    expect(bound).to_have_accessible_description(re.compile("decimals with a point"))
     assert given(site, session_id) == config
     site.http.patch(f"/v1/sessions/{session_id}", json={"max_gap": 50})  # by someone else, meanwhile
     for label, text in {"Sensor bound": "0.25", "Title": "Bench <scale>", "Unit": "kg"}.items():

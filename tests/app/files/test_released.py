@@ -59,6 +59,7 @@ def test_a_number_names_the_field_that_it_did(tmp_path, line, number):
         ("", "[1.00{}] {} ok"),
         ("", "acc=(1,2,{}) z={}"),
         ("", "({1})"),
+        ("", "12:00:0{}.100 -> ({})"),
         ("t,prefix\n", "{},{}"),
         ("FEA1\n", "{1}"),
         ('<?xml version="1.0"?>\n<log>\n', '<row t="{}" temp="{}" unit="C"/>'),

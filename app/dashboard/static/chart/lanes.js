@@ -18,7 +18,7 @@ const PLANES = [
 ];
 
 export function lanesOf(info) {
-  const { model, unit, labels, alarms } = info.config;
+  const { model, sensors, unit, labels, alarms } = info.config;
   const lanes = info.names.map((name, state) => ({
     name,
     state,
@@ -34,14 +34,14 @@ export function lanesOf(info) {
     lane.channels.push({ ...channel, gain });
     if (gain !== 1) return;
     lane.unit ??= Array.isArray(unit) ? unit[k] : unit;
-    if (labels && (lane.state === undefined || lane.name.match(/^value\d*$/))) lane.name = [labels].flat()[k];
+    if (labels && (lane.state === undefined || (KINEMATIC.includes(model.type) && !model.names && !sensors))) lane.name = [labels].flat()[k];
   });
   if (model.type === "velocity" || model.type === "acceleration") {
     const values = model.channels ?? 1;
     for (let state = values; state < values * (model.type === "velocity" ? 2 : 3); state++) {
       const [base, lane] = [lanes[state % values], lanes[state]];
       if (base.unit) lane.unit ??= `${base.unit}/s${state < 2 * values ? "" : "²"}`;
-      if (labels) lane.name = lane.name.replace(/^value\d*_/, () => `${base.name} `);
+      if (labels && !model.names) lane.name = `${base.name} ${lane.name.replace(/^value\d*_/, "")}`;
     }
   }
   return lanes;

@@ -5,7 +5,7 @@ import { client, withToken } from "../connection.js";
 import { action, button, card, choice, el, field, setText, submission } from "../dom.js";
 import { count, duration, measurement } from "../format.js";
 import { badge } from "../words.js";
-import { parseValue } from "./form.js";
+import { commaAdvice, parseValue } from "./form.js";
 import { patchBetween } from "./settings.js";
 
 const KINDS = ["above", "below", "silent"];
@@ -49,6 +49,7 @@ export function alarmsCard(id) {
     editing.replaceChildren(editor(info, name, change, close));
     add.hidden = true;
     editing.querySelector("input").focus();
+    editing.scrollIntoView({ block: "nearest" });
   };
   const row = ([name, alarm]) => {
     const [status, when] = [badge(), el("p.hint")];
@@ -81,10 +82,12 @@ function editor(info, name, change, close) {
   const old = all[name] ?? {};
   const kind = KINDS.find((key) => old[key] != null);
   const ahead = stepsOncePerSample(info.config.model) ? "Steps" : "Seconds";
+  const lanes = lanesOf(info);
+  const labels = lanes.map(({ name }) => name);
   const fields = {
     name: field("alarm-name", "Name"),
     kind: field("alarm-kind", "Goes off when", "", choice(KINDS, kind)),
-    of: field("alarm-of", "State", "", choice(info.names, old.of)),
+    of: field("alarm-of", "State", "", choice(info.names, old.of, labels)),
     limit: field("alarm-limit", "Limit"),
     silent: field("alarm-silent", "Seconds without a measurement"),
     within: field("alarm-within", `${ahead} to look ahead`, "Left empty, only the present counts."),
@@ -96,6 +99,8 @@ function editor(info, name, change, close) {
     const silent = text("kind") === "silent";
     for (const key of ["of", "limit", "within", "silent"]) fields[key].node.hidden = silent !== (key === "silent");
     fields.of.node.hidden ||= info.names.length === 1;
+    const { unit } = lanes[fields.of.input.selectedIndex];
+    setText(fields.limit.help, unit ? `A number, in ${unit}.` : "");
   };
   const complain = (key, message) => {
     fields[key].showError(message[0].toUpperCase() + message.slice(1));
@@ -108,6 +113,7 @@ function editor(info, name, change, close) {
     if (text("name") !== name && Object.hasOwn(all, text("name")))
       return complain("name", "another alarm has this name");
     if (!text(amount)) return complain(amount, "give a number");
+    if (commaAdvice(text(amount))) return complain(amount, "write decimals with a point, as 0.5");
     const alarm = { [text("kind")]: parseValue(text(amount)) };
     if (!fields.of.node.hidden) alarm.of = fields.of.input.value;
     if (amount === "limit" && text("within")) alarm.within = parseValue(text("within"));

@@ -44,7 +44,7 @@ function invitation() {
   );
 }
 
-/** Text is sent gzipped, so that some four times as much fits the server's limit on a request. */
+/** Text is sent gzipped, so that several times as much fits the server's limit on a request. */
 async function packed(file) {
   if (file.size < PACK_FROM_BYTES || NOT_TEXT.test(file.name)) return file;
   return new Response(file.stream().pipeThrough(new CompressionStream("gzip"))).blob();
@@ -65,7 +65,7 @@ export async function fileView({ root, signal }) {
   if (!open) return root.append(invitation());
   const recording = open;
   const form = new Form(["id", "title", "clock"]);
-  const hint = "Flags of corridor run, such as --missing -200.";
+  const hint = "As for corridor run: --missing -200";
   const flags = field("flags", "How to read it", hint);
   form.node.prepend(flags.node);
   const columns = new Columns(() => settings.requestSubmit());

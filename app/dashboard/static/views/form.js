@@ -112,6 +112,7 @@ export class Form {
       const stays = input.value === this.#loaded[key] && applies(key, state);
       if (!text || (node.hidden && !stays)) continue;
       const [section, name] = key.split(".");
+      if (!FIELDS[key].text && commaAdvice(text)) throw refusal({ [key]: commaAdvice(text) });
       const value = FIELDS[key].text && !text.startsWith('["') ? text : parseValue(text);
       config[section] = name ? { ...config[section], [name]: value } : value;
     }
@@ -222,6 +223,10 @@ function parseMore(text) {
   if (!isObject(config)) throw refusal({ more: 'give an object, such as {"confidence": 0.95}' });
   return config;
 }
+
+/** What to say of "0,5", which may be one number or two. */
+export const commaAdvice = (text) =>
+  /^[-+]?[\d.]+(, ?[-+]?[\d.]+)+$/.test(text) && "write decimals with a point, as 0.5, and a list as [0.5, 2]";
 
 /** A number or a list. Anything else goes as text, for the server to explain. */
 export function parseValue(text) {

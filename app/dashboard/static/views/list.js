@@ -149,7 +149,7 @@ function sessionRow(id) {
     setText(about, [config?.title && id, config?.filter.type].filter(Boolean).join(" · "));
     setText(value, shown?.value ?? "–");
     setText(unit, shown && first.unit ? ` ${first.unit}` : "");
-    setText(more, names.length > 1 ? `${first.name}, and ${names.length - 1} more` : (first?.name ?? ""));
+    setText(more, shown ? first.name + (names.length > 1 ? `, and ${names.length - 1} more` : "") : "");
     setText(range, shown?.range ?? "–");
     setText(worth, latest ? worthName(latest.bounds, config) : "");
   };

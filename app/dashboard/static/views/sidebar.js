@@ -42,7 +42,7 @@ export function sidebar() {
       );
     numbers.show([
       ["Samples", count(info.step)],
-      ["Rate", rate(isLive(info) && info.rate)],
+      ["Sample rate", rate(isLive(info) && info.rate)],
       ["Conflicts", latest?.conflicts?.toString()],
       ...learned(details, config),
     ]);
