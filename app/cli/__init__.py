@@ -1,5 +1,6 @@
 """The `corridor` command. A subcommand imports what is heavy only when it runs."""
 
+import gc
 from typing import Annotated
 
 import typer
@@ -41,4 +42,8 @@ commands.command("import")(transfer.import_)
 
 
 def main() -> None:
-    commands(prog_name="corridor")
+    gc.set_threshold(100_000)  # importing makes many objects and no garbage
+    try:
+        commands(prog_name="corridor")
+    finally:
+        gc.freeze()  # or the exit would search them all

@@ -1,5 +1,6 @@
 """Filters a dropped file with the code of `corridor run`. Run as a module, it takes a `Job` on standard input."""
 
+import gc
 import shlex
 import sys
 from typing import Any
@@ -136,6 +137,8 @@ def _csv(result: dict[str, Any]) -> bytes | Refusal:
 
 
 if __name__ == "__main__":
+    gc.set_threshold(100_000)  # importing makes many objects and no garbage
     outcome = answer(msgspec.msgpack.decode(sys.stdin.buffer.read(), type=Job))
     sys.stdout.buffer.write(outcome if isinstance(outcome, bytes) else msgspec.json.encode(outcome))
+    gc.freeze()  # or the exit would search them all
     sys.exit(0 if isinstance(outcome, bytes) else Refusal.EXIT)
