@@ -12,8 +12,8 @@ from tests import kernels
 from tests.servers import ROOT, Server
 
 NO_REAL_DATA = "the folder ../shared, with the real data, is absent"
-# The files that take longest, mostly by waiting. They start first, so that the others fill the cores meanwhile.
-FIRST = ["cluster/test_failures.py", "sources/test_*", "stores/test_nats_*", "cluster/test_*"]
+# The files that take longest, many by waiting. They start first, and short ones fill the cores at the end.
+FIRST = ["test_failures.py", "test_common.py", "sources/*", "dashboard/*", "stores/*", "cluster/*", "tests/test_*"]
 _COMPILING = pytest.StashKey()
 
 settings.register_profile("seeded", derandomize=True, deadline=None, suppress_health_check=list(HealthCheck))

@@ -7,6 +7,7 @@ import runpy
 import signal
 import subprocess
 import sys
+import tempfile
 import threading
 import time
 
@@ -16,7 +17,7 @@ _LOCK = threading.Lock()  # a start asks after every other child, and a child's 
 
 
 class Fork:
-    """Like a `Popen` of `python *arguments` that prints to the file `output`. Imports do not see `env`."""
+    """Like a `Popen` of `python *arguments` that prints to the file `output`. What is preloaded misses `env`."""
 
     def __init__(self, arguments, env, output, cwd="."):
         self._child = _CONTEXT.Process(target=_run, args=(arguments, env, output, cwd), daemon=True)
@@ -48,6 +49,18 @@ class Fork:
         self.send_signal(signal.SIGKILL)
 
 
+def output_of(arguments, env, cwd="."):
+    """Runs a program that must succeed, and gives all that it has printed."""
+    with tempfile.NamedTemporaryFile("r") as output:
+        child = Fork([str(it) for it in arguments], env, output.name, cwd)
+        try:
+            status = child.wait(300)
+        finally:
+            child.kill()
+        assert status == 0, output.read()
+        return output.read()
+
+
 def _run(arguments, env, output, cwd):
     with open(output, "ab") as file:  # noqa: PTH123
         os.dup2(file.fileno(), 1)
@@ -56,6 +69,10 @@ def _run(arguments, env, output, cwd):
     os.environ.clear()
     os.environ.update(env)
     sys.dont_write_bytecode = False
-    is_module = arguments[0] == "-m"
-    sys.argv = arguments[is_module:]
-    (runpy.run_module if is_module else runpy.run_path)(sys.argv[0], run_name="__main__")
+    kind = arguments[0]
+    sys.argv = arguments[kind in ("-m", "-c") :]
+    if kind == "-c":
+        sys.path.insert(0, "")
+        exec(sys.argv[0], {"__name__": "__main__"})
+    else:
+        (runpy.run_module if kind == "-m" else runpy.run_path)(sys.argv[0], run_name="__main__")

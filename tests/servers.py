@@ -10,6 +10,7 @@ import time
 from pathlib import Path
 
 import httpx
+from prometheus_client.parser import text_string_to_metric_families
 from websockets.sync.client import connect
 
 from tests.forks import Fork
@@ -23,6 +24,7 @@ def environment(extra=()):
     """This process's environment without its Corridor settings, and with the checkout importable."""
     inherited = {key: value for key, value in os.environ.items() if not key.startswith("CORRIDOR_")}
     inherited.pop("PYTHONDONTWRITEBYTECODE", None)  # or each of hundreds of starts would compile the source again
+    inherited.pop("PYTHONUNBUFFERED", None)  # which would hide a missing flush
     path = os.pathsep.join([str(ROOT), str(ROOT / "clients" / "python")])
     own = {"PYTHONPATH": path, "CORRIDOR_COMPILE_ON_DEMAND": "true"}  # or each server would start a compiler
     return inherited | own | {key: str(value) for key, value in dict(extra).items()}
@@ -84,6 +86,12 @@ class Server:
         response = self.http.post("/v1/sessions", json=(config or {}) | keys)
         assert response.status_code == 201, response.text
         return response.json()["id"]
+
+    def metric(self, name, **labels):
+        """The sum of its samples that have these labels."""
+        families = text_string_to_metric_families(self.http.get("/metrics").text)
+        samples = (it for family in families for it in family.samples if it.name == name)
+        return sum(it.value for it in samples if labels.items() <= it.labels.items())
 
     def socket(self, session_id, tail="stream", **options):
         options = {"additional_headers": self._authorization(), "max_size": None, "open_timeout": 180} | options

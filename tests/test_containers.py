@@ -17,6 +17,7 @@ import pytest
 import yaml
 
 from tests.app.sources.brokers import Device
+from tests.forks import output_of
 from tests.ports import free_port, is_listening
 from tests.servers import COMMAND, ROOT, environment
 from tests.waiting import until
@@ -152,7 +153,7 @@ print(json.dumps({f"{it.__module__}.{it.__name__}": len(it.signatures) for it in
 
 def test_the_image_compiles_every_kernel():
     lists = [ROOT / "docker" / name for name in ("kernels.jsonl", "smoothers.jsonl")]
-    kernels = json.loads(subprocess.check_output([sys.executable, "-c", UNCOMPILED, *lists], env=environment()))
+    kernels = json.loads(output_of(["-c", UNCOMPILED, *lists], environment()))
     assert kernels
     assert [name for name, signatures in kernels.items() if not signatures] == []
 

@@ -13,6 +13,7 @@ from app.sources.schema import File
 from filters import create_filter
 from filters.config import Config
 from tests.clients.node import install
+from tests.forks import output_of
 from tests.servers import ROOT, environment
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
@@ -42,7 +43,7 @@ def aimed_at(server, code):
 @pytest.mark.parametrize("code", blocks("python"))
 def test_python_examples(server, tmp_path, code):
     (tmp_path / "example.py").write_text(aimed_at(server, code))
-    run([sys.executable, "example.py"], tmp_path)
+    output_of(["example.py"], environment(), tmp_path)
 
 
 @pytest.fixture(scope="module")

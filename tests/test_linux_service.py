@@ -11,6 +11,7 @@ import pytest
 from websockets.sync.client import connect
 
 from tests.app.web.talk import KALMAN, ask
+from tests.certificates import self_signed
 from tests.ports import free_port, is_listening
 from tests.servers import ROOT, Server
 from tests.waiting import until
@@ -43,11 +44,9 @@ def test_systemd_accepts_the_unit_and_lets_it_write_where_it_does(program, tmp_p
 
 
 def test_requests_sockets_and_own_pages_pass_the_proxy(service, program, tmp_path):
-    new = "req -x509 -nodes -newkey ec -pkeyopt ec_paramgen_curve:P-256 -keyout key -out cert -subj /CN=corridor"
-    name = "-addext subjectAltName=IP:127.0.0.1,DNS:corridor.example"
-    subprocess.run([program("openssl"), *new.split(), *name.split()], cwd=tmp_path, check=True, capture_output=True)
-    (tmp_path / "corridor.pem").write_text((tmp_path / "cert").read_text() + (tmp_path / "key").read_text())
-    port, trust = free_port(), ssl.create_default_context(cafile=tmp_path / "cert")
+    certificate, key = self_signed(program("openssl"), tmp_path, "own", "IP:127.0.0.1,DNS:corridor.example")
+    (tmp_path / "corridor.pem").write_text(certificate.read_text() + key.read_text())
+    port, trust = free_port(), ssl.create_default_context(cafile=certificate)
     text = (EXAMPLES / "haproxy.cfg").read_text().replace(":443", f"127.0.0.1:{port}").replace("8192", "100")
     (tmp_path / "cfg").write_text(text.replace(":8000", f":{service.port}").replace("/etc/haproxy", str(tmp_path)))
     site, token = f"https://127.0.0.1:{port}", {"Authorization": "Bearer secret"}

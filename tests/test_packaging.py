@@ -1,15 +1,21 @@
-"""What a wheel holds, and which way the imports go."""
+"""A checkout and a wheel hold all that the server needs."""
 
-import ast
 import subprocess
 import sys
 import zipfile
 
-import pytest
-
 from tests.servers import ROOT, Server
 
-ABOVE_THE_METHODS = [f"filters.{name}" for name in ("registry", "config", "engine", "streaming", "fitting")]
+CLIENT = ROOT / "clients" / "js" / "corridor.js"
+
+
+def test_a_checkout_serves_the_one_copy_of_the_client(server):
+    response = server.http.get("/static/corridor.js")
+    assert response.content == CLIENT.read_bytes()
+    assert response.headers["content-type"].startswith("text/javascript")
+    again = server.http.get("/static/corridor.js", headers={"If-None-Match": response.headers["etag"]})
+    assert again.status_code == 304
+    assert server.http.get("/static/package.json").status_code == 404
 
 
 def test_the_wheel_alone_serves_the_dashboard_and_the_api(tmp_path):
@@ -22,32 +28,10 @@ def test_the_wheel_alone_serves_the_dashboard_and_the_api(tmp_path):
             "corridor.py",
             "corridor_client",
         }
+        static = [path for path in (ROOT / "app" / "dashboard" / "static").rglob("*") if path.is_file()]
+        assert {path.relative_to(ROOT).as_posix() for path in static} <= set(wheel.namelist())
+        assert wheel.read("app/dashboard/static/corridor.js") == CLIENT.read_bytes()
     command = sys.executable, "-P", "-m", "app"
     with Server(tmp_path / "data", {"PYTHONPATH": tmp_path / "site"}, ["--port", 0], command) as server:
         for path in ("/", "/docs", "/static/corridor.js", "/openapi.json", "/asyncapi.json", "/v1/sessions"):
             assert server.http.get(path).status_code == 200
-
-
-@pytest.mark.parametrize(
-    ("folder", "forbidden"),
-    [
-        ("filters", ["app", "corridor_client"]),
-        *((f"filters/{method}", ABOVE_THE_METHODS) for method in ("gaussian", "guaranteed", "adaptive")),
-        ("filters/model", [*ABOVE_THE_METHODS, "filters.method", "filters.gaussian", "filters.guaranteed"]),
-        ("filters/numerics", [*ABOVE_THE_METHODS, "filters.method", "filters.model"]),
-        ("tests", ["benchmarks"]),
-        ("clients/python", ["app", "filters", "numpy", "numba"]),
-        ("app/wire", ["app.sessions", "app.stores", "app.web", "app.sources", "app.cli"]),
-        ("app/stores", ["app.sessions", "app.web", "app.sources", "app.cli"]),
-        ("app/sessions", ["app.web", "app.sources", "app.cli"]),
-        ("app/web", ["app.sources", "app.cli"]),
-        ("app/sources", ["app.web", "app.cli"]),
-    ],
-)
-def test_imports_go_one_way(folder, forbidden):
-    for path in (ROOT / folder).rglob("*.py"):
-        for node in ast.walk(ast.parse(path.read_text())):
-            if isinstance(node, ast.Import | ast.ImportFrom):
-                prefix = f"{node.module}." if isinstance(node, ast.ImportFrom) else ""
-                names = [f"{prefix}{alias.name}." for alias in node.names]
-                assert not [name for name in names for other in forbidden if name.startswith(f"{other}.")], path

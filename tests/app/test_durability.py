@@ -13,6 +13,7 @@ from websockets.exceptions import ConnectionClosed
 
 from filters import create_filter
 from tests.app.crashes import survive
+from tests.app.disks import failing_writes
 from tests.app.web.talk import KALMAN, ask, closing, hear, problem
 from tests.nats_nodes import Nodes
 from tests.servers import COMMAND, Server, environment
@@ -57,12 +58,11 @@ def test_a_full_disk_refuses_samples_and_recovers_by_itself(tmp_path, sync):
         server.socket(server.create(KALMAN, id="s"), "stream?producer=p") as socket,
     ):
         ask(socket, {"y": 1, "seq": 1})
-        resource.prlimit(server.process.pid, resource.RLIMIT_FSIZE, (4096, resource.RLIM_INFINITY))
-        assert ask(socket, {"y": 2, "seq": 2})["code"] == "unavailable"
-        problem(server.http.get("/readyz"), 503)
-        problem(server.http.post("/v1/sessions", json=KALMAN), 503)
-        assert server.http.get("/v1/sessions/s").json()["step"] == 1 and server.http.get("/healthz").is_success
-        resource.prlimit(server.process.pid, resource.RLIMIT_FSIZE, (resource.RLIM_INFINITY,) * 2)
+        with failing_writes(server):
+            assert ask(socket, {"y": 2, "seq": 2})["code"] == "unavailable"
+            problem(server.http.get("/readyz"), 503)
+            problem(server.http.post("/v1/sessions", json=KALMAN), 503)
+            assert server.http.get("/v1/sessions/s").json()["step"] == 1 and server.http.get("/healthz").is_success
         assert server.http.get("/readyz").is_success
         assert ask(socket, {"y": 3, "seq": 3})["code"] == "unavailable"
         last = ask(socket, [{"y": 2, "seq": 2}, {"y": 3, "seq": 3}])[-1]

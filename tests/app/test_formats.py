@@ -8,7 +8,6 @@ import contextlib
 import functools
 import json
 import sqlite3
-import subprocess
 import zipfile
 import zlib
 from pathlib import Path
@@ -29,7 +28,7 @@ from filters import restore_filter
 from tests.app.cli.commands import corridor
 from tests.app.fixtures.make import digest
 from tests.nats_nodes import Nodes
-from tests.servers import COMMAND, Server, environment
+from tests.servers import Server
 
 FIXTURES = Path(__file__).parent / "fixtures"
 RESETS, TRIMMED = FIXTURES / "format-1.zip", FIXTURES / "format-1-trimmed.zip"
@@ -50,7 +49,7 @@ def serving(fixture, source, folder):
         archive.extractall(folder)
     data = folder / ("imported" if source == "export" else "data")
     if source == "export":
-        subprocess.run([*COMMAND, "import", folder / "export", "--data", data], env=environment(), check=True)
+        corridor("import", folder / "export", "--data", data)
     with contextlib.ExitStack() as stack:
         args = ["--store", stack.enter_context(Nodes(folder / "nats", count=1)).url] if source == "nats" else []
         server = stack.enter_context(Server(data, args=args))

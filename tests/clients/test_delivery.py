@@ -119,8 +119,7 @@ def test_samples_that_could_not_be_stored_are_resent_in_order(drive, fragile):
     session_id, samples, replies = fragile.create(MEAN), readings(4000), []
 
     def refusals():
-        lines = fragile.http.get("/metrics").text.splitlines()
-        return sum(float(line.split()[-1]) for line in lines if '_total{code="unavailable"}' in line)
+        return fragile.metric("corridor_refusals_total", code="unavailable")
 
     def unlock_once_refused(database, before):
         with closing(database):

@@ -33,6 +33,7 @@ from corridor_client import (
     SampleError,
     UnavailableError,
 )
+from tests.certificates import self_signed
 from tests.clients.relay import Relay
 from tests.servers import ROOT
 
@@ -198,10 +199,7 @@ def test_an_address_that_stays_silent_fails_soon_too():
 
 
 def test_tls_with_a_private_authority(server, program, tmp_path):
-    key, certificate = tmp_path / "key.pem", tmp_path / "certificate.pem"
-    options = "req -x509 -newkey ec -pkeyopt ec_paramgen_curve:P-256 -nodes -subj /CN=test"
-    files = ["-keyout", key, "-out", certificate, "-addext", "subjectAltName=IP:127.0.0.1"]
-    subprocess.run([program("openssl"), *options.split(), *files], check=True, capture_output=True)
+    certificate, key = self_signed(program("openssl"), tmp_path, "proxy")
     context = ssl.create_default_context(ssl.Purpose.CLIENT_AUTH)
     context.load_cert_chain(certificate, key)
     with Relay(server.port, tls=context) as relay:

@@ -22,7 +22,8 @@ def config(request):
 
 
 def fields(estimates):
-    return [{name: getattr(estimate, name) for name in FIELDS} for estimate in estimates]
+    """As text, in which a NaN equals a NaN and every bit counts."""
+    return [repr({name: np.asarray(getattr(it, name)).tolist() for name in FIELDS}) for it in estimates]
 
 
 def one_by_one(f, ys, t, extras, steps, **keys):
@@ -60,7 +61,7 @@ def test_array_equals_step_by_step(config):
     ys, t, extras = series(config)
     whole, stepped = create_filter(config), create_filter(config)
     expected = one_by_one(stepped, ys, t, extras, range(len(ys)), details=True)
-    np.testing.assert_equal(fields(whole.update_many(ys, t, **extras)), fields(expected))
+    assert fields(whole.update_many(ys, t, **extras)) == fields(expected)
     assert whole.snapshot() == stepped.snapshot()
     assert msgspec.json.encode([estimate.details for estimate in expected]), "details are plain numbers and lists"
 
@@ -72,8 +73,8 @@ def test_restore_continues_bit_for_bit(config):
     for start in range(0, len(ys), 3):
         f = restore_filter(f.snapshot())
         got += one_by_one(f, ys, t, extras, range(start, start + 3), details=True)
-    np.testing.assert_equal(fields(got), fields(expected))
-    np.testing.assert_equal([estimate.details for estimate in got], expected.details)
+    assert fields(got) == fields(expected)
+    assert [repr(estimate.details) for estimate in got] == list(map(repr, expected.details))
 
 
 def test_a_refused_sample_and_a_forecast_change_nothing(config):

@@ -12,9 +12,9 @@ from tests.servers import COMMAND, environment
 NO_SETTINGS = dict.fromkeys(["CORRIDOR_TOKEN", "CORRIDOR_READ_TOKEN", "CORRIDOR_URL", "CORRIDOR_TRACEBACK"])
 
 
-def corridor(*arguments, status=0, env=()):
+def corridor(*arguments, status=0, env=(), input=None):
     texts = [json.dumps(part) if isinstance(part, dict) else str(part) for part in arguments]
-    result = CliRunner().invoke(commands, texts, env=NO_SETTINGS | dict(env), catch_exceptions=False)
+    result = CliRunner().invoke(commands, texts, input, env=NO_SETTINGS | dict(env), catch_exceptions=False)
     assert result.exit_code == status, result.stderr
     assert "internal error" not in result.stderr
     return result

@@ -7,7 +7,7 @@ from pathlib import Path
 import pytest
 
 from tests.app.cli.commands import corridor
-from tests.servers import ROOT, Server
+from tests.servers import ROOT
 
 
 def run_example(line, env):
@@ -27,17 +27,10 @@ def run_example(line, env):
     return result.stderr
 
 
-@pytest.fixture(scope="module")
-def own_server(tmp_path_factory):
-    """The examples name their sessions, and other tests may use the same names."""
-    with Server(tmp_path_factory.mktemp("manual")) as server:
-        yield server
-
-
 @pytest.mark.parametrize("page", ["reference/command-line.md", "reference/files.md", "how-to/calibration.md"])
-def test_the_examples_run(page, own_server, tmp_path, monkeypatch):
+def test_the_examples_run(page, server, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     text = (ROOT / "docs" / page).read_text()
     for commands, shown in re.findall(r"```sh\n(.*?)```\n(?:\n```text\n(.*?)```)?", text, re.DOTALL):
-        said = "".join(run_example(line, {"CORRIDOR_URL": own_server.url}) for line in commands.splitlines())
+        said = "".join(run_example(line, {"CORRIDOR_URL": server.url}) for line in commands.splitlines())
         assert re.search(".*".join(map(re.escape, shown.split("…"))), said, re.DOTALL) and "warning" not in said

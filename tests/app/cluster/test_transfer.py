@@ -7,24 +7,17 @@ import secrets
 import sqlite3
 
 import pytest
-from typer.testing import CliRunner
 
-from app.cli import commands
 from app.errors import Unavailable
 from app.stores import archive
 from app.stores.base import Record
 from app.stores.folder import DATABASE
 from app.stores.sqlite import SQLiteStore
 from filters import create_filter
+from tests.app.cli.commands import corridor
 from tests.app.cluster.rig import CONFIG, history, send
 from tests.app.stores.logs import origin, records
 from tests.servers import Server
-
-
-def corridor(*args, status=0, **options):
-    result = CliRunner().invoke(commands, [str(arg) for arg in args], **options)
-    assert result.exit_code == status, result.stderr
-    return result
 
 
 def contents(folder):

@@ -9,6 +9,7 @@ from app.stores.sqlite import SQLiteStore
 from app.wire import frames, replies
 
 KALMAN = {"id": "s", "sensor": {"std": 1}, "disturbance": {"std": 1}, "filter": {"type": "kalman"}}
+BOUNDED = {"id": "s", "sensor": {"bound": 0.1}, "disturbance": {"bound": 1}, "filter": {"type": "guaranteed"}}
 
 
 class FlakyStore(SQLiteStore):
@@ -38,6 +39,10 @@ class Rig:
     async def send(self, samples, producer=None, details=False, session="s"):
         items = frames.decode(json.dumps(samples).encode(), self.hub.settings)
         return json.loads(replies.encode(await (await self.hub.get(session)).submit(items, producer, details)))
+
+
+async def config_of(rig, session="s"):
+    return (await rig.hub.describe(session)).config
 
 
 def numbered(*seqs):

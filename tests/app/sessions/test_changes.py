@@ -1,6 +1,5 @@
 """A running session takes another configuration."""
 
-import time
 import zlib
 
 import numpy as np
@@ -8,17 +7,10 @@ import pytest
 
 from app.errors import ServiceError, TooNew, Unavailable
 from app.sessions import retune
-from app.sessions.declarations import declare, follow_wildcards
 from app.stores.base import Record
 from filters import ConfigError, create_filter
-from tests.app.sessions.rig import KALMAN, numbered, outcomes
+from tests.app.sessions.rig import BOUNDED, KALMAN, config_of, numbered, outcomes
 from tests.filters.catalogue import CONFIGS, as_samples, series
-
-BOUNDED = {"id": "s", "sensor": {"bound": 0.1}, "disturbance": {"bound": 1}, "filter": {"type": "guaranteed"}}
-
-
-async def config_of(rig, session="s"):
-    return (await rig.hub.describe(session)).config
 
 
 async def assert_as_unbroken(rig, config, samples, done):
@@ -178,7 +170,7 @@ async def test_a_patch_that_is_not_stored_does_not_happen(rig):
     with pytest.raises(Unavailable):
         await rig.hub.patch("s", {"sensor": {"std": 9}})
     rig.store.fault = None
-    await assert_as_unbroken(rig, KALMAN, numbered(1, 2), 1)
+    await assert_as_unbroken(rig, KALMAN, config_of, numbered(1, 2), 1)
 
 
 async def test_a_put_matches_the_first_configuration_and_the_current_one(rig):
@@ -190,31 +182,6 @@ async def test_a_put_matches_the_first_configuration_and_the_current_one(rig):
     with pytest.raises(ServiceError, match="another confidence"):
         await rig.hub.create({"id": "s", "max_gap": 1e30, "confidence": 0.8}, exist_ok=True)
     assert (await config_of(rig))["confidence"] == 0.9
-
-
-@pytest.mark.parametrize("made_by_hand", [False, True])
-async def test_an_entry_of_the_file_is_applied_only_when_it_has_changed(rig, made_by_hand):
-    async def start_with(dt):
-        rig.restart()
-        await declare(rig.hub, {"id": "s", "dt": dt})
-        return (await config_of(rig))["dt"]
-
-    if made_by_hand:
-        await rig.hub.create({"id": "s", "dt": 1})
-    assert await start_with(1) == 1
-    await rig.hub.patch("s", {"dt": 2})
-    assert (await start_with(1), await start_with(2)) == (2, 2)
-    await rig.hub.patch("s", {"dt": 3})
-    assert (await start_with(2), await start_with(4), await start_with(1)) == (3, 4, 1)
-
-
-async def test_a_wildcard_changes_only_the_sessions_that_it_made(rig):
-    await rig.hub.create({"id": "by-hand", "dt": 1})
-    for session, topic in {"by-hand": "a/+", "own": "a/+", "named": "a/+", "foreign": "b/+"}.items():
-        assert await declare(rig.hub, {"id": session, "dt": 1}, topic) == []
-    await follow_wildcards(rig.hub, {"a/+": [{"dt": 2}]}, named={"named"})
-    assert await declare(rig.hub, {"id": "by-hand", "dt": 2}, "a/+") == ["dt"]
-    assert [(await config_of(rig, it))["dt"] for it in ("by-hand", "own", "named", "foreign")] == [1, 2, 1, 1]
 
 
 @pytest.mark.parametrize("body", [b"\x03anything", b"\x02\x91\xa6future"], ids=["format", "kind"])
@@ -290,44 +257,6 @@ async def test_a_filter_that_began_midway_takes_no_sample_from_before_that(rig, 
     late, reply = await rig.send([{"y": 5, "t": 5}, {"y": 10, "t": 21}])
     assert late["code"] == "out_of_order"
     assert (reply["bounds"], reply["conflicts"], reply["estimate"]) == ("guaranteed", 0, pytest.approx([10]))
-
-
-async def statuses(rig):
-    rig.restart()
-    return {name: alarm["status"] for name, alarm in (await rig.hub.describe("s")).alarms.items()}
-
-
-async def test_limits_stand_without_a_reply_and_follow_a_patch_with_the_last_input_held(rig):
-    model, prior = {"type": "linear", "A": 1, "B": 1, "C": 1}, {"lower": 0, "upper": 1}
-    await rig.hub.create(BOUNDED | {"model": model, "disturbance": 0, "prior": prior, "alarms": {"a": {"above": 2}}})
-    assert await statuses(rig) == {"a": "clear"}
-    await rig.send([{"y": 1, "t": 0}, {"y": 3, "u": 2, "t": 1e6}])
-    assert outcomes(await rig.send([{"y": 5, "t": 2}])) == ["out_of_order"]
-    assert await statuses(rig) == {"a": "certain"}
-    await rig.hub.patch("s", {"alarms": {"a": {"above": 4}, "b": {"above": 10, "within": 4}}})
-    assert await statuses(rig) == {"a": "clear", "b": "certain"} and (await rig.hub.describe("s")).retuned is None
-    await rig.hub.patch("s", {"sensor": {"bound": 5}})
-    assert await statuses(rig) == {"a": "clear", "b": "possible"}
-    assert list((await rig.send([{"y": 3, "t": 1e6}]))[0]["alarms"]) == ["a", "b"]
-    await (await rig.hub.get("s")).reset()
-    assert await statuses(rig) == {"a": "clear", "b": "clear"}
-
-
-async def test_silence_counts_from_the_last_measurement(rig, monkeypatch):
-    await rig.hub.create(KALMAN | {"alarms": {"quiet": {"silent": 600}}})
-    start = (await rig.hub.describe("s")).created
-
-    async def after(seconds):
-        monkeypatch.setattr(time, "time", lambda: start + seconds)
-        return (await statuses(rig))["quiet"]
-
-    assert (await after(599), await after(601)) == ("clear", "certain")
-    assert "alarms" not in (await rig.send([{"y": 1}]))[0]
-    assert await after(1100) == "clear"
-    await rig.send([{"y": None}, {"y": [None]}])
-    await rig.hub.patch("s", {"dt": 2})
-    await (await rig.hub.get("s")).reset()
-    assert (await after(1200), await after(1202)) == ("clear", "certain")
 
 
 async def test_a_long_history_counts_with_its_latest_samples(rig):

@@ -141,17 +141,12 @@ def server_for(folder, url, *sources, args=(), **keys):
     return Server(folder / "data", args=["--config", folder / "corridor.json", *args])
 
 
-def metric(server, name):
-    lines = server.http.get("/metrics").text.splitlines()
-    return sum(float(line.split()[-1]) for line in lines if line.startswith(name + " "))
-
-
 def messages(server, outcome):
-    return metric(server, f'corridor_mqtt_messages_total{{outcome="{outcome}"}}')
+    return server.metric("corridor_mqtt_messages_total", outcome=outcome)
 
 
 def subscribed(server):
-    return metric(server, "corridor_mqtt_sources_subscribed")
+    return server.metric("corridor_mqtt_sources_subscribed")
 
 
 def history(server, session, steps):

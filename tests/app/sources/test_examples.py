@@ -10,6 +10,7 @@ import yaml
 
 from app import formats
 from tests.app.sources.brokers import Device, Mosquitto, history, messages, subscribed, values
+from tests.certificates import self_signed
 from tests.ports import free_port
 from tests.servers import ROOT, Server
 from tests.waiting import until
@@ -28,11 +29,7 @@ def folder(tmp_path_factory, program):
     """With a certificate for the broker, which is its own authority, and one for a client."""
     folder = tmp_path_factory.mktemp("mqtt")
     for name in ("ca", "client"):
-        new = f"req -x509 -nodes -newkey ec -pkeyopt ec_paramgen_curve:P-256 -keyout {name}.key -out {name}.pem"
-        subject = f"-subj /CN={name} -addext subjectAltName=DNS:localhost"
-        subprocess.run(
-            [program("openssl"), *new.split(), *subject.split()], cwd=folder, check=True, capture_output=True
-        )
+        self_signed(program("openssl"), folder, name, "DNS:localhost")
     subprocess.run([program("mosquitto_passwd"), "-c", "-b", folder / "users", "corridor", PASSWORD], check=True)
     return folder
 

@@ -4,7 +4,6 @@ import asyncio
 import base64
 import json
 import secrets
-import subprocess
 
 import nats
 import nkeys
@@ -13,6 +12,7 @@ import pytest
 from app.errors import StartError
 from app.settings import Settings
 from tests.app.stores.logs import filled, records
+from tests.certificates import self_signed
 from tests.nats_nodes import Nodes
 from tests.ports import free_port
 from tests.waiting import until
@@ -98,9 +98,7 @@ async def test_a_creds_file_gets_in(opener, tmp_path):
 
 
 async def test_tls_checks_both_ends(opener, caplog, tmp_path, program):
-    cert, key = tmp_path / "cert.pem", tmp_path / "key.pem"
-    request = "req -x509 -nodes -newkey rsa:2048 -subj /CN=test -addext subjectAltName=IP:127.0.0.1"
-    subprocess.run([program("openssl"), *request.split(), "-out", cert, "-keyout", key], check=True)
+    cert, key = self_signed(program("openssl"), tmp_path, "nats")
     with Nodes(
         tmp_path, 1, f'tls {{ cert_file: "{cert}", key_file: "{key}", ca_file: "{cert}", verify: true }}'
     ) as nodes:

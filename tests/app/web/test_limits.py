@@ -6,7 +6,6 @@ import time
 from http.client import HTTPConnection
 
 import pytest
-from prometheus_client.parser import text_string_to_metric_families
 
 from tests.app.web.talk import KALMAN, ask, closing, problem
 from tests.servers import Server
@@ -31,15 +30,8 @@ def small(tmp_path_factory):
         yield server
 
 
-def metric(server, name, **labels):
-    samples = [
-        it for family in text_string_to_metric_families(server.http.get("/metrics").text) for it in family.samples
-    ]
-    return sum(it.value for it in samples if it.name == name and labels.items() <= it.labels.items())
-
-
 def wait_for_no_connections(server):
-    until(lambda: not metric(server, "corridor_connections"))
+    until(lambda: not server.metric("corridor_connections"))
 
 
 def test_a_frame_past_its_size(small):
@@ -84,7 +76,7 @@ def test_too_many_sessions(small):
     assert "max_sessions" in problem(small.http.post("/v1/sessions", json=KALMAN), 429)["detail"]
     small.http.delete(f"/v1/sessions/{last}")
     small.create(KALMAN)
-    assert metric(small, "corridor_sessions") == 4
+    assert small.metric("corridor_sessions") == 4
 
 
 def test_too_many_connections(small):
@@ -94,7 +86,7 @@ def test_too_many_connections(small):
         close = closing(refused)
         assert close.code == 4029 and "max_connections" in close.reason
         assert all(ask(socket, 1)["type"] == "estimate" for socket in admitted)
-        assert metric(small, "corridor_connections", kind="stream") == 3
+        assert small.metric("corridor_connections", kind="stream") == 3
 
 
 def test_a_watcher_that_never_reads_is_dropped_and_holds_nobody_up(small):
@@ -105,7 +97,7 @@ def test_a_watcher_that_never_reads_is_dropped_and_holds_nobody_up(small):
     with small.socket("s", "watch", sock=narrow, max_queue=1, close_timeout=0), small.socket("s") as producer:
         for _ in range(1000):
             assert ask(producer, [{"y": 1}] * 1000)[-1]["type"] == "estimate"
-            if not metric(small, "corridor_connections", kind="watch"):
+            if not small.metric("corridor_connections", kind="watch"):
                 return
     pytest.fail("the watcher is still connected")
 
@@ -139,11 +131,11 @@ def test_the_wait_for_headers_ends_neither_a_socket_nor_an_idle_connection(small
 
 def test_metrics_count_what_happened(small):
     def counts():
-        refused = metric(small, "corridor_refusals_total", code="wrong_length")
-        return [metric(small, "corridor_samples_total"), metric(small, "corridor_outliers_total"), refused]
+        refused = small.metric("corridor_refusals_total", code="wrong_length")
+        return [small.metric("corridor_samples_total"), small.metric("corridor_outliers_total"), refused]
 
     before = counts()
     replies = small.http.post("/v1/sessions/steps/samples", json=[{"y": y} for y in (0, 0, 0, [1, 2], 1e3)]).json()
     assert replies[-1]["status"] == "outlier"
     assert [new - old for new, old in zip(counts(), before, strict=True)] == [4, 1, 1]
-    assert metric(small, "corridor_latency_seconds_count") > 0
+    assert small.metric("corridor_latency_seconds_count") > 0
