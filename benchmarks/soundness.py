@@ -1,6 +1,6 @@
 """Counts how often guaranteed bounds miss the truth, over random systems with hostile noise. It must be never.
 
-Every fourth linear system is also smoothed.
+Every fourth system is also smoothed.
 
 python -m benchmarks.soundness [STEPS [FIRST_SEED]]
 """
@@ -36,7 +36,8 @@ def nonlinear(steps, first_seed):
     for seed in seeds:
         run = random_runs.nonlinear_run(seed, length)
         result = create_filter(run.config).update_many(**run.columns)
-        wrong = random_runs.misses(run, result), int(result.conflicts[-1])
+        smoothed = random_runs.misses(run, smooth(run.config, **run.columns)) if seed % 4 == 0 else 0
+        wrong = random_runs.misses(run, result) + smoothed, int(result.conflicts[-1])
         if any(wrong):
             print(f"nonlinear seed {seed}: {wrong[0]} misses and {wrong[1]} false conflicts", flush=True)
         missed, conflicts = missed + wrong[0], conflicts + wrong[1]

@@ -11,7 +11,7 @@ from filters.guaranteed.linear import linear_sets
 from filters.guaranteed.method import Guaranteed
 from filters.guaranteed.nonlinear.build import nonlinear_sets
 from filters.guaranteed.point import KalmanPoint
-from filters.guaranteed.smoother.method import AsFiltered, GuaranteedSmoother
+from filters.guaranteed.smoother.method import LinearSmoother, NonlinearSmoother
 from filters.guaranteed.tables import Tables, lags_of
 from filters.method import Method, Options, Smoother
 from filters.model.problem import Problem
@@ -72,9 +72,10 @@ class GuaranteedOptions(Options):
         return bounds if self.point == "center" else KalmanPoint(problem, bounds)
 
     def smoother(self, problem: Problem, after_jump: bool) -> Smoother:
+        tables, allowance, centred = Tables(problem), self._allowance(problem), self.point == "center"
         if problem.nonlinear:
-            return AsFiltered()
-        return GuaranteedSmoother(Tables(problem), self._allowance(problem), centred=self.point == "center")
+            return NonlinearSmoother(tables, nonlinear_sets(problem, allowance, self.max_sets)(), centred)
+        return LinearSmoother(tables, allowance, centred)
 
     def _allowance(self, problem: Problem) -> Allowance | None:
         outliers = self.outliers

@@ -162,14 +162,19 @@ def is_measured(sample: Sample, channel: int) -> bool:
 
 @bare_routine
 def strip(sample: Sample, channel: int, form: Array, period: float) -> Interval:
-    """A channel's strip. With a period, it spans all of its turns that meet the form's range."""
-    low, high = sample.strips[0, channel], sample.strips[1, channel]
+    """A channel's strip, with a period in all of its turns that meet the form's range."""
+    return meeting(sample.strips[0, channel], sample.strips[1, channel], (form[LOW], form[HIGH]), period)
+
+
+@bare_routine
+def meeting(low: float, high: float, other: Interval, period: float) -> Interval:
+    """Spans all the turns of an interval that meet another."""
     if not period:
         return low, high
-    doubt = LIBRARY_ERROR * (abs(form[LOW]) + abs(form[HIGH]) + abs(low) + abs(high)) / period + FLOOR
+    doubt = LIBRARY_ERROR * (abs(other[0]) + abs(other[1]) + abs(low) + abs(high)) / period + FLOOR
     if not doubt < 1:
         return -INF, INF
-    least, most = np.ceil((form[LOW] - high) / period - doubt), np.floor((form[HIGH] - low) / period + doubt)
+    least, most = np.ceil((other[0] - high) / period - doubt), np.floor((other[1] - low) / period + doubt)
     if least > most:
         return INF, -INF
     return turned(low, high, least, period)[0], turned(low, high, most, period)[1]
@@ -226,20 +231,28 @@ def _read(polytope: Array, channel: int, model: Model, sample: Sample, scratch: 
 
 
 @bare_routine
-def look_back(polytope: Array, earlier: Array, model: Model, sample: Sample, scratch: Scratch) -> None:
-    """Bounds states that no sample reads, such as a rate: the `earlier` box must have led into this one."""
+def lead_into(earlier: Array, later: Array, model: Model, sample: Sample, scratch: Scratch) -> bool:
+    """Leaves in the sample's box the part of the `earlier` one that can step into the `later`. False if none can."""
     forms, n = scratch.forms, len(scratch.solver.edges)
     first, last = _nodes(model, -1, n)
     possible = evaluate(model, -1, earlier, sample, scratch, False)
     for i in range(n):
-        extra = disturbance(sample, i)
-        if possible and not model.periods[i]:  # its turns are counted afresh at each step
-            possible = restrict(forms, model.spans[i, 1], down(polytope[0, i] - extra), up(polytope[1, i] + extra))
-    possible = possible and contract(model.nodes, first, last, sample.box, forms, n)
+        k, extra = model.spans[i, 1], disturbance(sample, i)
+        own = forms[k, LOW], forms[k, HIGH]
+        low, high = meeting(down(later[0, i] - extra), up(later[1, i] + extra), own, model.periods[i])
+        possible = possible and restrict(forms, k, low, high)
+    return possible and contract(model.nodes, first, last, sample.box, forms, n)
+
+
+@bare_routine
+def look_back(polytope: Array, earlier: Array, model: Model, sample: Sample, scratch: Scratch) -> None:
+    """Bounds states that no sample reads, such as a rate: the `earlier` box must have led into this one."""
+    forms, n = scratch.forms, len(scratch.solver.edges)
+    possible = lead_into(earlier, polytope, model, sample, scratch)
     possible = possible and evaluate(model, -1, sample.box, sample, scratch, False)
     for i in range(n):
         form, extra = forms[model.spans[i, 1]], disturbance(sample, i)
-        if possible and not model.periods[i]:
+        if possible and not model.periods[i]:  # its turns are counted afresh at each step
             polytope[0, i] = max(polytope[0, i], down(form[LOW] - extra))
             polytope[1, i] = min(polytope[1, i], up(form[HIGH] + extra))
             possible = polytope[0, i] <= polytope[1, i]

@@ -31,22 +31,22 @@ class NonlinearEnclosure(Enclosure):
     def __init__(self, tables: Tables, model: Model, allowance: Allowance | None, max_sets: int) -> None:
         problem, bias = tables.problem, tables.bias[tables.bias > 0]
         n, levels = problem.n + len(bias), 1 + (allowance.faults if allowance else 0)
-        self._problem, self._model, self._allowance, self._biases = problem, model, allowance, [-bias, bias]
-        self._reader = Samples(tables)
+        self._problem, self.model, self._allowance, self.biases = problem, model, allowance, [-bias, bias]
+        self.reader = Samples(tables)
         self._pieces, self._hull = np.zeros((max_sets, levels, BOX + ROWS * n, n + 1)), np.zeros((2, problem.n))
         room = BOX + 2 * ROWS * n + 4 * PASSES * problem.m  # for a join, or for the rows of a sample
-        forms = np.zeros((len(model.nodes) + 1, SLOPES + self._reader.symbols))
-        scratch = Scratch(new_solver(n, room), forms, np.zeros((n + 2, 2 * n)), np.zeros(max(room, max_sets)))
+        forms = np.zeros((len(model.nodes) + 1, SLOPES + self.reader.symbols))
+        self.scratch = Scratch(new_solver(n, room), forms, np.zeros((n + 2, 2 * n)), np.zeros(max(room, max_sets)))
         self._leeway = np.zeros((2, problem.m))
-        self._work = scratch, np.zeros((2, room, n + 1)), np.zeros((levels, 2, n + 1)), self._leeway
+        self._work = self.scratch, np.zeros((2, room, n + 1)), np.zeros((levels, 2, n + 1)), self._leeway
 
     def restart(self, box: Array) -> None:
         self.samples, self.faults, self.guessed, self._hull[:], self._pieces[:] = 0, (), False, box, 0.0
-        self._pieces[0, :, :BOX] = np.hstack([box, self._biases, [[BOX], [0]]])
+        self._pieces[0, :, :BOX] = np.hstack([box, self.biases, [[BOX], [0]]])
 
     def start_over(self, box: Array, earlier: Enclosure) -> None:
         """States that need a prior are sought around theirs and where the earlier set had them, thrice as widely."""
-        box, prior, lost = box.copy(), self._problem.prior, unbounded(self._problem, self._model, box)
+        box, prior, lost = box.copy(), self._problem.prior, unbounded(self._problem, self.model, box)
         for i in lost:
             ends = np.append(earlier.hull()[:, i], [prior.lower[i], prior.upper[i]])
             if len(ends := ends[np.abs(ends) < HUGE]):
@@ -88,10 +88,10 @@ class NonlinearEnclosure(Enclosure):
     def run(self, rows: Array, out: Array) -> int:
         before, count, n = self.checkpoint(), len(rows), self._problem.n
         marks, hulls = np.zeros((count, MARKS)), np.empty((count, 2, self._pieces.shape[3]))
-        samples, marks[:, MOVES] = self._reader.read(rows, not self.samples)
+        samples, marks[:, MOVES] = self.reader.read(rows, not self.samples)
         if self._allowance:
             marks[-self.samples % self._allowance.window :: self._allowance.window, RENEWS] = 1.0
-        taken = advance(self._pieces, self._model, samples, marks, hulls, *self._work)
+        taken = advance(self._pieces, self.model, samples, marks, hulls, *self._work)
         if self._allowance:
             taken = self._within_allowance(self._allowance, self.samples, marks[:taken, FAULTY])
         if taken < count:

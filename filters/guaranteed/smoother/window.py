@@ -52,7 +52,6 @@ def narrow(steps: Array, boxes: Array, cuts: tuple[Array, Array], wanted: range,
 
 @functools.cache
 def load_kernels() -> None:
-    """All at once, since a short recording or one with conflicts does not reach them."""
     none = np.empty((0, 3))
     Window(_standing(none)[None], np.array([[[-1.0], [1.0]]]), (none, none)).cuts(0)
 

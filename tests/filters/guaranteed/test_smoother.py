@@ -10,6 +10,7 @@ from filters.guaranteed.smoother import method
 from tests.filters.guaranteed.bounded_systems import System, chain, dense, reference_systems
 from tests.filters.guaranteed.configs import guaranteed, holds
 from tests.filters.guaranteed.hostile_runs import hostile_run, smoothing_misses
+from tests.filters.guaranteed.nonlinear import random_runs
 from tests.filters.guaranteed.widths import smoothed_ratio
 
 
@@ -118,8 +119,30 @@ def test_a_late_sample_counts_at_its_own_time(model):
     np.testing.assert_allclose(late.lower[:3], in_order.lower[:3], atol=1e-3)
 
 
-def test_equations_keep_the_filters_bounds():
-    config = guaranteed("level", 0.1, 0.1, (1, 3)) | {"sensors": {"square": {"measures": "value**2", "bound": 0.1}}}
-    del config["sensor"]
-    filtered, smoothed = both(config, [4.0, 4.2, 4.1], sensor=["square"] * 3)
-    np.testing.assert_array_equal([smoothed.lower, smoothed.upper], [filtered.lower, filtered.upper])
+def test_random_nonlinear_runs_never_miss(short_pieces):
+    narrowed = []
+    for seed in range(24):
+        run = random_runs.nonlinear_run(seed, 50)
+        filtered, smoothed = both(run.config, **run.columns)
+        assert random_runs.misses(run, smoothed) == 0 and (widths(smoothed) <= widths(filtered) + 1e-9).all(), seed
+        narrowed.append((widths(smoothed) < 0.9 * widths(filtered)).any())
+    assert np.mean(narrowed) > 0.7
+
+
+@pytest.mark.parametrize("period", [None, 360])
+@pytest.mark.parametrize("step", [0, 9])
+def test_a_level_in_disguise_is_narrowed_as_the_level_is(period, step, short_pieces):
+    """With a step it has a conflict, and with a period it passes north."""
+    ys = 358 + 0.05 * np.arange(80) + np.random.default_rng(0).uniform(-0.5, 0.5, 80) + step * (np.arange(80) > 50)
+    ys, t = ys % (period or np.inf), np.repeat(np.arange(40), 2)
+    plain = guaranteed({"type": "level", "period": period}, 0.5, 0.2)
+    model = {
+        "type": "equations",
+        "next": {"x": "x + dt*w"},
+        "disturbances": ["w"],
+        "period": {"x": period} if period else {},
+    }
+    disguised = plain | {"model": model, "sensor": {}, "sensors": {"s": {"measures": "x", "bound": 0.5}}}
+    (filtered, smoothed), expected = both(disguised, ys, t), smooth(plain, ys, t)
+    np.testing.assert_allclose([smoothed.lower, smoothed.upper], [expected.lower, expected.upper], atol=1e-3)
+    assert widths(smoothed).mean() < 0.9 * widths(filtered).mean() and filtered.conflicts[-1] == bool(step)
