@@ -2,6 +2,7 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Mapping
+from functools import cached_property
 from types import MappingProxyType
 from typing import Any, ClassVar, Self
 
@@ -55,11 +56,15 @@ class Method(ABC):
         return [*map(np.ndarray.tobytes, self.state.values()), *(part.checkpoint() for part in self.parts.values())]
 
     def rewind(self, checkpoint: Checkpoint) -> None:
-        for array, saved in zip(self.state.values(), checkpoint, strict=False):
-            raw = array[..., None].view(np.uint8)  # NumPy would copy records field by field
-            raw[...] = np.frombuffer(saved, np.uint8).reshape(raw.shape)
+        for raw, saved in zip(self._raw_state, checkpoint, strict=False):
+            raw[...] = np.ndarray(raw.shape, np.uint8, saved)
         for part, saved in zip(self.parts.values(), checkpoint[len(self.state) :], strict=True):
             part.rewind(saved)
+
+    @cached_property
+    def _raw_state(self) -> list[NDArray[np.uint8]]:
+        """NumPy would copy records field by field."""
+        return [array[..., None].view(np.uint8) for array in self.state.values()]
 
     def load(self, twin: "Method") -> None:
         """Go on from where another method is, which was built alike."""

@@ -39,7 +39,7 @@ class Doubt:
         self._C, self._quantile = np.ascontiguousarray(C), NormalDist().inv_cdf(0.5 + problem.setup.confidence / 2)
         self._plain_width = problem.columns.C
         self.state = np.zeros(m, [(name, float) for name in _FIELDS])
-        self._seen, known = self.state.view(float).reshape(m, -1), np.zeros((m, 8))
+        self.seen, known = self.state.view(float).reshape(m, -1), np.zeros((m, 8))
         known[:, _LEARNED] = C.any(axis=1) & (True if sensor.cov is None else np.isnan(np.diag(sensor.cov)))
         known[:, _BOUND], known[:, _RESOLUTION] = sensor.upper / 2 - sensor.lower / 2, problem.datasheet.resolution
         known[:, _SPEED], known[:, _RATE] = math.inf, -1
@@ -57,7 +57,7 @@ class Doubt:
     def widen(self, rows: Array, plain: Array, own: Array) -> None:
         """Widen Kalman's rows out. A row that brings its own C teaches nothing."""
         teaches = rows.shape[1] == self._plain_width
-        _widen(rows, plain, teaches, self._C, self._linked, self._known, self._quantile, self._seen, own)
+        _widen(rows, plain, teaches, self._C, self._linked, self._known, self._quantile, self.seen, own)
 
 
 @bare_routine

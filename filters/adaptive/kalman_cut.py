@@ -53,6 +53,12 @@ class KalmanCut(Adaptive):
         for name, part in self.parts.items():
             part.restore(saved.parts[name])
 
+    def load_cut(self, twin: "KalmanCut") -> None:
+        """As `load`, for all that `cut` needs, which is not the set."""
+        self._doubt.seen[:] = twin._doubt.seen
+        for own, other in zip(self._companions, twin._companions, strict=True):
+            own.kalman.load(other.kalman)
+
     def details(self) -> dict[str, Any]:
         learned = self._companions[0].kalman.details()
         return super().details() | {key: learned[key] for key in ("sensor_std", "disturbance_std") if key in learned}

@@ -32,6 +32,10 @@ class Adaptive(Method):
     def run(self, rows: Array, out: Array) -> None:
         plain = np.empty((len(rows), ESTIMATE + 3 * self._problem.n))
         self._plain.run(rows, plain)
+        self.cut(rows, plain, out)
+
+    def cut(self, rows: Array, plain: Array, out: Array) -> None:
+        """The second half of `run`."""
         _combine(plain, self._narrow(rows, plain), self.worth, self._problem.system.periods, out)
 
     def details(self) -> dict[str, Any]:

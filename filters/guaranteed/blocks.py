@@ -50,6 +50,7 @@ class Block:
         self._margins = tables.half_step[channels] + tables.bias[channels] * (biased & ~held)
         n, m = len(self.states), len(channels)
         self.shifts = tables.shifts[self.states]
+        self._is_shifted = bool(self.shifts.any())
         self.widening = np.array([-self.shifts, self.shifts])  # from a box of the set to one of the true states
         self._flow, sway = None, None
         if system.continuous:
@@ -84,16 +85,16 @@ class Block:
 
     def extents(self, states: Indices, directions: Array) -> Array | None:
         whole = np.zeros((len(directions), len(self.states)))
-        whole[:, np.searchsorted(self.states, states)] = directions
+        whole[:, self.states.searchsorted(states)] = directions
         found = self.set.extents(whole)
-        if found is None or not self.shifts.any():
+        if found is None or not self._is_shifted:
             return found
         return shifted(found, applied(np.abs(whole), self.widening[:, None]) * PAD)
 
     def vertices(self) -> Array | None:
         """The corners, anticlockwise, if two of the model's own states are kept as a polygon."""
         corners = self.set.vertices() if self.states[-1] < self._tables.problem.n else None
-        if corners is None or not self.shifts.any():
+        if corners is None or not self._is_shifted:
             return corners
         corners = np.roll(corners, -corners[:, 1].argmin(), axis=0)
         top = corners[:, 1].argmax()

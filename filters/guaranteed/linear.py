@@ -88,7 +88,8 @@ class LinearEnclosure(Enclosure):
         return self.partition.blocks[0].vertices()
 
     def extents(self, states: Indices, directions: Array) -> Array | None:
-        return next(block for block in self.partition.blocks if states[0] in block.states).extents(states, directions)
+        first = states.item(0)
+        return next(it for it in self.partition.blocks if first in it.states.tolist()).extents(states, directions)
 
     def checkpoint(self) -> Checkpoint:
         kept = [block.first_box.kept for block in self.partition.blocks]

@@ -137,6 +137,33 @@ def test_an_alarm_says_what_the_forecast_does(kind, tank):
     )
 
 
+@pytest.mark.parametrize("kind", ["guaranteed", "adaptive-guaranteed"])
+def test_nothing_is_clear_or_certain_beyond_the_domain_of_the_equations(kind):
+    """The level is below zero at the fourth step, and the fifth takes its root."""
+    alarms = {"soon": {"below": -5, "within": 4}, "later": {"below": -5, "within": 50}}
+    config = {
+        "model": {"type": "equations", "next": {"h": "h - dt*(1 + sqrt(h)/100)"}},
+        "sensors": {"gauge": {"measures": "h", "bound": 0.1}},
+    }
+    soon, later = create_filter(config | {"alarms": alarms, "filter": {"type": kind}}).update(3.5).alarms.values()
+    assert soon["status"] == "clear" and later == {"status": "possible", "earliest": 5, "latest": None}
+
+
+@pytest.mark.parametrize("kind", ["fault-tolerant", "adaptive-guaranteed"])
+@pytest.mark.parametrize(("model", "state"), [("level", 0), ("velocity", 0), ("velocity", 1)])
+def test_a_search_times_a_crossing_to_an_eighth_of_a_cell(kind, model, state):
+    """With learned noise and rounded readings, for limits that the forecast reaches at known times."""
+    config = {"model": {"type": model}, "sensor": {"bound": 0.6}, "disturbance": {"std": 0.05, "bound": 0.1}}
+    f, ys = create_filter(config | {"filter": {"type": kind}}), np.random.default_rng(0).normal(20, 0.1, 60).round(1)
+    f.update_many(ys)
+    for t in (0.3, 2, 11, 59):
+        ahead, name = f.forecast(t), f.names[state]
+        limits = {"above": ahead.upper[state], "below": ahead.lower[state]}
+        alarms = {side: {"of": name, side: value, "within": 60} for side, value in limits.items()}
+        for found in create_filter(f.config | {"alarms": alarms}).update_many(ys)[-1].alarms.values():
+            assert found["earliest"] == pytest.approx(t, abs=60 / 128) and found["earliest"] < 1.02 * t
+
+
 def test_a_late_sample_is_judged_with_the_newest_input():
     cart = {"model": {"type": "continuous", "A": 0, "B": 1, "C": 1}, "sensor": {"bound": 0.1}, "disturbance": 0}
     f = create_filter(cart | {"filter": GUARANTEED, "max_delay": 5, "alarms": {"end": {"above": 12, "within": 10}}})

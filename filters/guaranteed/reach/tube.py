@@ -9,82 +9,110 @@ import math
 from collections.abc import Callable
 
 import numpy as np
-from numpy.typing import NDArray
 
 from filters.guaranteed.algebra import drivers
 from filters.guaranteed.reach.balls import Ball, between, exact, size_of, within
+from filters.guaranteed.tables import disturbance_bounds
 from filters.model.problem import Problem
-from filters.numerics.rounding import PAD, UNDERFLOW, UNIT
-from filters.rows import Array
+from filters.numerics.jit import bare_kernel
+from filters.numerics.rounding import INF, PAD, UNDERFLOW, UNIT, typed
+from filters.rows import Array, Indices
 
-States = NDArray[np.intp]
 # The least and the greatest d x over a set, for each row d over the given states. None if its box is all that it knows.
-Extents = Callable[[States, Array], Array | None]
-Grid = tuple[Array, Ball, Array, Array | None]  # τ; d(τ); the noise that each cell adds; and each cell's bend
+Extents = Callable[[Indices, Array], Array | None]
+Grid = tuple[Array, Ball, Array, Array]  # τ; d(τ); the noise that each cell adds; and each cell's bend
 
 _FEWEST_CELLS = 128  # of a horizon: a crossing is timed to one of them
 _MOST_CELLS = 1024  # of each doubling of τ. A faster oscillation gets a looser enclosure
 _CELLS_A_RADIAN = 16  # a chord then misses its arc by 0.05 % of the amplitude
 _SMALL = 1 / 16  # ‖Â h‖ for Taylor's series
 _TERMS = 16
-_ONE = np.ones(1)
+
+_MIDDLE, _RADIUS, _SIZE, _SPEED, _ROWS_OF_Z = range(2, 7)  # after its lows and its highs
 
 
 class Tube:
     """For `sign` times one state, so that every limit is an upper one."""
 
-    def __init__(self, problem: Problem, disturbance: Array, state: int, sign: int, horizon: float) -> None:
+    def __init__(self, problem: Problem, state: int, sign: int, horizon: float) -> None:
         self._states = drivers(problem.system.A, [state])
         with np.errstate(all="ignore"):
-            self._A, H = _augmented(problem, self._states, disturbance)
-            grid = _continuous if problem.system.continuous else _discrete
-            start = exact(sign * np.eye(1, len(self._A.middle)))
-            self._times, d, gains, self._bend = grid(self._A, H, start, horizon)
-            self._noise = np.append(0.0, gains.cumsum()) * PAD
-            rounding = 4 * (len(self._A.middle) + 2) * UNIT  # of the sums in `crossing`, and of a typed u
-            self._d, self._size = d.middle, np.abs(d.middle)
-            self._error = (d.radius + rounding * self._size) * PAD
-            self._A_size = size_of(self._A)
-            self._A_error = (self._A.radius + rounding * self._A_size) * PAD
+            A, H = _augmented(problem, self._states)
+            grid, width = _continuous if problem.system.continuous else _discrete, len(A.middle)
+            self._times, d, gains, bend = grid(A, H, exact(sign * np.eye(1, width)), horizon)
+            rounding = 4 * (width + 2) * UNIT  # of the sums in `_search`, and of a typed u
+            self._tables = (
+                np.array([d.middle, (d.radius + rounding * np.abs(d.middle)) * PAD]),
+                np.append(0.0, gains.cumsum()) * PAD,
+                bend,
+                np.array([A.middle, size_of(A), (A.radius + rounding * size_of(A)) * PAD]),
+            )
+        self._directions = d.middle[:, : len(self._states)].copy()
+        self._z, self._bounds = np.ones((_ROWS_OF_Z, width)), np.zeros((2, len(self._times)))
 
     def crossing(self, box: Array, extents: Extents, u: Array, limit: float) -> tuple[float, float]:
         """No sooner than the first time can the state reach the limit, and at the second it is beyond it.
 
-        NaN where there is no such time within the horizon. Every comparison is one that NaN fails on the safe side.
+        NaN where there is no such time within the horizon. The set is only asked if its box does not stay clear.
         """
-        n, (low, high) = len(self._states), box[:, self._states]
-        with np.errstate(all="ignore"):
-            middle, radius = np.concatenate([0.5 * low + 0.5 * high, u, _ONE]), np.zeros(len(self._A_size))
-            radius[:n] = np.maximum(high - middle[:n], middle[:n] - low) * PAD
-            size = np.abs(middle) + radius
-            centre, spread = self._d @ middle, self._size @ radius
-            slack = self._error @ size + (math.ulp(limit) + UNDERFLOW)
-            bend = None
-            if self._bend is not None:  # times an upper limit on |Â z|
-                speed = np.abs(self._A.middle @ middle) + self._A_size @ radius + self._A_error @ size
-                bend = self._bend @ speed * PAD
-            first, last = self._search(centre - spread - slack, centre + spread + slack, bend, limit)
-            if first is not None and (own := extents(self._states, self._d[:, :n])) is not None:
-                driven = self._d[:, n:] @ middle[n:]
-                first, last = self._search(own[0] + driven - slack, own[1] + driven + slack, bend, limit)
-        if first is None:
+        n = len(self._states)
+        self._z[:2, :n], self._z[:2, n:-1] = box.take(self._states, axis=1), u
+        first, last = _search(*self._tables, self._z, 0, self._bounds, limit, self._bounds)
+        if first >= 0 and (own := extents(self._states, self._directions)) is not None:
+            first, last = _search(*self._tables, self._z, n, own, limit, self._bounds)
+        if first < 0:
             return math.nan, math.nan
-        return self._times.item(first), math.nan if last is None else self._times.item(last)
+        return self._times.item(first), self._times.item(last) if last >= 0 else math.nan
 
-    def _search(self, low: Array, high: Array, bend: Array | None, limit: float) -> tuple[int | None, int | None]:
-        """`low` and `high` are without the noise. In continuous time, a cell counts from its start."""
-        if bend is None:
-            clear = high + self._noise < limit
-        else:
-            clear = np.maximum(high[:-1], high[1:]) + bend + self._noise[1:] < limit
-        beyond = low - self._noise > limit
-        first, last = int(clear.argmin()), int(beyond.argmax())
-        return None if clear[first] else first, last if beyond[last] else None
+    def bounds(self, times: Array) -> tuple[Array, Array]:
+        """Those that the latest `crossing` found. Between the times of the grid they are no proof."""
+        return np.interp(times, self._times, self._bounds[0]), np.interp(times, self._times, self._bounds[1])
 
 
-def _augmented(problem: Problem, states: States, disturbance: Array) -> tuple[Ball, Ball]:
+@bare_kernel
+def _search(
+    d: Array, noise: Array, bend: Array, A: Array, z: Array, n: int, extents: Array, limit: float, bounds: Array
+) -> tuple[int, int]:
+    """The first time of the grid from which the limit may be reached, and the first at which it is passed; or -1.
+
+    `d` holds its middle and its error, and `A` its middle, size and error. Every comparison fails safely for NaN.
+    """
+    width, first, last, before = z.shape[1], -1, -1, 0.0
+    for j in range(width):
+        z[_MIDDLE, j] = middle = 0.5 * z[0, j] + 0.5 * z[1, j]
+        z[_RADIUS, j] = max(z[1, j] - middle, middle - z[0, j]) * PAD
+        z[_SIZE, j] = abs(middle) + z[_RADIUS, j]
+    for i in range(width):  # an upper limit on |Â z|
+        rate, rest = 0.0, 0.0
+        for j in range(width):
+            rate, rest = rate + A[0, i, j] * z[_MIDDLE, j], rest + A[1, i, j] * z[_RADIUS, j] + A[2, i, j] * z[_SIZE, j]
+        z[_SPEED, i] = abs(rate) + rest
+    for k in range(len(noise)):  # d z, with `extents` for the part of the first n
+        low, high = (extents[0, k], extents[1, k]) if n else (0.0, 0.0)
+        slack, bulge = 2 * typed(limit) + UNDERFLOW, 0.0
+        for j in range(width):
+            slack += d[1, k, j] * z[_SIZE, j]
+            if j >= n:
+                centre, spread = d[0, k, j] * z[_MIDDLE, j], abs(d[0, k, j]) * z[_RADIUS, j]
+                low, high = low + (centre - spread), high + (centre + spread)
+            if k and len(bend):
+                bulge += bend[k - 1, j] * z[_SPEED, j] * PAD
+        low, high = low - slack - noise[k], high + slack
+        clear = high + bulge + noise[k] < limit
+        if k and len(bend):  # in continuous time, a cell counts from its start
+            clear &= before + bulge + noise[k] < limit
+        if first < 0 and not clear:
+            first = max(k - 1, 0) if len(bend) else k
+        if last < 0 and low > limit:
+            last = k
+        before, high = high, high + noise[k]
+        bounds[0, k], bounds[1, k] = low if low > -INF else -INF, high if high < INF else INF
+    return first, last
+
+
+def _augmented(problem: Problem, states: Indices) -> tuple[Ball, Ball]:
     """Â and H."""
-    system, w, rest = problem.system, between(*disturbance), problem.p + 1
+    system, w, rest = problem.system, between(*disturbance_bounds(problem)), problem.p + 1
     G = within(system.G[states], 1)
     drift = G.times(exact(w.middle[:, None]))
     parts = within(system.A[np.ix_(states, states)], 1), within(system.B[states], 1), drift
@@ -97,7 +125,7 @@ def _discrete(A: Ball, H: Ball, d: Ball, steps: float) -> Grid:
     while len(d.middle) <= steps:  # d(k + 2^j) = d(k) Â^(2^j)
         d, A = _stacked([d, d.times(A)]), A.times(A)
     d = d.part(slice(int(steps) + 1))
-    return np.arange(steps + 1), d, size_of(d.times(H))[:-1].sum(axis=1), None
+    return np.arange(steps + 1), d, size_of(d.times(H))[:-1].sum(axis=1), np.zeros((0, len(A.middle)))
 
 
 def _continuous(A: Ball, H: Ball, start: Ball, horizon: float) -> Grid:
