@@ -16,6 +16,7 @@ from app.wording import counted
 from filters import ConfigError, Estimates, SampleError, create_filter, fit_noise
 from filters.calibration.fit import Recording
 from filters.engine import Engine
+from filters.model.values import padded
 from filters.rows import Array, T
 
 _MODELS = ("level", "velocity", "acceleration")
@@ -36,13 +37,14 @@ def collect(reader: Reader, engine: Engine, count: int) -> Recording:
     """The first samples that the filter would accept."""
     samples: list[Sample] = []
     times, truth, refused, numbered = [], [], list[str](), iter(reader)
+    own_time = engine.problem.columns.own_time if engine.config.max_delay else T
     for line, fields in itertools.islice(numbered, count):
         true_values = fields.pop("reference") if reader.reference_columns else []
         (item,) = decoded([(line, fields)])
         try:
             if isinstance(item, Error):
                 raise SampleError(item.code, item.message)
-            times.append(engine.row(item.y, item.t, item.extras())[T])
+            times.append(engine.row(item.y, item.t, item.extras())[own_time])
             samples.append(item)
             truth.append(true_values)
         except SampleError as error:
@@ -51,19 +53,24 @@ def collect(reader: Reader, engine: Engine, count: int) -> Recording:
         reader.tally.notes.append(f"left out {counted(len(refused), 'refused sample')}, the first in {refused[0]}")
     if len(samples) + len(refused) == count and (reader.source.live or next(numbered, None)):
         reader.tally.notes.append(f"only the first {count:,} samples were read; --count takes more")
-    m = engine.problem.m
-    ys = np.array([measured(sample) or [None] * m for sample in samples], dtype=float).reshape(-1, m)
+    named = engine.problem.measurement
+    width = max(len(sensor.channels) for sensor in named.sensors) if named else engine.problem.m
+    ys = padded([measured(sample) or [] for sample in samples], "y", width)
     keys = {key for sample in samples for key in sample.extras() or ()}
     timed = any(sample.t is not None for sample in samples)
-    extras = {key: _stacked(key, samples, engine) for key in keys}
+    extras = {key: _stacked(key, samples, engine, width) for key in keys}
     return Recording(ys, np.array(truth, float), np.array(times) if timed else None, extras)
 
 
-def _stacked(key: str, samples: list[Sample], engine: Engine) -> Array:
+def _stacked(key: str, samples: list[Sample], engine: Engine, width: int) -> Array:
     """A row for each sample, with what leaving the key out means where one does."""
     values = [getattr(sample, key) for sample in samples]
+    if key == "sensor":
+        return np.array(values, object)
     if key in ("std", "bound"):
-        return np.array([np.broadcast_to(np.array(value, float), engine.problem.m) for value in values])
+        return padded([value if isinstance(value, list) else [value] * width for value in values], key, width)
+    if key == "given" or (key == "u" and engine.config.sensors):  # equations hold an input that is NaN
+        return padded(values, key, max(np.size(value) for value in values))
     given = np.atleast_1d(next(value for value in values if value is not None))
     absent = np.zeros_like(given) if key in ("u", "x") else getattr(engine.problem.system, key)
     shape = given.shape if key in ("u", "x") else absent.shape
@@ -78,8 +85,8 @@ def fit_models(config: Config, recording: Recording) -> list[Fit]:
         fits = [_fit({**config, "model": {"type": first, **model}}, recording)]
     except (ConfigError, SampleError) as error:
         raise CommandError(f"cannot fit the noise: {error}") from None
-    # A given disturbance or prior would mean something else in another model.
-    for name in () if config.keys() & {"disturbance", "prior"} else others:
+    # Given sensors, a disturbance or a prior would mean something else in another model.
+    for name in () if config.keys() & {"sensors", "disturbance", "prior"} else others:
         try:
             fits.append(_fit({**config, "model": {"type": name, **model}}, recording))
         except (ConfigError, SampleError):  # too few samples for so many states
@@ -98,16 +105,18 @@ def simplest_good(fits: list[Fit]) -> Fit:
 
 def _fit(config: Config, recording: Recording) -> Fit:
     fitted = fit_noise(config, recording.ys, recording.t, **recording.extras)
-    for key in ("sensor", "disturbance"):
-        if fitted.get(key) != config.get(key):
-            fitted[key]["std"] = _rounded(fitted[key]["std"])
+    sections = [(fitted.get(key), config.get(key)) for key in ("sensor", "disturbance")]
+    for found, given in sections + [(it, config["sensors"][name]) for name, it in fitted.get("sensors", {}).items()]:
+        if found and found != given:
+            found["std"] = _rounded(found["std"])
     running = create_filter(fitted)
     fitted.setdefault("filter", {"type": running.config["filter"]["type"]})
     if recording.t is not None and len(steps := np.diff(np.unique(recording.t))):
         fitted.setdefault("dt", _rounded(float(np.median(steps))))  # for a live sensor that sends no times
     estimates = running.update_many(recording.ys, recording.t, details=False, **recording.extras)
     model = fitted["model"]
-    misses = _misses(estimates, recording.ys, model.get("period")) if model["type"] in _MODELS else np.empty(0)
+    compared = model["type"] in _MODELS and "sensors" not in fitted
+    misses = _misses(estimates, recording.ys, model.get("period")) if compared else np.empty(0)
     return Fit(model["type"], fitted, int((estimates.status == "outlier").sum()), misses)
 
 

@@ -49,9 +49,9 @@ def tune(
         if margin is not None and not (reference and 0 <= margin <= 100):
             raise CommandError("--margin goes with --reference, and is a share from 0 to 100: 0.5 adds half")
         given = load_config(config)
-        if "sensors" in given:
+        if "sensors" in given and reference:
             raise CommandError(
-                "tune fits one sensor at a time; give a configuration without sensors, and that one's rows"
+                "--reference calibrates one sensor at a time; give a configuration without sensors, and that one's rows"
             )
         with Reader(file, replace(reading, references=as_typed(reference or [])), needs_of(given), warn) as reader:
             from app.cli.fitting import collect

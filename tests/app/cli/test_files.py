@@ -4,6 +4,7 @@ import json
 import math
 import re
 
+import numpy as np
 import pytest
 
 from filters import create_filter
@@ -125,6 +126,20 @@ def test_a_column_names_each_rows_sensor(server, tmp_path):
         assert [reply["estimate"] for reply in replies(result)] == right
     assert "held 100 %" in scored.stderr
     assert "--sensor-column" in corridor("run", write(tmp_path, "a,b\n1,2\n"), "--config", FUSION, status=2).stderr
+
+
+def test_tune_fits_each_named_sensor(tmp_path):
+    """Each range comes late, and would be off by 2 if it were taken at the newest time."""
+    rng, samples = np.random.default_rng(0), []
+    for t in range(1, 301):
+        samples.append({"t": t, "sensor": "fix", "y": (np.array([4 * t, 4]) + rng.normal(0, [1, 0.1])).tolist()})
+        samples.append({"t": t - 0.5, "sensor": "range", "y": rng.normal(4 * t - 2 + t % 7, 0.3), "given": [t % 7]})
+    sensors = {"fix": {"measures": ["x", "v"]}, "range": {"measures": "x + g", "given": ["g"]}}
+    config = FUSION | {"sensors": sensors, "disturbance": {"std": 0.01}, "max_delay": 1, "prior": {"mean": 4, "std": 9}}
+    path = write(tmp_path, "\n".join(map(json.dumps, samples)), "log.jsonl")
+    fitted = json.loads(corridor("tune", path, "--config", config).stdout)["sensors"]
+    assert [*fitted["fix"]["std"], fitted["range"]["std"]] == pytest.approx([1, 0.1, 0.3], rel=0.15)
+    assert "one sensor at a time" in corridor("tune", path, "--config", config, "--reference", "t", status=2).stderr
 
 
 def test_inputs_and_given_numbers_are_found_by_their_names(shared):
