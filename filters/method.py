@@ -30,8 +30,8 @@ class Method(ABC):
     name: ClassVar[str]
     version: ClassVar[int] = 1
 
-    # All that changes from one sample to the next. The arrays keep their shapes and are changed in place: a
-    # snapshot is restored by copying into them.
+    # All that changes from one sample to the next. The arrays are contiguous, keep their shapes and are changed in
+    # place: a snapshot is restored by copying into them.
     state: dict[str, NDArray[Any]]
     parts: Mapping[str, "Method"] = MappingProxyType({})  # the methods that this one runs, each with its own state
 
@@ -57,14 +57,14 @@ class Method(ABC):
 
     def rewind(self, checkpoint: Checkpoint) -> None:
         for raw, saved in zip(self._raw_state, checkpoint, strict=False):
-            raw[...] = np.ndarray(raw.shape, np.uint8, saved)
+            raw.data[:] = saved
         for part, saved in zip(self.parts.values(), checkpoint[len(self.state) :], strict=True):
             part.rewind(saved)
 
     @cached_property
     def _raw_state(self) -> list[NDArray[np.uint8]]:
         """NumPy would copy records field by field."""
-        return [array[..., None].view(np.uint8) for array in self.state.values()]
+        return [np.frombuffer(array, np.uint8) for array in self.state.values()]
 
     def load(self, twin: "Method") -> None:
         """Go on from where another method is, which was built alike."""

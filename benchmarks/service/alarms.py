@@ -10,6 +10,11 @@ ROUNDS, SAMPLES = 3, 300
 NOISE = {"sensor": {"std": 0.1, "bound": 0.6}, "disturbance": {"std": 0.05, "bound": 0.1}}
 FILTERS = {kind: NOISE | {"filter": {"type": kind}} for kind in ("kalman", "fault-tolerant", "guaranteed")}
 FILTERS |= {"adaptive-guaranteed": NOISE | {"filter": {"type": "adaptive-guaranteed"}}, "learned noise": {}}
+FILTERS["adaptive-guaranteed, learned noise"] = {
+    "sensor": {"bound": 0.6},
+    "disturbance": {"bound": 0.1},
+    "filter": {"type": "adaptive-guaranteed"},
+}
 # The samples lie around 20.
 ALARMS = {"clear": {"below": -1e6, "within": 60}, "possible": {"below": 19.3, "within": 60}}
 

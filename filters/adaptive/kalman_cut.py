@@ -7,7 +7,7 @@ import numpy as np
 
 from filters.adaptive.doubt import Doubt
 from filters.adaptive.means import error_means, possible_means
-from filters.adaptive.method import Adaptive, turns_in, widen
+from filters.adaptive.method import Adaptive, combine, turns_in, widen
 from filters.guaranteed.algebra import product
 from filters.guaranteed.companion import companion_for
 from filters.guaranteed.report import parts_of
@@ -53,20 +53,33 @@ class KalmanCut(Adaptive):
         for name, part in self.parts.items():
             part.restore(saved.parts[name])
 
-    def load_cut(self, twin: "KalmanCut") -> None:
-        """As `load`, for all that `cut` needs, which is not the set."""
-        self._doubt.seen[:] = twin._doubt.seen
-        for own, other in zip(self._companions, twin._companions, strict=True):
-            own.kalman.load(other.kalman)
+    def forecast(self, start: "KalmanCut | None", runs: list[slice], rows: Array, plain: Array, out: Array) -> None:
+        """`run` for rows without a measurement, with `plain` in place of its own set.
+
+        Each of the `runs` of rows begins where `start` is, which was built alike, or else where this one was left.
+        """
+        found = [np.empty((len(rows), ESTIMATE + 4 * self._problem.n)) for _ in self._companions]
+        if start:
+            self._doubt.seen[:] = start._doubt.seen
+        for i, companion in enumerate(self._companions):
+            saved = start._companions[i].kalman.checkpoint() if start else None
+            for run in runs:
+                if saved:
+                    companion.kalman.rewind(saved)
+                found[i][run] = companion.run(rows[run], plain[run])
+        combine(plain, self._widened(rows, plain, *found), self.worth, self._problem.system.periods, out)
 
     def details(self) -> dict[str, Any]:
         learned = self._companions[0].kalman.details()
         return super().details() | {key: learned[key] for key in ("sensor_std", "disturbance_std") if key in learned}
 
     def _narrow(self, rows: Array, plain: Array) -> Array:
-        own = self._companions[0].run(rows, plain)
-        for companion in self._companions[1:]:
-            _enclose(own, companion.run(rows, plain), self._problem.system.periods)
+        return self._widened(rows, plain, *(companion.run(rows, plain) for companion in self._companions))
+
+    def _widened(self, rows: Array, plain: Array, own: Array, unbiased: Array | None = None) -> Array:
+        """Kalman's rows out, with all that they may have missed."""
+        if unbiased is not None:
+            _enclose(own, unbiased, self._problem.system.periods)
         self._doubt.widen(rows, plain, own)
         if self._time_error:  # times that are all late alike never show, and shift each state by its motion
             widen(own, self._time_error * self._speeds(own))

@@ -32,11 +32,7 @@ class Adaptive(Method):
     def run(self, rows: Array, out: Array) -> None:
         plain = np.empty((len(rows), ESTIMATE + 3 * self._problem.n))
         self._plain.run(rows, plain)
-        self.cut(rows, plain, out)
-
-    def cut(self, rows: Array, plain: Array, out: Array) -> None:
-        """The second half of `run`."""
-        _combine(plain, self._narrow(rows, plain), self.worth, self._problem.system.periods, out)
+        combine(plain, self._narrow(rows, plain), self.worth, self._problem.system.periods, out)
 
     def details(self) -> dict[str, Any]:
         return self._plain.details()
@@ -54,7 +50,7 @@ def widen(own: Array, by: Array) -> None:
 
 
 @bare_kernel
-def _combine(plain: Array, own: Array, worth: int, periods: Array, out: Array) -> None:
+def combine(plain: Array, own: Array, worth: int, periods: Array, out: Array) -> None:
     """Cut the plain bounds with a method's own. They stand uncut during a conflict, and where the two do not meet."""
     n = (plain.shape[1] - ESTIMATE) // 3
     for k in range(len(plain)):

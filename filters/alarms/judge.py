@@ -49,7 +49,7 @@ class Alarms:
             times = tube.crossing(box, _set_of(method).extents, u, limit.value)
             if not narrowed or math.isnan(times[0]):
                 return times
-        return self._searches[limit].crossing(method, reply, u, tube) if limit.within else times
+        return self._searches[limit].crossing(method, reply, u) if limit.within else times
 
     def _prepare(self, method: Method, reply: Array, u: Array) -> None:
         """Also calls each kernel, so that none compiles when a limit first comes near."""
@@ -60,11 +60,11 @@ class Alarms:
             self._tubes = {it: Tube(problem, it.state, it.sign, it.within) for it in limits}
         if limits and (not has_tubes or isinstance(method, KalmanCut)):
             twin = self._config.filter.build(problem)
-            self._searches = {it: Search(problem, self._fields, twin, it) for it in limits}
+            self._searches = {it: Search(problem, self._fields, twin, it, self._tubes.get(it)) for it in limits}
         for tube in self._tubes.values():
             tube.crossing(np.zeros((2, problem.n)), _set_of(method).extents, u, -math.inf)
-        for limit, search in self._searches.items():
-            search.crossing(method, reply, u, self._tubes.get(limit))
+        for search in self._searches.values():
+            search.crossing(method, reply, u)
         self._prepared = True
 
 

@@ -151,17 +151,18 @@ def test_nothing_is_clear_or_certain_beyond_the_domain_of_the_equations(kind):
 
 @pytest.mark.parametrize("kind", ["fault-tolerant", "adaptive-guaranteed"])
 @pytest.mark.parametrize(("model", "state"), [("level", 0), ("velocity", 0), ("velocity", 1)])
-def test_a_search_times_a_crossing_to_an_eighth_of_a_cell(kind, model, state):
+@pytest.mark.parametrize(("disturbance", "precision"), [({"std": 0.05}, 1 / 128), ({}, 1 / 32)])
+def test_a_search_times_a_crossing_as_the_forecast_does(kind, model, state, disturbance, precision):
     """With learned noise and rounded readings, for limits that the forecast reaches at known times."""
-    config = {"model": {"type": model}, "sensor": {"bound": 0.6}, "disturbance": {"std": 0.05, "bound": 0.1}}
+    config = {"model": {"type": model}, "sensor": {"bound": 0.6}, "disturbance": disturbance | {"bound": 0.1}}
     f, ys = create_filter(config | {"filter": {"type": kind}}), np.random.default_rng(0).normal(20, 0.1, 60).round(1)
     f.update_many(ys)
-    for t in (0.3, 2, 11, 59):
+    for t in (0.3, 6, 23, 59):
         ahead, name = f.forecast(t), f.names[state]
         limits = {"above": ahead.upper[state], "below": ahead.lower[state]}
         alarms = {side: {"of": name, side: value, "within": 60} for side, value in limits.items()}
         for found in create_filter(f.config | {"alarms": alarms}).update_many(ys)[-1].alarms.values():
-            assert found["earliest"] == pytest.approx(t, abs=60 / 128) and found["earliest"] < 1.02 * t
+            assert found["earliest"] == pytest.approx(t, abs=60 * precision) and found["earliest"] < 1.02 * t
 
 
 def test_a_late_sample_is_judged_with_the_newest_input():
