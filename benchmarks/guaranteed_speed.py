@@ -11,7 +11,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from filters import create_filter
+from filters import create_filter, restore_filter
 from tests.filters.guaranteed.bounded_systems import chain, dense, random_system, reference_systems
 from tests.filters.guaranteed.history_lp import HistoryLP
 
@@ -94,14 +94,19 @@ def measure(systems=None, steps=320, rounds=3):
     return timings
 
 
-def measure_ageing(system, steps=100_000):
-    """The time of the last 1,000 steps, over that of the 1,000 around step 1,000."""
+def measure_ageing(system, steps=100_000, rounds=5):
+    """The time of the last 1,000 steps, over that of the 1,000 around step 1,000.
+
+    Each is taken again from a snapshot, in turns, and has its best round counted: a machine's speed drifts.
+    """
     _, ys = system.simulate(steps, np.random.default_rng(0))
-    stream = create_filter(system.config())
-    stream.update_many(ys[:500])
-    early = time_corridor(stream, ys[500:1500])
-    stream.update_many(ys[1500:-1000])
-    return time_corridor(stream, ys[-1000:]) / early
+    stream, stretches = create_filter(system.config()), []
+    for before, timed in ((ys[:500], ys[500:1500]), (ys[500:-1000], ys[-1000:])):
+        stream.update_many(before)
+        stretches.append((stream.snapshot(), timed))
+    times = [[time_corridor(restore_filter(saved), timed) for saved, timed in stretches] for _ in range(rounds)]
+    early, late = np.min(times, axis=0)
+    return late / early
 
 
 def show(timings):
