@@ -14,6 +14,7 @@ from pathlib import Path
 
 import numpy as np
 
+from filters import smooth
 from filters.config import parse_config
 from filters.model.problem import resolve
 from tests.filters.gaussian.extended.robots import recording
@@ -38,6 +39,12 @@ def ours(label, drive, **keys):
     cost, (misses, width) = (time.process_time() - start) / len(drive.t), judged(drive, result)
     print(f"{label:44}{width:9.3f}{cost * 1e6:9.0f}{misses:8}{result.conflicts[-1]:11}", flush=True)
     return width, cost
+
+
+def smoothed(drive):
+    result = smooth(drive.config | {"filter": {"type": "guaranteed"}}, drive.ys, drive.t, **drive.extras)
+    misses, width = judged(drive, result)
+    print(f"{'  smoothed':44}{width:9.3f}{misses:17}", flush=True)
 
 
 def codac(drive, python):
@@ -71,6 +78,7 @@ def main(python=sys.executable):
         return
     for name, drive in {"labyrinth": recording(SHARED, "labyrinth"), "radio tag": healthy_ranges(SHARED)}.items():
         ours(f"{name}, max_sets 8", drive)
+        smoothed(drive)
         width, cost = ours(f"{name}, max_sets 1", drive, max_sets=1)
         if peer := codac(drive, python):
             verdict = "met" if width < peer[0] and cost <= TARGET * peer[1] else "MISSED"

@@ -113,7 +113,7 @@ class Search:
         return out
 
     def _curves(self, out: Array) -> Array:
-        return self._limit.sign * out.T.take(self._columns, axis=0)
+        return np.asarray(self._limit.sign * out.T.take(self._columns, axis=0))
 
 
 def _table(row: Array, intervals: Array) -> Array:
@@ -127,7 +127,7 @@ def _times(within: float, modes: NDArray[Any], grid: _Grid) -> Array:
     count = max(grid.cells, math.ceil(min(_CELLS_A_RADIAN * np.abs(modes.imag).max() * within, _MOST_CELLS)))
     decay = np.clip(_CELLS_A_RADIAN * np.abs(modes).max() * within / count, 2**grid.halvings, 2**_MOST_HALVINGS)
     first = [2.0**-k for k in range(math.ceil(math.log2(decay)), 0, -1)]
-    return np.array([0.0, *first, *range(1, count + 1)]) / count * within
+    return np.asarray(np.array([0.0, *first, *range(1, count + 1)]) / count * within)
 
 
 @bare_kernel
