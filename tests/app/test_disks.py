@@ -53,7 +53,14 @@ def test_samples_are_answered_and_kept_while_a_checkpoint_waits_for_the_disk(tmp
             server.kill()
 
 
-async def test_a_spool_that_was_cut_off_anywhere_gives_its_whole_records(tmp_path):
+@pytest.fixture
+def spooling(monkeypatch):
+    """A store in this process is under load from its first record on, and commits only when it must."""
+    for name, seconds in {"_APPEND_SECONDS": 1e4, "_BURST_SECONDS": 1e3, "_SPOOL_SECONDS": 1e3}.items():
+        monkeypatch.setattr(f"app.stores.sqlite.{name}", seconds)
+
+
+async def test_a_spool_that_was_cut_off_anywhere_gives_its_whole_records(tmp_path, spooling):
     store, log = SQLiteStore(tmp_path / "live"), records(*[1] * 60)
     made = await filled(store, log)
     whole = (tmp_path / "live" / spool.SPOOL).read_bytes()
@@ -70,7 +77,9 @@ async def test_a_spool_that_was_cut_off_anywhere_gives_its_whole_records(tmp_pat
     assert spooled > 1 and not (tmp_path / "live" / spool.SPOOL).read_bytes()
 
 
-async def test_one_commit_takes_many_sessions_and_loses_only_what_falls_in_a_damaged_part(tmp_path, monkeypatch):
+async def test_one_commit_takes_many_sessions_and_loses_only_what_falls_in_a_damaged_part(
+    tmp_path, monkeypatch, spooling
+):
     def write_held(tables, logs):
         real(tables, logs)
         if any(it.row == 3 for it in logs):

@@ -43,7 +43,8 @@ async def heavy_work_in_every_thread():
         await asyncio.gather(*work)
 
 
-async def test_a_light_session_needs_no_thread_that_heavy_ones_fill(rig):
+async def test_a_light_session_needs_no_thread_that_heavy_ones_fill(rig, monkeypatch):
+    monkeypatch.setattr(lanes, "_SHORT_LANE_SHARE", 1.0)  # or a garbage collection could make it look heavy
     async with heavy_work_in_every_thread():
         await rig.hub.create(KALMAN)
         assert outcomes(await rig.send(numbered(1))) == [1]
