@@ -102,7 +102,9 @@ def _couples(cov: Array, channels: int) -> bool:
 
 def _disturbance(problem: Problem) -> tuple[Array, Array | None]:
     w = problem.disturbance
-    if w.cov is not None or (problem.system.continuous and problem.q and not _always_zero(problem)):
+    # One that equations give a name is not meant to be zero.
+    learned = not w.bounded if problem.kind == "equations" else problem.system.continuous and not _always_zero(problem)
+    if w.cov is not None or (problem.q and learned):
         return w.mean, w.cov
     if w.bounded:  # as if uniform between its bounds
         return (w.lower + w.upper) / 2, np.diag((w.upper - w.lower) ** 2 / 12)

@@ -20,7 +20,13 @@ from filters.model.schema import Setup, plain_lists
 
 RECOVER_AFTER = 6  # the default where the disturbance is given
 
-_MOVING = ("level", "velocity", "acceleration", "continuous")  # the models that can learn their disturbance
+_MOVING = (
+    "level",
+    "velocity",
+    "acceleration",
+    "continuous",
+    "equations",
+)  # these can learn their disturbance
 _LARGEST_SCALE = 1e12
 
 
@@ -82,19 +88,12 @@ class BankOptions(_GaussianOptions):
             return self
         w = setup.disturbance
         learned = w.std is None and w.cov is None and setup.model.type in _MOVING
-        if learned:
-            problem = resolve(setup)
-            learned = split(problem, together=True)[0].w_cov is None and not needs_extension(problem, self.faults())
+        learned = learned and split(resolve(setup), together=True)[0].w_cov is None
         return self.model_copy(update={"recover_after": "auto" if learned else RECOVER_AFTER})
 
     def build(self, problem: Problem) -> GaussianMethod:
         faults = self.faults()
         if needs_extension(problem, faults):
-            if faults.auto:
-                cure = f"give a number of samples, such as {RECOVER_AFTER}, or leave it out"
-                raise ConfigError(
-                    "filter.recover_after", f"'auto' needs linear, uncorrelated sensors and model; {cure}"
-                )
             return ExtendedMethod(problem, faults, robust=True)
         whole = split(problem, together=True)[0]
         if whole.learns_sensor or whole.w_cov is None or faults.auto:

@@ -66,6 +66,13 @@ def state(reply: Array, index: int, estimate: float, std: float, below: float, a
 
 
 @bare_routine
+def read_state(reply: Array, index: int) -> tuple[float, float, float]:
+    """The estimate, the std and the mean reach that `state` wrote."""
+    n, at = (len(reply) - ESTIMATE) // 4, ESTIMATE + index
+    return reply[at], reply[at + 3 * n], (reply[at + 2 * n] - reply[at + n]) / 2
+
+
+@bare_routine
 def healthy(plan: Plan, channels: Records[Reading]) -> float:
     """The probability that no channel is faulty. Channels that are judged together share theirs."""
     chance = 1.0

@@ -20,6 +20,10 @@ CONSTANT, VARIABLE = range(2)
 ADD, SUBTRACT, MULTIPLY, DIVIDE, POWER, ATAN2, HYPOT, MIN, MAX = range(2, 11)  # of a and b
 NEGATE, WHOLE_POWER, SQRT, EXP, LOG, SIN, COS, TAN, ASIN, ACOS, ATAN, TANH, ABS = range(11, 24)  # of a; b repeats it
 
+# The columns of `values`, which has a row for each node: its value, its slopes along a and b, and ∂result/∂node.
+COLUMNS = 4
+VALUE, _ALONG_A, _ALONG_B, _ADJOINT = range(COLUMNS)
+
 
 class Tape(NamedTuple):
     nodes: Nodes
@@ -28,33 +32,30 @@ class Tape(NamedTuple):
 
 @bare_routine
 def evaluate(nodes: Nodes, first: int, last: int, variables: Array, values: Array) -> None:
-    """Fills `values[k]` with node k's value and its slopes along a and b. NaN outside a function's domain."""
+    """Fills in the values and the slopes of these nodes. NaN outside a function's domain."""
     for k in range(first, last + 1):
         op, value, along_a, along_b = nodes[k].op, nodes[k].value, 0.0, 0.0
         if op == VARIABLE:
             value = variables[nodes[k].a]
         elif op >= NEGATE:
-            value, along_a = unary(op, values[nodes[k].a, 0], value)
+            value, along_a = unary(op, values[nodes[k].a, VALUE], value)
         elif op >= ADD:
-            value, along_a, along_b = binary(op, values[nodes[k].a, 0], values[nodes[k].b, 0])
-        values[k, 0], values[k, 1], values[k, 2] = value, along_a, along_b
+            value, along_a, along_b = binary(op, values[nodes[k].a, VALUE], values[nodes[k].b, VALUE])
+        values[k, VALUE], values[k, _ALONG_A], values[k, _ALONG_B] = value, along_a, along_b
 
 
 @bare_routine
 def differentiate(nodes: Nodes, first: int, result: int, values: Array, gradient: Array) -> None:
-    """After `evaluate`: ∂result/∂variable for the first `len(gradient)` variables, by the chain rule in reverse.
-
-    `values` needs a fourth column, for ∂result/∂node.
-    """
+    """After `evaluate`: ∂result/∂variable for the first `len(gradient)` variables, by the chain rule in reverse."""
     for i in range(len(gradient)):
         gradient[i] = 0.0
     for k in range(first, result + 1):
-        values[k, 3] = 1.0 if k == result else 0.0
+        values[k, _ADJOINT] = 1.0 if k == result else 0.0
     for k in range(result, first - 1, -1):
-        op, a, adjoint = nodes[k].op, nodes[k].a, values[k, 3]
+        op, a, adjoint = nodes[k].op, nodes[k].a, values[k, _ADJOINT]
         if op >= ADD and adjoint != 0:
-            values[a, 3] += adjoint * values[k, 1]
-            values[nodes[k].b, 3] += adjoint * values[k, 2]
+            values[a, _ADJOINT] += adjoint * values[k, _ALONG_A]
+            values[nodes[k].b, _ADJOINT] += adjoint * values[k, _ALONG_B]
         elif op == VARIABLE and a < len(gradient):
             gradient[a] += adjoint
 

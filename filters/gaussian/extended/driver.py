@@ -3,9 +3,18 @@
 import math
 
 from filters.gaussian import bank, kalman, report, step, stuck, ud
-from filters.gaussian.extended import iterate, linearise, noise, reacquire
-from filters.gaussian.extended.layout import Equations, ExtendedBlock, ExtendedChannel, ExtendedPlan, Source
+from filters.gaussian.extended import iterate, linearise, noise, reacquire, surprise
+from filters.gaussian.extended.layout import (
+    Equations,
+    ExtendedBlock,
+    ExtendedChannel,
+    ExtendedPlan,
+    Innovations,
+    Source,
+    Surprises,
+)
 from filters.gaussian.layout import BELIEF, CANDIDATE
+from filters.gaussian.reacquire import has_earned, take_over
 from filters.numerics import resolution
 from filters.numerics.angles import wrapped
 from filters.numerics.jit import bare_kernel, bare_routine
@@ -32,6 +41,8 @@ def run_extended(
     beliefs: Array,
     sources: Records[Source],
     sensitivities: Array,
+    innovations: Records[Innovations],
+    surprises: Records[Surprises],
     rows: Array,
     out: Array,
 ) -> None:
@@ -76,11 +87,15 @@ def run_extended(
                 bank.update_at_face_value(own, block, mine, belief, spare[0], H, work)
             block.total_log_likelihood += block.log_likelihood
             if len(sources):
-                noise.learn(own, mine, sources, sensitivities, predicted, H, work)
+                noise.learn(own, mine, sources, sensitivities, innovations, predicted, H, work)
             if plan.robust and plan.recover_after:
                 reacquire.note_disputes(whole, channels, belief, candidate)
-                if whole.pursuing:
-                    reset = reacquire.pursue(own, whole, equations, row, belief, candidate, mine, C, H, spare, work)
+                if whole.pursuing and reacquire.pursue(own, whole, equations, row, candidate, mine, C, H, spare, work):
+                    reset = has_earned(whole, surprise.needed(surprises[0]) if len(surprises) else plan.recover_after)
+                if len(surprises):
+                    surprise.note(plan, surprises[0], whole, report.healthy(own, mine) > 0.5, reset)
+                if reset:
+                    take_over(own, whole, mine, belief, candidate)
             stuck.note_verdicts(own, mine, reset)
             healthy = report.healthy(own, mine) * usable
         if ud.overflowed(belief):
@@ -93,7 +108,7 @@ def run_extended(
             for s in range(len(sources)):
                 noise.forget(sources[s], sensitivities[s])
         warming |= report.states(plan, channels, belief, 0, 1, reply)
-        warming |= _amend(plan, equations.periods, sources, sensitivities, reply)
+        warming |= _amend(plan, equations.periods, sources, sensitivities, innovations, reply)
         report.verdict(reply, measured, reset, warming, frozen, healthy)
         whole.adrift &= not (reset or (measured and healthy > 0.5))
         for i in range(plan.n * whole.adrift):
@@ -144,27 +159,41 @@ def _keep_readings(plan: ExtendedPlan, channels: Records[ExtendedChannel], sourc
     for i in range(plan.m):
         channel = channels[i]
         channel.learning = channel.present and channel.variance != channel.variance
-        for s in range(len(sources) if channel.learning else 0):
-            if sources[s].channel == plan.first + i:
-                channel.variance = sources[s].variance
-                if not channel.variance and channel.seen == noise.WARM:  # its first samples brought their own std
-                    channel.seen = 0
+        own = noise.source_of(plan.first + i, channel, sources)
+        if own >= 0:
+            channel.variance = sources[own].variance
+            if not channel.variance and channel.seen == noise.WARM:  # its first samples brought their own std
+                channel.seen = 0
         channel.reading, channel.reading_variance = channel.y, channel.variance
         if channel.present and not plan.finds_stuck:  # else the search for a stuck one notes it
             resolution.note(channel, channel.y)
 
 
 @bare_routine
-def _amend(plan: ExtendedPlan, periods: Array, sources: Records[Source], sensitivities: Array, reply: Array) -> bool:
-    """Wraps the angles of a row out. True if a disturbance of unknown size leaves some state without bounds."""
-    n, unknown = plan.n, False
-    for i in range(n):
-        at = ESTIMATE + i
-        if periods[i] and reply[at] == reply[at]:
-            estimate, reach = wrapped(reply[at], periods[i]), (reply[at + 2 * n] - reply[at + n]) / 2
-            report.state(reply, i, estimate, reply[at + 3 * n], reach, reach)
+def _amend(
+    plan: ExtendedPlan,
+    periods: Array,
+    sources: Records[Source],
+    sensitivities: Array,
+    innovations: Records[Innovations],
+    reply: Array,
+) -> bool:
+    """Wraps the angles of a row out, and widens it for slow errors. True if a disturbance has no size yet.
+
+    A channel's noise makes up R ∂P/∂R of P, and errors that follow one another multiply that by their persistence.
+    """
+    unknown = False
+    for i in range(plan.n):
+        estimate, std, reach = report.read_state(reply, i)
+        added = 0.0
         for s in range(len(sources)):
-            if sources[s].channel < 0 and not sources[s].variance and sensitivities[s, i, i] > 0:
-                report.state(reply, i, reply[at], math.inf, math.inf, math.inf)
-                unknown = True
+            if sources[s].channel >= 0:
+                added += innovations[s].excess * sources[s].variance * sensitivities[s, i, i]
+            elif not sources[s].variance and sensitivities[s, i, i] > 0:
+                added, unknown = math.inf, True
+        if added > 0 and std < math.inf:
+            wider = report.std_of(std * std + added)
+            std, reach = wider, reach + plan.quantile * (wider - std)
+        if added > 0 or periods[i]:
+            report.state(reply, i, wrapped(estimate, periods[i]) if periods[i] else estimate, std, reach, reach)
     return unknown

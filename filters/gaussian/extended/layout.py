@@ -3,7 +3,8 @@
 from typing import NamedTuple
 
 from filters.gaussian.layout import BankBlock, Channel, Plan
-from filters.numerics.records import Record
+from filters.gaussian.noise import LAGS
+from filters.numerics.records import Record, vector
 from filters.numerics.tape import Tape
 from filters.rows import Array
 
@@ -46,6 +47,26 @@ class Source(Record):
     variance: float  # 0 until there is a first guess
     samples: float  # since that guess
     information: float  # Fisher's, on its logarithm
+
+
+class Innovations(Record):
+    """How those of a channel whose noise is learned have followed one another. There is one for each `Source`."""
+
+    count: int
+    last: float
+    least: float  # the R that their echo shows
+    recent: Array = vector(LAGS + 1)  # each in its σ, from the latest back
+    products: Array = vector(LAGS + 1)  # the mean product of each of those with the latest
+    excess: float  # their persistence, less 1
+
+
+class Surprises(Record):
+    """What the recent pursuits have turned out to be, under `recover_after: "auto"`."""
+
+    changes: float
+    bursts: float  # of faults, a lone spike included
+    repeats: float  # the faults in those that agreed with an earlier one
+    longest: float  # the most credit in the present pursuit
 
 
 class Equations(NamedTuple):

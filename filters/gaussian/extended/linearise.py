@@ -42,7 +42,7 @@ def transition(plan: ExtendedPlan, equations: Equations, shares: Array, row: Arr
         if not done:  # the tangent is not the estimate's own
             result = equations.transition.spans[i, 1]
             tape.evaluate(equations.transition.nodes, 0, result, variables, equations.values)
-            defined &= abs(equations.values[result, 0]) < math.inf
+            defined &= abs(equations.values[result, tape.VALUE]) < math.inf
     return defined
 
 
@@ -104,7 +104,7 @@ def _tangent(text: Tape, index: int, done: int, equations: Equations, belief: Ar
     for j in range(count):
         if not abs(equations.gradient[j]) < math.inf:
             equations.gradient[j] = 0.0
-    offset = equations.values[result, 0] - ud.dot(equations.gradient, variables, n)
+    offset = equations.values[result, tape.VALUE] - ud.dot(equations.gradient, variables, n)
     return offset + 0 * offset, 0
 
 
@@ -114,7 +114,7 @@ def _tangent_here(text: Tape, index: int, done: int, equations: Equations, n: in
     first, result, gradient = text.spans[index, 0], text.spans[index, 1], equations.gradient[:count]
     tape.evaluate(text.nodes, max(first, done), result, equations.variables, equations.values)
     tape.differentiate(text.nodes, first, result, equations.values, gradient)
-    offset: float = equations.values[result, 0] - ud.dot(gradient, equations.variables, n)
+    offset: float = equations.values[result, tape.VALUE] - ud.dot(gradient, equations.variables, n)
     for j in range(n, count):
         offset += 0 * gradient[j]
     return offset + 0 * offset

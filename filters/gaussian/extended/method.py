@@ -7,7 +7,15 @@ from numpy.typing import NDArray
 
 from filters.gaussian.blocks import Subsystem, split
 from filters.gaussian.extended.driver import run_extended
-from filters.gaussian.extended.layout import Equations, ExtendedBlock, ExtendedChannel, ExtendedPlan, Source
+from filters.gaussian.extended.layout import (
+    Equations,
+    ExtendedBlock,
+    ExtendedChannel,
+    ExtendedPlan,
+    Innovations,
+    Source,
+    Surprises,
+)
 from filters.gaussian.extended.start import subsystem_of
 from filters.gaussian.layout import BELIEF, GRID
 from filters.gaussian.method import GaussianMethod, fault_rate
@@ -15,7 +23,7 @@ from filters.gaussian.plan import Faults
 from filters.gaussian.start import first_belief, first_channels
 from filters.gaussian.ud import covariance_of
 from filters.model.problem import Problem
-from filters.numerics import records
+from filters.numerics import records, tape
 from filters.rows import Array
 
 
@@ -51,10 +59,13 @@ class ExtendedMethod(GaussianMethod):
             "sources": sources,
             "sensitivities": np.zeros((len(sources), problem.n + 1, problem.n)),
         }
+        self._innovations = records.zeros(Innovations, len(sources))
+        learned = {"innovations": self._innovations, "surprises": records.zeros(Surprises, int(faults.auto))}
         shares = np.vstack([np.ones(problem.q), np.eye(problem.q)[: problem.q * (whole.w_cov is None)]])
         scratch = self._scratch(first, len(shares))
         own = equations_of(problem, whole, first), shares, correlations, first.copy(), scratch.H.copy()
-        self._arguments = (*own, *scratch, *self.state.values())
+        self._arguments = (*own, *scratch, *self.state.values(), *learned.values())
+        self.state |= {name: array for name, array in learned.items() if len(array)}
 
     def _plan_sensors(self, whole: Subsystem, faults: Faults, robust: bool) -> Array:
         """Gives the correlation of each sensor's channels."""
@@ -75,6 +86,9 @@ class ExtendedMethod(GaussianMethod):
 
     def _covariance(self, b: int) -> Array:
         cov, sources = covariance_of(self.state["beliefs"][0, BELIEF]), self.state["sources"]
+        weights = self._innovations["excess"] * sources["variance"]
+        slow = np.einsum("s,sij->ij", weights, self.state["sensitivities"][:, :-1])
+        cov += (slow + slow.T) / 2
         unsized = self.state["sensitivities"][(sources["channel"] < 0) & (sources["variance"] == 0)]
         unknown = unsized.diagonal(axis1=1, axis2=2).any(axis=0)
         cov[unknown], cov[:, unknown] = np.nan, np.nan
@@ -116,6 +130,6 @@ def equations_of(problem: Problem, whole: Subsystem, start: Array) -> Equations:
         problem.system.periods,
         start,
         np.zeros(variables),
-        np.zeros((max(len(transition.nodes), len(named.tape.nodes)), 4)),
+        np.zeros((max(len(transition.nodes), len(named.tape.nodes)), tape.COLUMNS)),
         np.zeros(problem.n + problem.q),
     )

@@ -8,8 +8,8 @@ its order of magnitude, which the first innovations give, or a run of them that 
 import math
 
 from filters.gaussian import kalman, step, ud
-from filters.gaussian.extended.layout import ExtendedChannel, ExtendedPlan, Source
-from filters.gaussian.noise import MEMORY, least_variance
+from filters.gaussian.extended.layout import ExtendedChannel, ExtendedPlan, Innovations, Source
+from filters.gaussian.noise import LAGS, MEMORY, echo, least_variance, persistence
 from filters.gaussian.ud import MEAN, clamped
 from filters.numerics.jit import bare_routine
 from filters.numerics.records import Records
@@ -80,6 +80,7 @@ def learn(
     channels: Records[ExtendedChannel],
     sources: Records[Source],
     sensitivities: Array,
+    innovations: Records[Innovations],
     predicted: Array,
     H: Array,
     work: Array,
@@ -96,18 +97,46 @@ def learn(
             kalman.update(predicted, H[i], channel.y, noise, work)
             continue
         _follow_run(plan, plan.first + i, channel, sources, sensitivities, H[i], innovation, variance)
-        if channel.anomaly > 0.5 and channel.run < 2:  # a lone spike says nothing of the noise
+        spike = channel.anomaly > 0.5 and channel.run < 2  # a lone one says nothing of the noise
+        limit = 0.0 if spike else math.sqrt(_LARGE * variance)
+        innovation, own = min(max(innovation, -limit), limit), source_of(plan.first + i, channel, sources)
+        if own >= 0:
+            _note(innovations[own], sources[own], innovation, variance)
+        if spike:
             continue
         kalman.update(predicted, H[i], channel.y, noise, work)  # leaves P c in work[0]
-        limit = math.sqrt(_LARGE * variance)
-        innovation = min(max(innovation, -limit), limit)
         channel.usual_square += (innovation * innovation - channel.usual_square) / _RUN
         most = max(channel.usual_square, noise)
         for s in range(len(sources)):
-            own = sources[s].channel == plan.first + i and channel.learning > 0
-            _score(sources[s], sensitivities[s], own, H[i], innovation, variance, most, work)
-            if own:
-                sources[s].variance = max(sources[s].variance, _floor(channel))
+            _score(sources[s], sensitivities[s], s == own, H[i], innovation, variance, most, work)
+        if own >= 0:
+            gain = spread / variance  # the greater it is, the less the likelihood says of R
+            least = 0.0 if plan.learns_disturbance or not plan.noises else gain * innovations[own].least
+            sources[own].variance = max(sources[own].variance, _floor(channel), least)
+
+
+@bare_routine
+def source_of(index: int, channel: ExtendedChannel, sources: Records[Source]) -> int:
+    """That of the channel with this index, or −1 if its sample's variance is not the learned one."""
+    for s in range(len(sources) if channel.learning else 0):
+        if sources[s].channel == index:
+            return s
+    return -1
+
+
+@bare_routine
+def _note(past: Innovations, source: Source, innovation: float, variance: float) -> None:
+    """Takes a channel's latest innovation into the means."""
+    past.count += 1
+    for k in range(LAGS, 0, -1):
+        past.recent[k] = past.recent[k - 1]
+    past.recent[0], samples = innovation / math.sqrt(variance), min(float(past.count), MEMORY)
+    for k in range(LAGS + 1):
+        past.products[k] += (past.recent[0] * past.recent[k] - past.products[k]) / samples
+    past.excess = persistence(past.products, min(float(past.count), 2 * MEMORY)) - 1  # what a fading mean is worth
+    samples = min(source.samples / _FADING + 1, MEMORY)  # a new guess starts this mean again
+    shown = source.variance * past.recent[1] ** 2 + echo(innovation, past.last * (source.samples > 0), samples)
+    past.least, past.last = past.least + (shown - past.least) / samples, innovation
 
 
 @bare_routine
@@ -204,6 +233,10 @@ def _guess(
 
 @bare_routine
 def _floor(channel: ExtendedChannel) -> float:
-    """Twice the variance of rounding, so that a flicker by one step is no fault."""
+    """Twice the variance of rounding, so that a flicker by one step is no fault.
+
+    Where repeats are rare, rounding is noise like any other, and a change that recurs may be that between two beacons.
+    """
+    rounded = channel.stated or channel.repeated > 1 or channel.usual_run > 0.5
     size = abs(channel.reading + channel.mean) if channel.anomaly < 0.5 else 0.0
-    return least_variance(2 * rounding_variance(channel), size)
+    return least_variance(2 * rounding_variance(channel) if rounded else 0.0, size)

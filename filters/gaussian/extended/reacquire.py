@@ -4,7 +4,7 @@ It cannot start from nothing, as that of a linear model does, since a tangent ne
 belief, and wherever a sample surprises it, it doubts every state by as much as it takes to explain that sample.
 """
 
-from filters.gaussian import kalman, reacquire, step, ud
+from filters.gaussian import kalman, step, ud
 from filters.gaussian.extended import iterate, linearise
 from filters.gaussian.extended.layout import Equations, ExtendedChannel, ExtendedPlan
 from filters.gaussian.layout import BankBlock
@@ -38,7 +38,6 @@ def pursue(
     block: BankBlock,
     equations: Equations,
     row: Array,
-    belief: Array,
     candidate: Array,
     channels: Records[ExtendedChannel],
     C: Array,
@@ -46,7 +45,7 @@ def pursue(
     spare: Array,
     work: Array,
 ) -> bool:
-    """Gives the candidate one sensor's sample. True if it has taken the belief's place."""
+    """Gives the candidate one sensor's sample. True if it has explained one that the belief rejected."""
     linearise.measurement(plan, equations, row, candidate, channels, C, H)
     rejected, sharp, doubt = False, True, 0.0
     for i in range(plan.m):
@@ -69,10 +68,7 @@ def pursue(
     if ud.overflowed(candidate):
         block.pursuing = 0
         return False
-    if not (rejected and reacquire.has_earned(block, plan.recover_after)):
-        return False
-    reacquire.take_over(plan, block, channels, belief, candidate)
-    return True
+    return rejected
 
 
 @bare_routine

@@ -13,9 +13,7 @@ from filters.rows import Array
 
 
 def subsystem_of(problem: Problem) -> Subsystem:
-    whole, w = split(problem, together=True)[0], problem.disturbance
-    if problem.kind == "equations" and problem.q and w.cov is None and not w.bounded:
-        whole = replace(whole, w_cov=None)  # a disturbance that was given a name is not meant to be zero
+    whole = split(problem, together=True)[0]
     prior, mean, cov = problem.prior, whole.x_mean.copy(), whole.x_cov.copy()
     curved = _curved_states(problem)
     for i in curved:  # a tangent needs a point; a state that has only bounds starts as if uniform between them

@@ -78,7 +78,7 @@ class Writer:
             _take_tangents(self.plans, equations, self._shares[0], *scratch, channels, rows, starts, path, std, chain)
         if self.periods.any() or self._channel_periods.any():
             F[:, -1] += _whole_turns(corrections(chain, path), self.periods)
-            y -= _whole_turns(y - np.einsum("kij,kj->ki", H[..., :n], path[1:]), self._channel_periods)
+            y -= _whole_turns(residuals(chain, path[1:]), self._channel_periods)
         if plan.correlated:
             _decorrelate(self.plans, np.nan_to_num(block.v_correlation()), channels, chain, self.work)
         return chain
@@ -118,6 +118,12 @@ class Piece:
 def corrections(chain: Chain, path: Array) -> Array:
     """How far each point of a path is from where the one before it leads."""
     found: Array = path[1:] - np.einsum("kji,kj->ki", chain.F[:, : path.shape[1]], path[:-1]) - chain.F[:, -1]
+    return found
+
+
+def residuals(chain: Chain, states: Array) -> Array:
+    """y − c·x, for a state at each step."""
+    found: Array = chain.y - np.einsum("kij,kj->ki", chain.H[..., : states.shape[1]], states)
     return found
 
 

@@ -9,7 +9,7 @@ from numpy.lib.stride_tricks import sliding_window_view
 from filters.gaussian.bank import PRIOR_SAMPLES
 from filters.gaussian.layout import COUNTED, GRIDDED
 from filters.gaussian.smoother import faults, jumps, noise
-from filters.gaussian.smoother.chain import Piece
+from filters.gaussian.smoother.chain import Piece, residuals
 from filters.gaussian.smoother.sweeps import Smoothed
 from filters.rows import Array
 
@@ -60,6 +60,8 @@ class Fitter:
             self._steps = noise.steps_of(readings, believed, writer.resolution)
             self._floor = noise.floor(readings, believed, self._steps)
             guess = np.where(believed.sum(axis=0) > _FEWEST, noise.first_noise(chain, path, believed), self._latest)
+            if plan.noises and not writer.learns_disturbance:
+                self._floor = np.maximum(self._floor, noise.echoed_noise(chain, path, believed, guess))
             self._healthy[self._learned] = np.maximum(guess, self._floor)[self._learned]
         self._shares = None
         if writer.learns_disturbance and earlier and believed.sum() <= _FEWEST:
@@ -67,8 +69,7 @@ class Fitter:
         elif writer.learns_disturbance:
             self._shares = noise.first_shares(chain, path, writer.sources, writer.shown, believed)
             chain.shares[:] = self._shares[:, writer.sources]
-        residual = chain.y - np.einsum("kij,kj->ki", chain.H[..., : plan.n], path[1:])
-        self._faulty = rejected[:, None] & (residual**2 > _OFF * self._healthy)
+        self._faulty = rejected[:, None] & (residuals(chain, path[1:]) ** 2 > _OFF * self._healthy)
         faults_of_each = np.outer(self._faulty.sum(axis=0), np.ones(plan.hypotheses - 1) / (plan.hypotheses - 1))
         self._prior = self._prior_from(np.column_stack([(measured & ~self._faulty).sum(axis=0), faults_of_each]))
 
@@ -136,7 +137,7 @@ class Fitter:
     def _drop_stubs(self) -> None:
         """A sample or two that a jump parts from all the rest, at either end, can be judged by nothing but that."""
         chain, places = self.chain, np.flatnonzero(self.chain.jumps.any(axis=1))
-        taken = (self._measured & ~self._faulty).any(axis=1)
+        taken = np.asarray((self._measured & ~self._faulty).any(axis=1))
         ends = [(last, slice(last, None)) for last in places[-1:]]
         ends += [(first, slice(first)) for first in places[:1] if self._piece.starts]
         for place, stub in ends:

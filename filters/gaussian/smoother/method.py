@@ -4,7 +4,6 @@ from dataclasses import replace
 from statistics import NormalDist
 
 import numpy as np
-from numpy.typing import NDArray
 
 from filters.gaussian.blocks import Subsystem, split
 from filters.gaussian.extended.method import needs_extension
@@ -13,6 +12,7 @@ from filters.gaussian.plan import Faults
 from filters.gaussian.smoother.chain import Piece, Writer
 from filters.gaussian.smoother.faults import trial_of, verdicts
 from filters.gaussian.smoother.fit import Fit, Fitter
+from filters.gaussian.smoother.noise import Mask, persistences
 from filters.gaussian.smoother.sweeps import Chain, Smoothed
 from filters.gaussian.ud import UNBOUNDED
 from filters.method import Smoother
@@ -22,6 +22,7 @@ from filters.rows import ANOMALY, CAUSES, ESTIMATE, OK, PREDICTED, SPIKE, STATUS
 
 _LONGEST, _SHORTEST = 8192, 32  # rows of a piece
 _NUMBERS = 1 << 21  # that a piece's tables should stay within
+_NUDGE = 0.01  # the share of a change of R over which the slope of P is taken
 _HIDDEN = 0.04  # the share of a learned noise that may be quick motion, which no sample can tell from it
 
 
@@ -99,16 +100,18 @@ class _Block:
         piece = Piece(writer, rows, note[0], bool(note[1]))
         chain = piece.write(fit.path, fit.std)
         learned, chain = np.isnan(chain.noise), _fitted(chain, fit)
+        later = self._message.copy()
         found = piece.sweep(chain, False, self._message)
         too_short = learned.any() and piece.starts and np.isnan(fit.healthy[~np.isnan(chain.y)]).all()  # to learn
         if not too_short:
-            self._report(found, fit, learned & (fit.noise < np.inf), out)
+            allowed = _allowing_for_slow_errors(piece, chain, later, found, fit, learned | self.robust)
+            self._report(allowed, fit, learned & (fit.noise < np.inf), out)
         trial = trial_of(chain, found, fit.healthy, fit.prior)
         healthy, together = verdicts(writer.plans, trial, writer.together)[0][..., 0], writer.together > 0
         chance = healthy[:, ~together].prod(axis=1) * healthy[:, together].min(axis=1, initial=1)
         return chance, (~np.isnan(chain.y)).sum(axis=1)
 
-    def _report(self, found: Smoothed, fit: Fit, learned: NDArray[np.bool_], out: Array) -> None:
+    def _report(self, found: Smoothed, fit: Fit, learned: Mask, out: Array) -> None:
         """The bounds are x ± (quantile · std + what bias can do). Where they are infinite, the filter's stand."""
         writer, plan, quantile = self.writer, self.writer.plan, self.writer.plan.quantile
         mean, variance, bias = (array[:, : writer.shown] for array in found[:3])
@@ -128,6 +131,17 @@ class _Block:
         known = np.isfinite(mean) & (reach < np.inf)
         for part, values in zip(self._parts, (mean, mean - reach, mean + reach, std), strict=True):
             np.copyto(out[:, part], values, where=known)
+
+
+def _allowing_for_slow_errors(
+    piece: Piece, chain: Chain, later: Array, found: Smoothed, fit: Fit, doubted: Mask
+) -> Smoothed:
+    """P += (τ − 1) R ∂P/∂R, where τ is the persistence of the `doubted` errors. One more sweep gives the slope."""
+    excess = persistences(found, fit.healthy, doubted & (fit.noise < 2 * fit.healthy)) - 1
+    if not excess.any():
+        return found
+    nudged = piece.sweep(chain._replace(noise=chain.noise * (1 + _NUDGE * excess)), False, later)
+    return found._replace(variance=found.variance + np.fmax(nudged.variance - found.variance, 0) / _NUDGE)
 
 
 def _with_trends(levels: Subsystem) -> Subsystem:

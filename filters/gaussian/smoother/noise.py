@@ -11,8 +11,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from filters.gaussian import ud
-from filters.gaussian.noise import MEMORY, least_variance
-from filters.gaussian.smoother.chain import corrections
+from filters.gaussian.noise import LAGS, MEMORY, echo, least_variance, persistence
+from filters.gaussian.smoother.chain import corrections, residuals
 from filters.gaussian.smoother.sweeps import Chain, Smoothed
 from filters.numerics.jit import bare_kernel
 from filters.rows import Array, Indices
@@ -24,13 +24,47 @@ _FIRST_WINDOW = 30.0  # samples to each side, for the first guesses
 _WILD = 25.0  # a first guess counts no square as more than this many times the usual largest
 _FASTEST = math.log(30)  # change of a variance in one round
 _TREND = 0.01  # what a hidden slope's disturbance is first taken to add to the level, as a share of all
+_STARTING = 2  # innovations of a channel, which show the start more than the noise
+_REACH = 4.0  # times R / cᵀP c: the samples to each side that have a say in an estimate
 _RECURS, _ALIKE = 3, 0.05  # a change recurs if this many are within this share of it
 
 
 def first_noise(chain: Chain, path: Array, believed: Mask) -> Array:
     """From the filter's innovations, which are never smaller than the noise."""
-    predicted = path[1:] - corrections(chain, path)
-    return _usual((chain.y - np.einsum("kij,kj->ki", chain.H[..., : path.shape[1]], predicted)) ** 2, believed)
+    return _usual(_innovations(chain, path) ** 2, believed)
+
+
+def echoed_noise(chain: Chain, path: Array, believed: Mask, usual: Array) -> Array:
+    """The R that the filter's `echo` shows, with its standard error. `usual` is the variance of its innovations."""
+    reach, found = np.sqrt(_WILD * usual), np.zeros_like(chain.y)
+    innovations, left = (np.clip(it, -reach, reach) for it in (_innovations(chain, path), residuals(chain, path[1:])))
+    for i in range(found.shape[1]):
+        own = np.flatnonzero(believed[:, i] & np.isfinite(innovations[:, i] + left[:, i]))[_STARTING:]
+        if len(own) > 1:
+            e, r = innovations[own, i, None], left[own, i, None]
+            fading = np.full((len(own) - 1, 1), math.exp(-1 / MEMORY))
+            samples = _around(np.ones_like(fading), fading)
+            shown = _around(r[:-1] * e[:-1] + echo(e[1:], e[:-1], samples), fading) / samples
+            found[:, i] = np.interp(np.arange(len(found)), own[1:], shown[:, 0])
+    return found
+
+
+def persistences(found: Smoothed, noise: Array, trusted: Mask) -> Array:
+    """That of each sample's error, over as many samples as its estimate averages."""
+    factors, scaled = np.ones_like(noise), np.where(trusted, found.residual / np.sqrt(noise), 0.0)
+    for i in range(noise.shape[1]):
+        own = ~np.isnan(found.residual[:, i])
+        z = np.nan_to_num(scaled[own, i]).clip(-math.sqrt(_WILD), math.sqrt(_WILD))
+        lags = LAGS * 2 ** np.arange((len(z) // (4 * LAGS)).bit_length())
+        if len(lags):
+            products = np.fft.irfft(np.abs(np.fft.rfft(z, 2 * len(z))) ** 2) / len(z)
+            over_lags = [persistence(products[: count + 1], len(z)) for count in lags]
+            factors[own, i] = np.interp(np.nan_to_num(_REACH * noise / found.spread)[own, i], lags, over_lags)
+    return factors
+
+
+def _innovations(chain: Chain, path: Array) -> Array:
+    return residuals(chain, path[1:] - corrections(chain, path))
 
 
 def first_shares(chain: Chain, path: Array, sources: Indices, shown: int, believed: Mask) -> Array:
@@ -48,13 +82,18 @@ def first_shares(chain: Chain, path: Array, sources: Indices, shown: int, believ
 
 
 def steps_of(readings: Array, believed: Mask, stated: Array) -> Array:
-    """Each channel's resolution: as stated, or else the commonest change after a repeated reading, if it recurs."""
+    """Each channel's resolution: as stated, or else the commonest change after a repeated reading.
+
+    That must recur, and more often than the reading changes by under half as much.
+    """
     found = stated.copy()
     for i in np.flatnonzero(np.isnan(stated)):
         changes = np.abs(np.diff(readings[believed[:, i], i]))
         sizes = np.sort(changes[1:][(changes[:-1] == 0) & (changes[1:] > 0)])
         alike = sizes.searchsorted(sizes * (1 + _ALIKE), "right") - np.arange(len(sizes))
-        found[i] = sizes[alike.argmax()] if alike.max(initial=0) >= _RECURS else 0.0
+        size = sizes[alike.argmax()] if len(sizes) else 0.0
+        finer = np.count_nonzero((changes > 0) & (changes < size / 2))
+        found[i] = size if alike.max(initial=0) >= max(_RECURS, finer) else 0.0
     return found
 
 

@@ -86,7 +86,8 @@ def run(
                 leader = own[block.leader]
                 R = noise.variance(mine[0], held[block.leader][0], leader.likeliest) - mine[0].taint
                 lags.shift(plan, block, mine[0], R, table[block.leader, plan.motions], stand_ins, H[0])
-            warming |= summary.states(plan, block, mine, own, held, table, stds[b], b, count, reply) and present
+            scaled = summary.is_scaled(plan, block, mine)
+            warming |= summary.states(plan, block, mine, own, held, table, stds[b], scaled, b, count, reply) and present
             if block.weighing:
                 shown = table[FOLLOWER if plan.follows else block.leader, plan.motions]
                 start.show_prior(plan, block, shown, priors[b], spare[0], spare_c, work, b, count, reply)

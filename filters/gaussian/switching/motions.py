@@ -9,6 +9,7 @@ import math
 from filters.gaussian import kalman, ud
 from filters.gaussian.switching import events, noise
 from filters.gaussian.switching.layout import (
+    HEALTHY,
     JUMP,
     RECENT,
     TRENDING,
@@ -149,6 +150,8 @@ def update(
             noise.learn(plan, channel, account, j, clamped(e * inverse * e), beliefs[j])
         if weighs:
             history.motions[j] = fits[j, EVIDENCE] / total
+    if learns and plan.renewing == 1 and plan.noises and account.event == HEALTHY:
+        noise.heed_echo(account, fits[0, INNOVATION], fits[0, SPREAD] / (fits[0, SPREAD] + account.noise[0]))
 
 
 @bare_routine

@@ -3,7 +3,7 @@
 import math
 
 from filters.gaussian import ud
-from filters.gaussian.noise import least_variance
+from filters.gaussian.noise import echo, least_variance
 from filters.gaussian.switching.layout import (
     HEALTHY,
     LEAST_NOISE,
@@ -89,6 +89,13 @@ def whiten(plan: SwitchingPlan, account: Account, motion: int, e: float, spread:
         account.stretch, shrink = stretch, math.exp(-rise * gain**1.5)
         for j in range(plan.renewing):
             account.noise[j] *= shrink
+
+
+@bare_routine
+def heed_echo(account: Account, e: float, gain: float) -> None:
+    """Under a given disturbance, R += K · echo / ν. The greater the gain K, the less e² says of R."""
+    dof = max(account.dof[0], 1.0)
+    account.noise[0] = clamped(max(account.noise[0] + gain * echo(e, account.offset, dof) / dof, account.noise[0] / 2))
 
 
 @bare_routine

@@ -47,13 +47,14 @@ def states(
     accounts: Accounts,
     beliefs: Array,
     stds: Array,
+    scaled: bool,
     b: int,
     blocks: int,
     reply: Array,
 ) -> bool:
     """Those of block `b`. True while one of them, or the noise, is not known."""
     leader = FOLLOWER if plan.follows else block.leader
-    scaled, likeliest = is_scaled(plan, block, channels), histories[block.leader].likeliest
+    likeliest = histories[block.leader].likeliest
     dof = plan.most_dof if plan.renewing > 1 else math.inf  # a learned motion is never quite the true one
     for i in range(plan.m):
         if channels[i].learning and channels[i].scaled:

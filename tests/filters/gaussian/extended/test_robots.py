@@ -45,7 +45,8 @@ def test_every_cold_start_converges(shared, name, reach, std):
 def test_noise_that_is_not_given_is_learned(shared, name):
     drive = recording(shared, name)
     radio = {key: value for key, value in drive.config["sensors"]["radio"].items() if key != "std"}
-    assert drive.score(drive.run(sensors={"radio": radio}, disturbance={}))[0] <= LIMITS[name]
+    error, held = drive.score(drive.run(sensors={"radio": radio}, disturbance={}))
+    assert error <= LIMITS[name] and held > 0.95
 
 
 def test_a_kidnapped_robot_is_found_again_unless_that_is_ruled_out():

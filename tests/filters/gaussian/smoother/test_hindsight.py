@@ -115,6 +115,12 @@ def test_a_real_robot_gains_and_its_cold_start_is_mended(shared):
     assert drive.score(create_filter(config).update_many(drive.ys, drive.t, **drive.extras))[0] > 0.1
 
 
+@pytest.mark.parametrize("name", ["labyrinth", "uwb-position"])
+def test_the_bounds_hold_on_real_robots_whose_errors_are_slow(shared, name):
+    drive = recording(shared, name)
+    assert drive.score(smooth(drive.config, drive.ys, drive.t, **drive.extras))[1] > 0.98
+
+
 def test_rounding_that_no_noise_dithers_never_averages_away():
     truth = 20 + K / 100
     for sensor in ({}, {"std": 0.01, "resolution": 1}):
