@@ -25,12 +25,11 @@ def speed(label, drive, rounds=5):
 
 def accuracy(name):
     drive = recording(SHARED, name)
-    radio = {key: value for key, value in drive.config["sensors"]["radio"].items() if key != "std"}
     runs = {
         "kalman": drive.run(filter={"type": "kalman"}),
         "fault-tolerant": drive.run(),
         "  disturbance learned": drive.run(disturbance={}),
-        "  all noise learned": drive.run(sensors={"radio": radio}, disturbance={}),
+        "  all noise learned": drive.run(**drive.without_noise()),
     }
     for label, result in runs.items():
         print("{:13} {:22} RMS error {:.3f} m, {:.1%} held".format(name, label, *drive.score(result)))

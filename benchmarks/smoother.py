@@ -72,8 +72,9 @@ def accuracy():
         print(f"Savitzky–Golay, at the best window and order for each recording: {key} {best:.3f}")
     for name in ("labyrinth", "uwb-position"):
         drive = recording(SHARED, name)
-        error, held = drive.score(smooth(drive.config, drive.ys, drive.t, **drive.extras))
-        print(f"{name}: RMS error {error:.3f} m, {held:.1%} held")
+        for label, changes in {"noise given": {}, "all noise learned": drive.without_noise()}.items():
+            error, held = drive.score(smooth(drive.config | changes, drive.ys, drive.t, **drive.extras))
+            print(f"{name}, {label}: RMS error {error:.3f} m, {held:.1%} held")
 
 
 def main():

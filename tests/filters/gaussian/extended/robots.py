@@ -31,6 +31,11 @@ class Drive(NamedTuple):
     def run(self, **changes):
         return create_filter(self.config | changes).update_many(self.ys, self.t, **self.extras)
 
+    def without_noise(self):
+        """The changes that leave all noise to be learned."""
+        radio = {key: value for key, value in self.config["sensors"]["radio"].items() if key != "std"}
+        return {"sensors": {"radio": radio}, "disturbance": {}}
+
     def score(self, result, skip=0):
         """The RMS distance from the truth, and the share of x and y that the bounds hold."""
         held = (result.lower[:, :2] <= self.truth) & (self.truth <= result.upper[:, :2])

@@ -44,8 +44,7 @@ def test_every_cold_start_converges(shared, name, reach, std):
 @pytest.mark.parametrize("name", LIMITS)
 def test_noise_that_is_not_given_is_learned(shared, name):
     drive = recording(shared, name)
-    radio = {key: value for key, value in drive.config["sensors"]["radio"].items() if key != "std"}
-    error, held = drive.score(drive.run(sensors={"radio": radio}, disturbance={}))
+    error, held = drive.score(drive.run(**drive.without_noise()))
     assert error <= LIMITS[name] and held > 0.95
 
 
