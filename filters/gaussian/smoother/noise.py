@@ -84,7 +84,7 @@ def first_shares(chain: Chain, path: Array, sources: Indices, shown: int, believ
 def steps_of(readings: Array, believed: Mask, stated: Array) -> Array:
     """Each channel's resolution: as stated, or else the commonest change after a repeated reading.
 
-    That must recur, and more often than the reading changes by under half as much.
+    That must recur, and the reading must repeat more often than it changes by under half as much.
     """
     found = stated.copy()
     for i in np.flatnonzero(np.isnan(stated)):
@@ -92,8 +92,8 @@ def steps_of(readings: Array, believed: Mask, stated: Array) -> Array:
         sizes = np.sort(changes[1:][(changes[:-1] == 0) & (changes[1:] > 0)])
         alike = sizes.searchsorted(sizes * (1 + _ALIKE), "right") - np.arange(len(sizes))
         size = sizes[alike.argmax()] if len(sizes) else 0.0
-        finer = np.count_nonzero((changes > 0) & (changes < size / 2))
-        found[i] = size if alike.max(initial=0) >= max(_RECURS, finer) else 0.0
+        coarse = np.count_nonzero(changes == 0) > np.count_nonzero((changes > 0) & (changes < size / 2))
+        found[i] = size if coarse and alike.max(initial=0) >= _RECURS else 0.0
     return found
 
 
