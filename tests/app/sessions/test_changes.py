@@ -170,7 +170,7 @@ async def test_a_patch_that_is_not_stored_does_not_happen(rig):
     with pytest.raises(Unavailable):
         await rig.hub.patch("s", {"sensor": {"std": 9}})
     rig.store.fault = None
-    await assert_as_unbroken(rig, KALMAN, config_of, numbered(1, 2), 1)
+    await assert_as_unbroken(rig, KALMAN, numbered(1, 2), 1)
 
 
 async def test_a_put_matches_the_first_configuration_and_the_current_one(rig):
