@@ -30,8 +30,8 @@ RUN /opt/tools/bin/hatchling build --target wheel \
 # From here on, imports must find the installed package and not its source.
 WORKDIR /
 COPY docker/kernels.jsonl docker/smoothers.jsonl docker/shipped_kernels.py /tmp/
-RUN python -m app.sessions.warmup </tmp/kernels.jsonl \
-    && python -m app.sessions.warmup --smoothing </tmp/smoothers.jsonl \
+RUN python -m app.sessions.compiler </tmp/kernels.jsonl \
+    && python -m app.sessions.compiler --smoothing </tmp/smoothers.jsonl \
     && install -m 644 /tmp/shipped_kernels.py /opt/corridor/lib/python3*/site-packages/ \
     && chmod -R a+rX /opt/corridor
 

@@ -76,7 +76,7 @@ async def _serve(settings: Settings) -> None:
         await stack.enter_async_context(startup.running(declared, hub))
         if not settings.compile_on_demand:
             wildcards = [source.session_config for _, _, source in declared.subscriptions if not source.only_session]
-            stack.push_async_callback(_cancel, asyncio.create_task(hub.warmup.compile_ahead(wildcards)))
+            stack.push_async_callback(_cancel, asyncio.create_task(hub.compiler.compile_ahead(wildcards)))
         sockets = Sockets(hub)
         server = _Server(_configure(hub, sockets), sockets, hub)
         for stop in (signal.SIGINT, signal.SIGTERM):  # uvicorn raises the signal again, which would cut off the rest

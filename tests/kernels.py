@@ -23,5 +23,5 @@ def compile_all():
 
 def _compile(configs, *flags):
     """A fault is left for the tests to show."""
-    command = [sys.executable, "-m", "app.sessions.warmup", *flags]
+    command = [sys.executable, "-m", "app.sessions.compiler", *flags]
     subprocess.run(command, input="\n".join(configs), text=True, env=environment(), capture_output=True)

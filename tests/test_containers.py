@@ -140,7 +140,7 @@ def test_the_mqtt_profile_with_a_token(tmp_path, program):
 UNCOMPILED = """
 import json, sys
 from numba.core.dispatcher import Dispatcher
-from app.sessions.warmup import exercise
+from app.sessions.compiler import exercise
 
 for path, smoothing in zip(sys.argv[1:], (False, True)):
     for line in open(path):

@@ -4,7 +4,7 @@ import json
 from pathlib import Path
 from typing import Any
 
-from app import formats
+from app import config_files
 from app.cli.terminal import CommandError, as_typed
 from app.files.options import Needs, SensorNeeds
 from app.files.reader import Reader
@@ -25,7 +25,8 @@ def load_config(given: str | None) -> Config:
             config = json.loads(as_typed(given))
         else:
             path = Path(given)
-            config = formats.read(path) if formats.is_known(path) and path.exists() else json.loads(path.read_bytes())
+            is_named = config_files.is_known(path) and path.exists()
+            config = config_files.read(path) if is_named else json.loads(path.read_bytes())
     except OSError as error:
         raise CommandError(f"--config {given}: {error.strerror}; give a file, or JSON in single quotes") from None
     except (ValueError, RecursionError) as error:

@@ -12,12 +12,12 @@ from msgspec.structs import replace
 
 from app.errors import Unavailable
 from app.sessions import lanes
+from app.sessions.compiler import Compiler
 from app.sessions.definitions import parse_stored
 from app.sessions.history import PAGE
 from app.sessions.packing import unpack_entry
 from app.sessions.past import Past, holds_input, later_priors, past_of, row_maker
 from app.sessions.stored import Definition, Reset, Samples
-from app.sessions.warmup import Warmup
 from app.stores.base import Origin, Record, Store
 from app.wire import replies
 from app.wire.messages import Estimate
@@ -136,8 +136,8 @@ class Smoothed:
 
 
 class Hindsight:
-    def __init__(self, store: Store, warmup: Warmup) -> None:
-        self._store, self._warmup = store, warmup
+    def __init__(self, store: Store, compiler: Compiler) -> None:
+        self._store, self._compiler = store, compiler
         self._turns = asyncio.Semaphore(_AT_ONCE)
         self._kept: dict[tuple[str, int], Smoothed] = {}  # by the session and its last record
 
@@ -147,7 +147,7 @@ class Hindsight:
         if found := self._kept.get(key):
             return found
         config = parse_stored(definition.config).model_copy(update={"alarms": None})
-        await self._warmup.prepare(config, smoothing=True)
+        await self._compiler.prepare(config, smoothing=True)
         async with self._turns:
             found = await lanes.at_length(functools.partial(Smoothed, definition, config))
             async for records in self._records(origin, last.step if last else 0):

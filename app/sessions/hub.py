@@ -17,12 +17,12 @@ from app.errors import Damaged, NoSession, ServiceError
 from app.sessions import definitions, lanes
 from app.sessions.alarms import limits_of
 from app.sessions.catalog import Catalog
+from app.sessions.compiler import Compiler
 from app.sessions.hindsight import Hindsight
 from app.sessions.memory import Budget
 from app.sessions.packing import pack, unpack_definition
 from app.sessions.session import Session
 from app.sessions.stored import Definition
-from app.sessions.warmup import Warmup
 from app.settings import Settings
 from app.stores.base import Origin, Store
 from app.wire.messages import DamagedSession, SessionInfo
@@ -48,8 +48,8 @@ class Hub:
         self._changed: set[str] = set()
         self._listeners: set[Callable[[str], None]] = set()
         self._creating = asyncio.Lock()
-        self.warmup, self._budget = Warmup(), Budget(settings.session_memory << 20)
-        self.hindsight = Hindsight(store, self.warmup)
+        self.compiler, self._budget = Compiler(), Budget(settings.session_memory << 20)
+        self.hindsight = Hindsight(store, self.compiler)
         store.on_change = self._on_change
         metrics.SESSIONS_IN_MEMORY.set_function(self._budget.__len__)
         metrics.SESSION_BYTES.set_function(lambda: self._budget.used)
@@ -85,7 +85,7 @@ class Hub:
     async def add(self, definition: Definition) -> tuple[Origin, bool]:
         """Stores a new session, unless its id is taken. Gives the origin under that id, and whether it is new."""
         while (existing := await self.store.find(definition.config["id"])) is None:
-            await self.warmup.prepare(config := definitions.parse_stored(definition.config))
+            await self.compiler.prepare(config := definitions.parse_stored(definition.config))
             if config.alarms:
                 engine = await _aside(functools.partial(Engine, config), definition)
                 definition = replace(definition, first_limits=await limits_of(engine))
@@ -111,7 +111,7 @@ class Hub:
             if (new := await _aside(functools.partial(revise, old), [old, asked])) == old:
                 return session
             new_filter = await _aside(functools.partial(definitions.changes_filter, old, new), [old, new])
-            await self.warmup.prepare(definitions.parse_stored(new.config))  # while samples still flow
+            await self.compiler.prepare(definitions.parse_stored(new.config))  # while samples still flow
             session = await self.get(session_id)  # it may have left memory during a compilation
             if await session.change(old, new, new_filter):
                 if new.config != old.config:
@@ -231,7 +231,7 @@ class Hub:
         try:
             if (session := self._sessions.get(session_id)) is None:
                 origin = await self.find(session_id)
-                session = Session(origin, self.store, self.settings, self.warmup, self._budget, self._tell)
+                session = Session(origin, self.store, self.settings, self.compiler, self._budget, self._tell)
                 async with session.current():
                     pass
                 self._sessions[session_id], session.used = session, time.monotonic()

@@ -10,13 +10,13 @@ from app import metrics
 from app.errors import Damaged, NoSession, ServiceError, Unavailable
 from app.sessions import catalog
 from app.sessions.admission import admit, admit_usual
+from app.sessions.compiler import Compiler
 from app.sessions.history import Recall
 from app.sessions.journal import Journal
 from app.sessions.memory import Budget
 from app.sessions.packing import unpack_entry
 from app.sessions.peers import Peers
 from app.sessions.stored import Definition, Rows, Samples
-from app.sessions.warmup import Warmup
 from app.settings import Settings
 from app.stores.base import Append, Behind, Origin, Record, Store
 from app.wire.frames import Item
@@ -41,12 +41,12 @@ class Session:
         origin: Origin,
         store: Store,
         settings: Settings,
-        warmup: Warmup,
+        compiler: Compiler,
         budget: Budget,
         tell: Callable[[str], None],
     ) -> None:
         self.origin, self.store, self.settings = origin, store, settings
-        self._warmup, self._budget, self._tell = warmup, budget, tell
+        self._compiler, self._budget, self._tell = compiler, budget, tell
         self._journal = Journal(origin, store, settings, self._prepare)
         self.peers = Peers(origin, store)
         self.listeners: set[Callable[[], None]] = set()  # called on every change, and on the end
@@ -218,7 +218,7 @@ class Session:
         return last is not None and last.number > self._journal.number
 
     async def _prepare(self, config: Config) -> int:
-        size = await self._warmup.prepare(config)
+        size = await self._compiler.prepare(config)
         await self._budget.claim(self, size.memory)
         return size.state
 

@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 from pydantic import ValidationError
 from pydantic_core import ErrorDetails
 
-from app import formats
+from app import config_files
 from app.errors import StartError
 from app.sessions.definitions import define
 from app.settings import Settings
@@ -68,7 +68,7 @@ def load(settings: Settings) -> Plan:
     if path is None:
         return plan
     try:
-        data = formats.read(path)
+        data = config_files.read(path)
         file, one_broker = _validated(data), isinstance(data, dict) and isinstance(data.get("mqtt"), dict)
         for index, config in enumerate(file.sessions):
             _declare(plan, Declared(f"sessions.{index}", config), settings)

@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 from numba.core import event
 
-from app.sessions.warmup import exercise
+from app.sessions.compiler import exercise
 from filters import SampleError, create_filter, restore_filter
 from filters.registry import FilterOptions
 from tests.filters.catalogue import CONFIGS, series

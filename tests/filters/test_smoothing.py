@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 from numba.core import event
 
-from app.sessions.warmup import exercise
+from app.sessions.compiler import exercise
 from filters import ConfigError, create_filter, smooth, smoothing
 from filters.engine import Engine
 from filters.gaussian.smoother import method

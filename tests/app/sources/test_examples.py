@@ -8,7 +8,7 @@ import time
 import pytest
 import yaml
 
-from app import formats
+from app import config_files
 from tests.app.sources.brokers import Device, Mosquitto, history, messages, subscribed, values
 from tests.certificates import self_signed
 from tests.ports import free_port
@@ -56,7 +56,7 @@ def served(folder, broker):
         (folder / f"part.{kind}").write_text(
             text.replace(":1883", f":{broker.port}").replace(":8883", f":{broker.tls}")
         )
-        part = formats.read(folder / f"part.{kind}")
+        part = config_files.read(folder / f"part.{kind}")
         whole["sessions"] += part.get("sessions", [])
         whole["mqtt"].append(part["mqtt"])
     (folder / "secret").write_text(PASSWORD + "\n")

@@ -9,7 +9,7 @@ import sys
 
 import pytest
 
-from app import formats
+from app import config_files
 from app.errors import StartError, Unavailable
 from app.sessions.hub import Hub
 from app.settings import Settings
@@ -135,7 +135,7 @@ def test_bad_syntax_is_placed_but_not_quoted(tmp_path, name, text, expected):
 
 def test_yaml_reads_values_as_they_look(tmp_path):
     text = "\ufeffbase: &b {std: 1e-3}\nmore: {<<: *b, y: [off, no, 007, 12:30, 2026-01-31, -5, .5, true, ~]}"
-    more = formats.read(settings_for(tmp_path, text, "a.yml").config)["more"]
+    more = config_files.read(settings_for(tmp_path, text, "a.yml").config)["more"]
     assert more == {"std": 0.001, "y": ["off", "no", "007", "12:30", "2026-01-31", -5, 0.5, True, None]}
 
 

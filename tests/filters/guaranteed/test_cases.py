@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 from numba.core import event
 
-from app.sessions.warmup import exercise
+from app.sessions.compiler import exercise
 from filters import ConfigError, create_filter
 from tests.filters.guaranteed.configs import guaranteed, holds
 

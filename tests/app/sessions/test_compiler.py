@@ -6,7 +6,7 @@ import contextlib
 import psutil
 import pytest
 
-from app.sessions import ahead, warmup
+from app.sessions import compiler, precompiled
 from filters.config import parse_config
 from tests.servers import Server
 from tests.waiting import until
@@ -36,23 +36,23 @@ def children(monkeypatch, tmp_path):
         return started[-1]
 
     monkeypatch.setattr(asyncio, "create_subprocess_exec", noting)
-    monkeypatch.setattr(ahead.numba.config, "CACHE_DIR", str(tmp_path))
-    monkeypatch.setattr(warmup, "USUAL", [QUICK])
+    monkeypatch.setattr(precompiled.numba.config, "CACHE_DIR", str(tmp_path))
+    monkeypatch.setattr(compiler, "USUAL", [QUICK])
     return started
 
 
 async def test_what_is_compiled_starts_no_child_again(children):
     for _ in range(2):
-        await warmup.Warmup().compile_ahead([])
+        await compiler.Compiler().compile_ahead([])
     assert [child.returncode for child in children] == [0]
 
 
 async def test_a_session_waits_for_the_child_that_is_at_its_kernel(children, monkeypatch):
     def cached_once_the_child_is_done(config, smoothing):
-        return warmup.Size(1, 1) if children[0].returncode == 0 else warmup._NotCached("kernel")
+        return compiler.Size(1, 1) if children[0].returncode == 0 else compiler._NotCached("kernel")
 
-    monkeypatch.setattr(warmup, "_try", cached_once_the_child_is_done)
-    ready = warmup.Warmup()
+    monkeypatch.setattr(compiler, "_try", cached_once_the_child_is_done)
+    ready = compiler.Compiler()
     compiling = asyncio.create_task(ready.compile_ahead([]))
     while not children:
         await asyncio.sleep(0.01)

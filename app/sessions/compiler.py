@@ -20,8 +20,8 @@ from typing import Any, NamedTuple
 
 from numba.core import event
 
-from app.sessions.ahead import USUAL, Compiled
 from app.sessions.memory import footprint
+from app.sessions.precompiled import USUAL, Compiled
 from filters.config import Config, parse_config
 from filters.engine import Engine
 from filters.smoothing import Smoothing
@@ -83,7 +83,7 @@ async def _load(config: Config, smoothing: bool) -> Size | _NotCached:
     return await asyncio.to_thread(_try, config, smoothing)
 
 
-class Warmup:
+class Compiler:
     def __init__(self) -> None:
         self._ready: dict[int, Size] = {}
         self._compiling: dict[tuple[type, bool], asyncio.Lock] = collections.defaultdict(asyncio.Lock)
