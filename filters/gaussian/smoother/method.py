@@ -104,7 +104,7 @@ class _Block:
         found = piece.sweep(chain, False, self._message)
         too_short = learned.any() and piece.starts and np.isnan(fit.healthy[~np.isnan(chain.y)]).all()  # to learn
         if not too_short:
-            allowed = _allowing_for_slow_errors(piece, chain, later, found, fit, learned | self.robust)
+            allowed = _allowing_for_slow_errors(piece, chain, later, found, fit) if self.robust else found
             self._report(allowed, fit, learned & (fit.noise < np.inf), out)
         trial = trial_of(chain, found, fit.healthy, fit.prior)
         healthy, together = verdicts(writer.plans, trial, writer.together)[0][..., 0], writer.together > 0
@@ -133,11 +133,12 @@ class _Block:
             np.copyto(out[:, part], values, where=known)
 
 
-def _allowing_for_slow_errors(
-    piece: Piece, chain: Chain, later: Array, found: Smoothed, fit: Fit, doubted: Mask
-) -> Smoothed:
-    """P += (τ − 1) R ∂P/∂R, where τ is the persistence of the `doubted` errors. One more sweep gives the slope."""
-    excess = persistences(found, fit.healthy, doubted & (fit.noise < 2 * fit.healthy)) - 1
+def _allowing_for_slow_errors(piece: Piece, chain: Chain, later: Array, found: Smoothed, fit: Fit) -> Smoothed:
+    """P += (τ − 1) R ∂P/∂R, where τ is the persistence of the errors. One more sweep gives the slope.
+
+    Not for Kalman's smoother, whose residuals also follow one another around each spike that it takes.
+    """
+    excess = persistences(found, fit.healthy, trusted=fit.noise < 2 * fit.healthy) - 1
     if not excess.any():
         return found
     nudged = piece.sweep(chain._replace(noise=chain.noise * (1 + _NUDGE * excess)), False, later)

@@ -52,3 +52,10 @@ def test_the_distance_between_beacons_is_no_resolution(way):
     ys = rng.normal(places, 0.01).round(3)
     result = WAYS[way](BEACONS | {"disturbance": {"std": 0.001}}, ys, given=places[:, None])
     assert result.std[50:].max() < 0.006
+
+
+def test_a_spike_that_kalman_takes_is_no_slow_error():
+    ys, config = np.random.default_rng(0).normal(size=1000), {"disturbance": {"std": 0.1}, "filter": {"type": "kalman"}}
+    usual = smooth(config, ys).std[800, 0]
+    ys[100] = 1e4
+    assert smooth(config, ys).std[800, 0] == pytest.approx(usual, rel=0.05)
