@@ -65,6 +65,8 @@ class Channel(WebSocketsSansIOProtocol):
         """Send each as a text frame, unless the client has gone."""
         if self._dropping is not None:
             await self.writable.wait()
+        elif len(texts) > 1:  # others have a backlog too, and sends between their turns would empty the caches
+            await asyncio.sleep(0)
         self._write(b"".join(map(_text_frame, texts)))
 
     def peek(self) -> bytes | None:

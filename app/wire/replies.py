@@ -18,19 +18,19 @@ encode = msgspec.json.Encoder().encode
 _STATUSES, _WORTHS = np.array(rows.STATUSES, object), np.array(rows.WORTHS, object)
 _CAUSES = cast("dict[float, Cause]", rows.CAUSES)
 _ABSENT = itertools.repeat(UNSET)
+_WORTH_COLUMNS = 16  # rows. Fewer are quicker one by one
 
 
 def estimates(
     fields: Fields, out: Array, first_step: int, times: Sequence[float], seqs: Sequence[int | None], causes: bool = True
 ) -> list[Estimate]:
     """A reply for each row of `out`. They hold NaN and infinities until `encode` makes them null."""
-    if len(seqs) == 1:
-        (row,) = out.tolist()
-        made, outliers = [_estimate(fields, row, first_step, times[0], seqs[0])], [0] * (row[STATUS] >= SPIKE)
+    if len(seqs) < _WORTH_COLUMNS:
+        made = [_estimate(fields, row, first_step + k, times[k], seqs[k], causes) for k, row in enumerate(out.tolist())]
     else:
-        made, outliers = _many(fields, out, first_step, times, seqs), np.flatnonzero(out[:, STATUS] >= SPIKE).tolist()
-    for k in outliers if causes else ():
-        made[k].cause = _CAUSES.get(out.item(k, STATUS), UNSET)
+        made = _many(fields, out, first_step, times, seqs)
+        for k in np.flatnonzero(out[:, STATUS] >= SPIKE).tolist() if causes else ():
+            made[k].cause = _CAUSES.get(out.item(k, STATUS), UNSET)
     if fields.width > fields.of_method:
         for estimate, row in zip(made, out.tolist(), strict=True):
             estimate.sensor = fields.sensor_of(row) or UNSET
@@ -67,7 +67,7 @@ def _many(
 
 
 def forecast(fields: Fields, row: Array, step: int, t: float, horizon: float) -> Forecast:
-    it = _estimate(fields, row.tolist(), step, t, None)
+    it = _estimate(fields, row.tolist(), step, t, None, causes=False)
     return Forecast(step, t, horizon, it.estimate, it.lower, it.upper, it.bounds, it.std, it.guaranteed)
 
 
@@ -76,8 +76,8 @@ def measured(sample: Sample) -> Values | None:
     return [sample.y] if isinstance(sample.y, float) else sample.y
 
 
-def _estimate(fields: Fields, row: list[float], step: int, t: float, seq: int | None) -> Estimate:
-    return Estimate(
+def _estimate(fields: Fields, row: list[float], step: int, t: float, seq: int | None, causes: bool) -> Estimate:
+    made = Estimate(
         step,
         t,
         _STATUSES[int(row[STATUS])],
@@ -91,6 +91,9 @@ def _estimate(fields: Fields, row: list[float], step: int, t: float, seq: int | 
         int(row[CONFLICTS]) if fields.conflicts else UNSET,
         UNSET if fields.guaranteed is None else _box(*map(row.__getitem__, fields.guaranteed)),
     )
+    if causes and row[STATUS] >= SPIKE:
+        made.cause = _CAUSES.get(row[STATUS], UNSET)
+    return made
 
 
 def _box(lower: Values, upper: Values) -> Box | None:
