@@ -1,12 +1,14 @@
-"""Every public name of a release stays. `released/1.0.txt` is what `python -m tests.test_release URL` printed there."""
+"""Every released name stays. `released/` has the lines that each release added to the output of this module."""
 
 import inspect
 import sys
 from pathlib import Path
 
 import httpx
+import pytest
 import typer.main
 
+import corridor
 import corridor_client
 import filters
 from app.cli import commands
@@ -53,13 +55,14 @@ def wire_names(url):
 
 
 def public_names(url):
-    return {*python_names(filters), *python_names(corridor_client), *flags(), *wire_names(url)}
+    gathered = (f"corridor.{name}" for name in corridor.__all__)
+    return {*gathered, *python_names(filters), *python_names(corridor_client), *flags(), *wire_names(url)}
 
 
-def test_every_public_name_of_release_1_0_stays(server):
-    released = (Path(__file__).parent / "released" / "1.0.txt").read_text().splitlines()
-    assert sorted(set(released) - public_names(server.url)) == []
+@pytest.mark.parametrize("release", sorted((Path(__file__).parent / "released").iterdir()), ids=lambda it: it.stem)
+def test_every_public_name_of_a_release_stays(server, release):
+    assert sorted(set(release.read_text().splitlines()) - public_names(server.url)) == []
 
 
-if __name__ == "__main__":
+if __name__ == "__main__":  # give it the URL of a running server
     print(*sorted(public_names(sys.argv[1])), sep="\n")
