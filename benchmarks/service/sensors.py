@@ -12,6 +12,7 @@ import numpy as np
 from benchmarks.service.tools import Wire, allow_many_sockets, cpu_per_sample, echo_server, fresh_server, paced
 
 RATE = 10  # samples a second from each sensor
+FEWEST, STEP = 600, 100  # sensors
 HELD = 0.1  # seconds: a server holds its sensors while 99 in 100 replies come before the sensor's next sample
 
 
@@ -34,7 +35,7 @@ def connect(both, count, seqs, peer_is_echo=True):
 
 def report(name, ours, echo, ratio, target=None):
     verdict = "" if target is None else f"target {target}: {'met' if ratio <= target else 'MISSED'}"
-    print(f"{name:56}{ours:9.1f}{echo:9.1f}{ratio:7.2f}   {verdict}", flush=True)
+    print(f"{name:56}{ours:9.2f}{echo:9.2f}{ratio:7.2f}   {verdict}", flush=True)
 
 
 def turns(both, seqs):
@@ -59,30 +60,30 @@ def compare(both, seqs, at_once):
 
 def at_their_pace(both, seqs):
     connect(both, 1000, seqs)
-    rounds = []
-    for _ in range(5):
-        runs = [paced(server, wires[:1000], seqs, RATE, seconds=3) for server, wires in both]
-        rounds.append([[np.median(waits) * 1e3, np.percentile(waits, 99) * 1e3, cpu * 1e6] for waits, cpu in runs])
-    ours, echo = np.median(rounds, axis=0)
-    for name, mine, peer, target in zip(
-        ("median wait in ms", "99th percentile", "CPU µs a sample"), ours, echo, (3, None, None), strict=True
-    ):
-        report(f"1,000 sockets at {RATE} Hz: {name}", mine, peer, mine / peer, target)
+    for count in (1000, 500):
+        rounds = []
+        for _ in range(5):
+            runs = [paced(server, wires[:count], seqs, RATE, seconds=3) for server, wires in both]
+            rounds.append([[np.median(waits) * 1e3, np.percentile(waits, 99) * 1e3, cpu * 1e6] for waits, cpu in runs])
+        figures = {"median wait in ms": 3 if count == 1000 else None, "99th percentile": None, "CPU µs a sample": None}
+        for (name, target), mine, peer in zip(figures.items(), *np.median(rounds, axis=0), strict=True):
+            report(f"{count:,} sockets at {RATE} Hz: {name}", mine, peer, mine / peer, target)
 
 
 def most(both, seqs):
-    held = [0, 0]
-    for count in range(1000, 10_001, 250):
-        holding = [side for side in (0, 1) if held[side] in (count - 250, 0) and (held[side] or count == 1000)]
-        if not holding:
-            break
+    held, holding = [0, 0], {0, 1}
+    for count in itertools.count(FEWEST, STEP):
         connect(both, count, seqs)
-        for side in holding:
+        for side in sorted(holding):
             server, wires = both[side]
             tries = (paced(server, wires[:count], seqs, RATE, seconds=3)[0] for _ in range(2))
             if any(np.percentile(waits, 99) < HELD for waits in tries):
                 held[side] = count
-    print(f"most sensors at {RATE} Hz on one core, by steps of 250 from 1,000: {held[0]:,}; the echo {held[1]:,}")
+            else:
+                holding.remove(side)
+        if not holding:
+            break
+    print(f"most sensors at {RATE} Hz on one core, by steps of {STEP}: {held[0]:,}; the echo {held[1]:,}")
 
 
 def main(names=("turns", "paced")):
