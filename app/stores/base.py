@@ -74,9 +74,8 @@ class Store(ABC):
         so that a second copy would be recognised, it may instead raise Unavailable and hold the record after all.
         """
 
-    @property
-    def takes_together(self) -> bool:
-        """Whether `append_together` is likely to succeed now."""
+    def takes_together(self, count: int) -> bool:
+        """Whether so many records should go to `append_together` now."""
         return False
 
     def append_together(self, appends: Sequence[Append]) -> bool:

@@ -30,7 +30,7 @@ _Waiting = tuple[Origin, Record, asyncio.Future[None]]
 _APPEND_SECONDS, _BURST_SECONDS = 0.01, 0.2
 # The spool is emptied after whichever comes first. Its sizes are in parts of the log's, 4 MiB on most disks.
 _SPOOL_SECONDS, _SPOOL_SIZE = 1.0, 0.25
-# Past these, appends wait for a checkpoint to end: one session's long before everybody's.
+# Past these, appends wait until it is empty: one session's long before everybody's.
 _MOST_SPOOLED_BY_ONE, _MOST_SPOOLED = 0.5, 1.5
 _RETRY_SECONDS = 1.0  # between tries at making room for writes that fail
 
@@ -46,6 +46,7 @@ class SQLiteStore(Store):
         self._chore: asyncio.Task[None] | None = None  # of the upkeep, during which nothing else writes
         self._queued = 0  # writes that wait for it, and come before the next
         self._committer: asyncio.Task[None] | None = None
+        self._spool_is_long = asyncio.Event()
         self._busy_until = self._next_retry = 0.0
         self._failing = self._closed = False
         with contextlib.ExitStack() as stack:
@@ -106,13 +107,12 @@ class SQLiteStore(Store):
             await stored
             return
         known = self._guarded(lambda: self._tables.log(origin))
-        if not (self._spools(known.held_bytes) and self.append_together([(origin, record)])):
+        if not (self._spools(1, known.held_bytes) and self.append_together([(origin, record)])):
             self._count(1)
             await self._write(lambda: self._commit((origin, record)))
 
-    @property
-    def takes_together(self) -> bool:
-        return not self._flushes and self._spools(self._spool.size)  # no session can hold more than that
+    def takes_together(self, count: int) -> bool:
+        return not self._flushes and self._spools(count, self._spool.size)  # no session can hold more than that
 
     def append_together(self, appends: Sequence[Append]) -> bool:
         try:
@@ -170,14 +170,14 @@ class SQLiteStore(Store):
         self._thread.shutdown()
         self._opened.close()
 
-    def _spools(self, held_bytes: int) -> bool:
-        """Whether the next record belongs in the spool, if its session holds this much there."""
+    def _spools(self, count: int, held_bytes: int) -> bool:
+        """Whether the next records belong in the spool, if no session of theirs holds more than this there."""
         if self._failing or not self._upkeep.has_reserve:  # on a full disk it takes the reserve to empty the spool
             return False
-        unit, size = self._upkeep.log_bytes, self._spool.size
-        if self._chore is not None:
-            return held_bytes < _MOST_SPOOLED_BY_ONE * unit and size < _MOST_SPOOLED * unit
-        return size < _SPOOL_SIZE * unit and self._busy_until > time.monotonic() + _BURST_SECONDS
+        unit = self._upkeep.log_bytes
+        has_room = held_bytes < _MOST_SPOOLED_BY_ONE * unit and self._spool.size < _MOST_SPOOLED * unit
+        backlog = max(self._busy_until - time.monotonic(), 0.0) + count * _APPEND_SECONDS
+        return has_room and (backlog > _BURST_SECONDS or self._chore is not None)
 
     def _count(self, appends: int) -> None:
         now = time.monotonic()
@@ -191,9 +191,15 @@ class SQLiteStore(Store):
     def _commit_soon(self) -> None:
         if self._committer is None:
             self._committer = asyncio.create_task(self._commit_held())
+        if self._spool.size >= _SPOOL_SIZE * self._upkeep.log_bytes:
+            self._spool_is_long.set()
 
     async def _commit_held(self) -> None:
-        await asyncio.sleep(_SPOOL_SECONDS)
+        with contextlib.suppress(TimeoutError):
+            async with asyncio.timeout(_SPOOL_SECONDS):
+                await self._spool_is_long.wait()
+        await self._await_chores()
+        self._spool_is_long.clear()
         self._committer = None
         if self._tables.holds_any:
             with contextlib.suppress(ServiceError):

@@ -48,7 +48,7 @@ class Rounds:
             raise
 
     def _serve(self, streams: list[Stream]) -> None:
-        started, is_open = time.monotonic(), self._store.takes_together
+        started, is_open = time.monotonic(), self._store.takes_together(len(streams))
         staged: list[Stream] = []
         appends: list[Append] = []
         is_stored = False

@@ -20,7 +20,10 @@ SOCKETS = [("a", "p", False), ("b", "p", True), ("c", None, False), ("c", None, 
 class Store(SQLiteStore):
     """Always under load, or never. It counts the records that rounds store, and fails a share of their writes."""
 
-    takes_together, failing, in_rounds = False, 0, 0
+    is_loaded, failing, in_rounds = False, 0, 0
+
+    def takes_together(self, count):
+        return self.is_loaded
 
     def append_together(self, appends):
         if len(appends) > 1 and random.Random(appends[0][1].number).random() < self.failing:
@@ -82,7 +85,7 @@ async def test_rounds_change_no_reply_and_no_state(tmp_path, failing, monkeypatc
     monkeypatch.setattr("app.sessions.lanes._LONGEST_ON_LOOP", 1e3)
     turns = traffic(seed=1)
     *alone, none = await served(tmp_path / "alone", turns)
-    *together, many = await served(tmp_path / "together", turns, takes_together=True, failing=failing)
+    *together, many = await served(tmp_path / "together", turns, is_loaded=True, failing=failing)
     assert together == alone
     assert none == 0 and many > 100
     codes = {
@@ -94,7 +97,7 @@ async def test_rounds_change_no_reply_and_no_state(tmp_path, failing, monkeypatc
 async def test_a_fault_in_one_filter_ends_only_its_session(tmp_path, monkeypatch):
     monkeypatch.setattr("app.sessions.lanes._LIGHT", 10.0)
     store = Store(tmp_path)
-    store.takes_together = True
+    store.is_loaded = True
     hub, rounds, links, faults = Hub(store, Settings()), Rounds(store), [], []
     for name in "abc":
         session = await hub.get((await hub.create(KALMAN | {"id": name}))[0].id)
