@@ -55,6 +55,7 @@ def pytest_collection_finish(session):
                 if not module.name.endswith("__main__"):
                     importlib.import_module(module.name)
     gc.freeze()  # or each full collection would scan all the libraries and tests
+    gc.set_threshold(50_000)
     gc.enable()
 
 
