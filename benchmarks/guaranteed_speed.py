@@ -109,6 +109,14 @@ def measure_ageing(system, steps=100_000, rounds=5):
     return late / early
 
 
+def measure_large(n):
+    """CPU seconds for a step of n coupled states, a quarter of them measured, once the horizon has filled."""
+    system = dense(n, n // 4, n // 4, 0.05, seed=1)
+    (_, ys), stream = system.simulate(100, np.random.default_rng(0)), create_filter(system.config())
+    stream.update_many(ys[:80])
+    return time_corridor(stream, ys[80:])
+
+
 def show(timings):
     whole = f"{'µs a step':>11}{'HiGHS':>9}{'faster':>8}{'target':>8}"
     print(f"{'system':24}{'states':>7}{whole}{'µs a call':>11}{'faster':>8}")
@@ -121,6 +129,8 @@ def main():
     show(measure())
     for n in (2, 3):
         print(f"{n} states: step 100,000 costs {measure_ageing(chain(n, 1.0).sampled()):.2f} times step 1,000")
+    for n in (12, 32):
+        print(f"{n} coupled states: {measure_large(n) * 1e3:.0f} ms a step")
 
 
 def survey(count):
