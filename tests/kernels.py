@@ -9,16 +9,16 @@ from tests.servers import ROOT, environment
 
 
 def compile_all():
-    """Gives the two jobs, which take about as long and share no kernel."""
+    """Gives the two jobs, which take about as long and seldom meet at one kernel."""
     filters, smoothers = ((ROOT / "docker" / f"{it}.jsonl").read_text().splitlines() for it in ("kernels", "smoothers"))
     apart = [it for it in filters if json.loads(it).get("filter", {}).get("type") in ("guaranteed", "adaptive-window")]
 
-    def the_rest():
-        _compile([it for it in filters if it not in apart])
+    def those_apart():
+        _compile(apart)
         _compile(smoothers, "--smoothing")
 
     pool = ThreadPoolExecutor()
-    return [pool.submit(_compile, apart), pool.submit(the_rest)]
+    return [pool.submit(those_apart), pool.submit(_compile, [it for it in filters if it not in apart])]
 
 
 def _compile(configs, *flags):

@@ -1,10 +1,12 @@
 """Ports on loopback that stay a test's own, also while nothing listens on them."""
 
+import atexit
 import contextlib
 import random
 import socket
 
 _CLAIMS = contextlib.ExitStack()
+atexit.register(_CLAIMS.close)
 
 
 def free_port():
