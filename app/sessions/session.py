@@ -69,7 +69,7 @@ class Session:
 
     @property
     def last_record(self) -> Record | None:
-        """If it is at hand."""
+        """None unless it is in memory."""
         return self._journal.last
 
     @property

@@ -7,7 +7,7 @@ import { duration, percent } from "./format.js";
 const SILENT_SECONDS = 10;
 const SILENT_INTERVALS = 5;
 
-export const SLOW_START = "The first session of each kind can take up to 20 seconds, while its filter is compiled.";
+export const SLOW_START = "The first session of each kind can take some 20 seconds, while its filter is compiled.";
 
 export const CAUSES = {
   spike: "it contradicts the estimate",
